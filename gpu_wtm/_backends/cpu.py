@@ -1,0 +1,72 @@
+"""The kernels compiled for the host, on a thread per core."""
+
+import ctypes
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from .._batch import Batch
+from .._job import Job
+from .._layout import INPUTS, STATE, aligned_zeros
+from .._state import bytes_per_replica, work_done
+from .compiler import load_library
+from .variant import Variant, variant_for
+
+_BATCH_BYTES = 2**25  # quick to save when a signal comes
+_BYTES_PER_THREAD = 2**28
+
+
+def allowed_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class CpuBackend:
+    name = "cpu"
+
+    def __init__(self, job: Job, threads: int | None) -> None:
+        self.threads = threads or allowed_cores()
+        self.variant = variant_for(job, "cpu")
+        self.kernel = load_library(self.variant.source()).advance_replicas
+        self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 4, None
+
+    def capacity(self, job: Job) -> int:
+        size = bytes_per_replica(job)
+        per_thread = max(_BATCH_BYTES // size // self.threads, min(4, _BYTES_PER_THREAD // size), 1)
+        return per_thread * self.threads
+
+    def open(self, batch: Batch) -> "CpuSession":
+        return CpuSession(batch, self.variant, self.kernel, min(self.threads, len(batch.replicas)))
+
+
+class CpuSession:
+    def __init__(self, batch: Batch, variant: Variant, kernel: Any, threads: int) -> None:
+        self.batch, self.kernel = batch, kernel
+        self.settings = variant.settings(batch)
+        self.scratch = [aligned_zeros((sum(variant.scratch_sizes(batch.job)),), np.int32) for _ in range(threads)]
+        self.pool = ThreadPoolExecutor(threads)
+        self.running: list[Future[None]] = []
+
+    def launch(self, seconds: float) -> None:
+        batch, queue = self.batch, self.batch.unfinished()
+        if len(queue) < 2 * len(self.scratch):  # the last few take turns, so that no core idles at the end
+            queue = queue[np.argsort(work_done(batch.job, batch.replicas, batch.state)[queue], kind="stable")]
+        self.settings["n_queued"], self.settings["slice"] = len(queue), seconds * 1e9
+        arrays = [queue.astype(np.int32), *map(batch.inputs.get, INPUTS), *map(batch.state.get, STATE)]
+        cursor = np.zeros(1, np.int32)
+        self.running = [self.pool.submit(self._work, arrays, cursor, scratch) for scratch in self.scratch]
+
+    def _work(self, arrays: list[Any], cursor: np.ndarray, scratch: np.ndarray) -> None:
+        pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
+        self.kernel(*(array.ctypes.data for array in (self.settings, pointers, cursor, scratch)))
+
+    def wait(self) -> None:
+        for thread in self.running:
+            thread.result()
+
+    def fetch(self) -> None:
+        """The kernels work in the batch's own arrays."""
+
+    def close(self) -> None:
+        self.pool.shutdown()

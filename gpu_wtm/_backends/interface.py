@@ -1,0 +1,40 @@
+"""What the runner asks of a back end."""
+
+from typing import Protocol
+
+from .._batch import Batch
+from .._job import Job
+
+
+class BackendUnavailable(ValueError):
+    """Says why a back end cannot run here, and how to mend that."""
+
+
+class BatchTooLarge(MemoryError):
+    """The device has no room for this batch; a smaller one may fit."""
+
+
+class Session(Protocol):
+    """A batch that a back end holds."""
+
+    batch: Batch
+
+    def launch(self, seconds: float) -> None:
+        """Starts advancing the unfinished replicas, for about that long and by at least one step."""
+
+    def wait(self) -> None:
+        """Lets the launch end, and brings `batch.state["progress"]` up to date."""
+
+    def fetch(self) -> None:
+        """Brings all of `batch.state` up to date."""
+
+    def close(self) -> None: ...
+
+
+class Backend(Protocol):
+    name: str
+
+    def capacity(self, job: Job) -> int:
+        """Replicas that a batch should have."""
+
+    def open(self, batch: Batch) -> Session: ...

@@ -1,0 +1,91 @@
+"""What is kept track of at each flip, and written down at each point."""
+
+import numpy as np
+
+from ..._fixed_point import RESIDUAL_SCALE
+from ..._layout import pack_spins, unpack_spins
+from .ensemble import Ensemble
+
+
+class Tally:
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.ensemble, self.state, self.arrays = ensemble, ensemble.state, ensemble.batch.state
+        self.edges = ensemble.batch.inputs["edges"]
+
+    def hold(self, r: np.ndarray, dwell: np.ndarray) -> None:
+        """The present state lasted for `dwell`."""
+        state = self.state
+        state["area"][r] += (state["energy"][r] - state["reference"][r]).astype(np.float64) * dwell
+        state["span"][r] += dwell
+        if self.edges.size:
+            self.arrays["histogram"][r, state["bin"][r]] += dwell
+
+    def flipped(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
+        self.state["flips"][r] += 1
+        self._shift_energy(r, change, elapsed)
+
+    def begin_stage(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
+        state, first = self.state, self.state["next_stop"][r] == 0
+        state["reference"][r[first]] = state["peak"][r[first]] = (state["energy"][r] + change)[first]
+        state["best"][r[first]] = np.iinfo(np.int64).max
+        self._shift_energy(r, change, elapsed)
+
+    def _shift_energy(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
+        state = self.state
+        energy = state["energy"][r] = state["energy"][r] + change
+        if self.edges.size:
+            state["bin"][r] = np.searchsorted(self.edges, energy * self.ensemble.unit[r], side="right")
+        lower = energy < state["best"][r]
+        improved = r[lower]
+        if self.arrays["records"].size:
+            state["peak"][r] = np.maximum(state["peak"][r], energy)
+            records, slots = self.arrays["records"], (improved, state["n_records"][improved])
+            for name in ("energy", "peak", "flips"):
+                records[name][slots] = state[name][improved]
+            records["time"][slots] = elapsed[lower]
+            state["n_records"][improved] += 1
+            state["peak"][improved] = energy[lower]
+        if improved.size:
+            state["best"][improved] = energy[lower]
+            state["best_field"][improved] = state["field"][improved]
+            self.arrays["best_spins"][improved] = pack_spins(self.ensemble.spins[improved])
+
+    def restart_histogram(self, r: np.ndarray, dwell: np.ndarray) -> None:
+        """The next `hold` will include `dwell`, which belongs to the burn-in."""
+        self.arrays["histogram"][r] = 0
+        self.arrays["histogram"][r, self.state["bin"][r]] = -dwell
+
+    def take_snapshot(self, r: np.ndarray, slot: np.ndarray) -> None:
+        if self.arrays["snapshots"].size:
+            self.arrays["snapshots"][r, slot] = pack_spins(self.ensemble.spins[r])
+
+    def observe(
+        self, r: np.ndarray, slot: np.ndarray, dwell: np.ndarray, elapsed: np.ndarray, frozen: np.ndarray
+    ) -> None:
+        """The present state has lasted for `dwell`, which `hold` has not seen yet."""
+        state, spins = self.state, self.ensemble.spins[r]
+        energy = self._true_energy(r, state["energy"][r], state["field"][r], spins)
+        best_spins = unpack_spins(self.arrays["best_spins"][r], self.ensemble.n_sites)
+        excess, span = (state["energy"][r] - state["reference"][r]).astype(np.float64), state["span"][r] + dwell
+        averaged = (span > 0) & (state["ended"][r] == 0)  # one that has ended stays for ever in its last state
+        shift = np.where(averaged, (state["area"][r] + excess * dwell) / np.where(averaged, span, 1) - excess, 0)
+        for name, values in {
+            "energy": energy,
+            "mean_energy": energy + shift * self.ensemble.unit[r],
+            "best_energy": self._true_energy(r, state["best"][r], state["best_field"][r], best_spins),
+            "elapsed": elapsed,
+            "flips": state["flips"][r],
+            "magnetization": spins.sum(axis=1),
+            "frozen": frozen,
+        }.items():
+            self.arrays["observations"][name][r, slot] = values
+        self.take_snapshot(r, len(self.ensemble.batch.job.waiting_times) + slot)
+        state["reference"][r], state["area"][r] = state["energy"][r], 0
+        state["span"][r], state["open_dwell"][r] = -dwell, dwell
+
+    def _true_energy(self, r: np.ndarray, energy: np.ndarray, field: np.ndarray, spins: np.ndarray) -> np.ndarray:
+        """Adds what rounding took from the couplings and from the uniform field."""
+        ensemble, residuals = self.ensemble, self.ensemble.batch.inputs["residuals"]
+        residual = ensemble.energy(residuals, r, spins) if residuals.size else 0
+        field_residual = field - ensemble.fixed_point(r, field) * ensemble.unit[r]
+        return (energy + residual / RESIDUAL_SCALE) * ensemble.unit[r] - field_residual * spins.sum(axis=1)

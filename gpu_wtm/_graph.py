@@ -1,0 +1,112 @@
+"""The graph that all samples of a glass share, and its rows as the back ends read them."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+
+MAX_SPINS = 2**24
+MAX_BONDS = 2**28
+_LONGEST_FIXED_ROW = 32
+
+
+@dataclass(frozen=True)
+class Rows:
+    """For each site: itself, then the other ends of the bonds that it starts, then of those that it ends."""
+
+    starts: np.ndarray
+    lengths: np.ndarray
+    neighbors: np.ndarray
+    sources: np.ndarray  # each entry's place in the couplings, followed by the fields, followed by a zero
+    fixed_length: int  # 0 unless all rows are equally long and short; such rows are padded to a multiple of 8
+
+
+class Graph:
+    periodic_shape: tuple[int, ...] = ()
+
+    def __init__(self, edges: np.ndarray, n_sites: int) -> None:
+        edges.flags.writeable = False
+        self._edges = edges
+        self.n_sites = n_sites
+        self.n_bonds = len(edges)
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self._edges
+
+    @cached_property
+    def digest(self) -> str:
+        return digest_of(np.array([self.n_sites], "<i8"), self.edges.astype("<i8"))
+
+    @cached_property
+    def rows(self) -> Rows:
+        sites, bonds = np.arange(self.n_sites, dtype=np.int32), np.arange(self.n_bonds, dtype=np.int32)
+        first, second = self.edges.T.astype(np.int32)
+        owners = np.concatenate([sites, first, second])
+        order = np.argsort(owners, kind="stable")
+        lengths = np.bincount(owners)
+        longest = int(lengths.max())
+        fixed_length = longest if lengths.min() == longest <= _LONGEST_FIXED_ROW else 0
+        strides = np.full(self.n_sites, round_up(fixed_length, 8)) if fixed_length else lengths
+        starts = np.concatenate([[0], np.cumsum(strides)])
+        places = np.arange(len(owners)) + np.repeat(np.cumsum(strides - lengths) - (strides - lengths), lengths)
+
+        size = round_up(int(starts[-1]) + 16, 16)  # a vector may read past the last row
+        neighbors = np.zeros(size, np.int32)
+        neighbors[: starts[-1]] = np.repeat(sites, strides)
+        neighbors[places] = np.concatenate([sites, second, first])[order]
+        sources = np.full(size, self.n_bonds + self.n_sites, np.int32)
+        sources[places] = np.concatenate([self.n_bonds + sites, bonds, bonds])[order]
+        return Rows(starts.astype(np.int32), lengths, neighbors, sources, fixed_length)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "rows"}
+
+
+def checked_graph(edges: Any, n_spins: Any, n_fields: int | None) -> Graph:
+    """The number of sites comes from `n_spins`, else from the fields, else from the edges."""
+    pairs = _checks.finite_array("edges", edges)
+    if pairs.size == 0:
+        pairs = pairs.reshape(0, 2)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"edges must have shape (bonds, 2), not {pairs.shape}")
+    _checks.whole_number("the number of bonds", len(pairs), 0, MAX_BONDS)
+    if n_spins is None:
+        if n_fields is None and not len(pairs):
+            raise ValueError("a graph with no bonds needs n_spins or fields")
+        n_spins = max(int(pairs.max()), 0) + 1 if n_fields is None else n_fields
+    n_sites = _checks.whole_number("n_spins", n_spins, 1, MAX_SPINS)
+
+    for wrong, complaint in (
+        ((pairs != np.rint(pairs)).any(axis=1), "is not a pair of whole numbers"),
+        (((pairs < 0) | (pairs >= n_sites)).any(axis=1), f"is out of range: the sites are 0 to {n_sites - 1}"),
+        (pairs[:, 0] == pairs[:, 1], "joins a site to itself; a term on one site belongs in fields"),
+    ):
+        if wrong.any():
+            bond = int(wrong.argmax())
+            raise ValueError(f"edge {bond}, ({pairs[bond, 0]:.15g}, {pairs[bond, 1]:.15g}), {complaint}")
+
+    pairs = pairs.astype(np.int64)
+    codes = pairs.min(axis=1) * n_sites + pairs.max(axis=1)
+    ordered = np.sort(codes)
+    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+        first, second = np.flatnonzero(codes == repeated[0])[:2]
+        raise ValueError(
+            f"edges {first} and {second} both join sites {pairs[first, 0]} and {pairs[first, 1]}; list each bond once"
+        )
+    return Graph(pairs, n_sites)
+
+
+def round_up(value: int, multiple: int) -> int:
+    return -(-value // multiple) * multiple
+
+
+def digest_of(*arrays: np.ndarray) -> str:
+    digest = hashlib.blake2b(digest_size=16)
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()

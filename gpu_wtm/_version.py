@@ -1,0 +1,4 @@
+__version__ = "0.1.0"
+
+RESULT_FORMAT = 1
+CHECKPOINT_FORMAT = 1

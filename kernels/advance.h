@@ -1,0 +1,56 @@
+// Takes one replica through its stops, until the last one or the deadline.
+#pragma once
+#include "extremal.h"
+#include "metropolis.h"
+#include "observe.h"
+#include "wtm.h"
+
+template <class Dynamics> INLINE void begin_stage(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
+    Progress& state = replica.state;
+    tally.hold(dynamics.dwell_until(stop));
+    i64 change = 0;
+    if (const i32 step = replica.fixed_point(stop.field) - replica.fixed_point(state.field)) {
+        replica.system.add_field(step);
+        change = -i64(step) * replica.system.magnetization();
+    }
+    state.temperature = stop.temperature;
+    state.field = stop.field;
+    if (state.next_stop == 0) state.peak = state.reference = state.energy + change;
+    tally.shift_energy(change, [&] { return dynamics.elapsed_at(stop); });
+    tally.close_block();
+    dynamics.begin_stage(stop);
+}
+
+template <class Dynamics> INLINE void advance_with(Replica& replica, i64 deadline) {
+    Progress& state = replica.state;
+    if (state.next_stop == 0) {  // the host leaves the initial state in best_spins
+        replica.system.start(replica.best_spins());
+        state.energy = replica.system.energy(replica.best_spins());
+        state.best = I64_MAX;
+    }
+    Tally tally(replica);
+    Dynamics dynamics(replica, tally);
+    const Stop* stops = replica.arrays.stops + i64(replica.identity.parameter) * replica.settings.stop_stride;
+
+    while (!tally.records_are_full()) {  // the host makes room and launches again
+        const Stop stop = stops[state.next_stop];
+        const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
+        tally.close_block();
+        if (reached && !tally.records_are_full()) {
+            if (stop.kind == STAGE && !state.ended) begin_stage(replica, tally, dynamics, stop);
+            if (TRACED && stop.kind == BURN_IN) tally.restart_histogram(dynamics.dwell_until(stop));
+            if (stop.kind == WAITING_TIME || stop.kind == POINT) take_snapshot(replica, stop);
+            if (stop.kind == POINT) observe(replica, stop.slot, dynamics.dwell_until(stop), dynamics.elapsed_at(stop), dynamics.is_frozen());
+            if (++state.next_stop == replica.identity.n_stops) break;
+        }
+        if (ticks() >= deadline) break;
+    }
+}
+
+INLINE void advance(const Settings& settings, const Arrays& arrays, int index, Scratch scratch, i64 deadline) {
+    Replica replica(settings, arrays, index, scratch);
+    if constexpr (IS_WTM) advance_with<WaitingTimeMethod>(replica, deadline);
+    else if constexpr (METHOD == EXTREMAL) advance_with<ExtremalOptimization>(replica, deadline);
+    else advance_with<Metropolis>(replica, deadline);
+    replica.save();
+}

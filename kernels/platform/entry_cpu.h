@@ -1,0 +1,18 @@
+// The CPU entry point. Every thread calls it with scratch of its own, and takes replicas from the
+// shared queue until its slice of time is used up.
+#pragma once
+#include "lanes_cpu.h"
+#include "../advance.h"
+
+extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas(
+    const Settings* shared_settings, const Arrays* shared_arrays, i32* cursor, i32* scratch) {
+    // Local copies, which the compiler knows that no store can change.
+    const Settings settings = *shared_settings;
+    const Arrays arrays = *shared_arrays;
+    const i64 deadline = ticks() + settings.slice;
+    do {
+        const int turn = __atomic_fetch_add(cursor, 1, __ATOMIC_RELAXED);
+        if (turn >= settings.n_queued) return;
+        advance(settings, arrays, arrays.queue[turn], {scratch, scratch + settings.fast_size}, deadline);
+    } while (ticks() < deadline);
+}

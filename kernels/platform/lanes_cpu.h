@@ -1,0 +1,228 @@
+// Lane operations on a CPU: a thread owns a replica, and lanes are a SIMD vector.
+// lanes_cuda.h documents the operations. Compiler vector types carry most of them; intrinsics
+// appear only where compilers make poor code from the plain form.
+#pragma once
+#include "types.h"
+
+#include <time.h>
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+#define INLINE inline __attribute__((always_inline))
+#define OUTLINE __attribute__((noinline))
+#define UNROLLED _Pragma("GCC unroll 32")
+#define ROLLED
+#define rarely(condition) __builtin_expect(bool(condition), 0)
+
+#if defined(__AVX512F__) && defined(__AVX512VL__) && defined(__AVX512DQ__)
+#define HAS_AVX512
+constexpr int WIDE = 16, NARROW = 8;
+#elif defined(__AVX2__)
+constexpr int WIDE = 8, NARROW = 8;
+#else
+constexpr int WIDE = 4, NARROW = 4;
+#endif
+constexpr int DRAW_BLOCK = 512;
+
+template <class T, int WIDTH> struct VectorOf {
+    typedef T type __attribute__((vector_size(WIDTH * sizeof(T))));
+};
+template <class T, int WIDTH> using Lanes = typename VectorOf<T, WIDTH>::type;
+template <class Vector> constexpr int WIDTH_OF = sizeof(Vector) / sizeof(Vector{}[0]);
+template <class T, class Vector> using Like = Lanes<T, WIDTH_OF<Vector>>;
+
+INLINE bool is_leader() { return true; }
+INLINE void sync_lanes() {}
+INLINE int count_bits(u32 bits) { return __builtin_popcount(bits); }
+INLINE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
+INLINE i32 nearest_integer(double value) { return i32(__builtin_rint(value)); }
+
+INLINE i64 ticks() {
+    timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+template <class To, class From> INLINE To bit_cast(From value) {
+    static_assert(sizeof(To) == sizeof(From), "a cast of bits keeps the size");
+    To result;
+    __builtin_memcpy(&result, &value, sizeof(To));
+    return result;
+}
+
+template <int WIDTH, class T> INLINE Lanes<T, WIDTH> load(const T* from) {
+    Lanes<T, WIDTH> values;
+    __builtin_memcpy(&values, from, sizeof values);
+    return values;
+}
+template <class T, class Vector> INLINE void store(T* to, Vector values) { __builtin_memcpy(to, &values, sizeof values); }
+
+template <int WIDTH> INLINE Lanes<i32, WIDTH> lane_numbers() {
+    constexpr i32 numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return load<WIDTH>(numbers);
+}
+template <int WIDTH, class T> INLINE Lanes<T, WIDTH> splat(T value) { return value - Lanes<T, WIDTH>{}; }
+template <class T, class From> INLINE Like<T, From> convert(From values) { return __builtin_convertvector(values, Like<T, From>); }
+template <class T, class From> INLINE Like<T, From> reinterpret(From values) { return (Like<T, From>)values; }
+template <class T> INLINE T lesser(T a, T b) { return b < a ? b : a; }
+template <class T> INLINE T greater(T a, T b) { return a < b ? b : a; }
+
+template <class Vector> INLINE Like<i64, Vector> join_halves(Vector high, Vector low) {
+#if defined(HAS_AVX512)
+    const Lanes<i32, 16> order = {0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23};
+    return (Like<i64, Vector>)_mm512_permutex2var_epi32(
+        _mm512_castsi256_si512((__m256i)low), (__m512i)order, _mm512_castsi256_si512((__m256i)high));
+#else
+    return reinterpret<i64>(convert<u64>(reinterpret<u32>(high)) << 32 | convert<u64>(reinterpret<u32>(low)));
+#endif
+}
+
+INLINE void store_joined(i64* to, Lanes<i32, WIDE> high, Lanes<i32, WIDE> low) {
+    struct Halves { Lanes<i32, NARROW> parts[WIDE / NARROW]; };
+    UNROLLED for (int part = 0; part < WIDE / NARROW; ++part)
+        store(to + part * NARROW, join_halves(bit_cast<Halves>(high).parts[part], bit_cast<Halves>(low).parts[part]));
+}
+
+template <class Vector> INLINE Like<i32, Vector> high_halves(Vector values) { return convert<i32>(reinterpret<u64>(values) >> 32); }
+
+template <class Vector> INLINE void multiply_wide(Vector values, u32 factor, Vector& high, Vector& low) {
+#if defined(__SSE2__)
+    using Pairs = Lanes<u64, WIDE / 2>;
+    const auto times_factor = [factor](Pairs pairs) {
+#if defined(HAS_AVX512)
+        return (Pairs)_mm512_mul_epu32((__m512i)pairs, _mm512_set1_epi32(factor));
+#elif defined(__AVX2__)
+        return (Pairs)_mm256_mul_epu32((__m256i)pairs, _mm256_set1_epi32(factor));
+#else
+        return (Pairs)_mm_mul_epu32((__m128i)pairs, _mm_set1_epi32(factor));
+#endif
+    };
+    const Pairs even = times_factor((Pairs)values), odd = times_factor((Pairs)values >> 32);
+    high = (Vector)(even >> 32 | (odd & 0xffffffff00000000));
+    low = (Vector)(odd << 32 | (even & 0xffffffff));
+#else
+    high = convert<u32>(convert<u64>(values) * factor >> 32);
+    low = values * factor;
+#endif
+}
+
+// Loads and gathers read every lane whatever the count: arrays are padded, and with valid indices.
+template <int WIDTH> INLINE Lanes<i32, WIDTH> load(const i32* from, int) { return load<WIDTH>(from); }
+
+template <class Vector> INLINE Vector gather(const i32* from, Vector at, int) {
+#if defined(HAS_AVX512)
+    if constexpr (WIDTH_OF<Vector> == 16) return (Vector)_mm512_i32gather_epi32((__m512i)at, from, 4);
+    else return (Vector)_mm256_i32gather_epi32(from, (__m256i)at, 4);
+#elif defined(__AVX2__)
+    return (Vector)_mm256_i32gather_epi32(from, (__m256i)at, 4);
+#else
+    return Vector{from[at[0]], from[at[1]], from[at[2]], from[at[3]]};
+#endif
+}
+
+// A vector's lanes as scalars. Going through memory is faster than extracting them one by one.
+template <class T, class Vector> struct Spilled {
+    alignas(Vector) T lanes[WIDTH_OF<Vector>];
+    INLINE explicit Spilled(Vector values) {
+        store(lanes, values);
+        asm("" : "+m"(lanes));
+    }
+};
+
+template <class T, class Indices, class Vector, class Update>
+INLINE void update_each(T* to, Indices at, Vector values, int count, Update update) {
+    const Spilled<u32, Indices> places(at);
+    const Spilled<T, Vector> news(values);
+    UNROLLED for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane)
+        if (lane < count) update(to[places.lanes[lane]], news.lanes[lane]);
+}
+
+template <class T, class Indices, class Vector> INLINE void scatter(T* to, Indices at, Vector values, int count) {
+#if defined(HAS_AVX512)
+    const u32 active = (1u << count) - 1;
+    if constexpr (sizeof(T) == 8) _mm512_mask_i32scatter_epi64(to, active, (__m256i)at, (__m512i)values, 8);
+    else if constexpr (WIDTH_OF<Vector> == 16) _mm512_mask_i32scatter_epi32(to, active, (__m512i)at, (__m512i)values, 4);
+    else _mm256_mask_i32scatter_epi32(to, active, (__m256i)at, (__m256i)values, 4);
+#else
+    update_each(to, at, values, count, [](T& place, T value) { place = value; });
+#endif
+}
+template <class Vector> INLINE void scatter_min(i32* to, Vector at, Vector values, int count) {
+    update_each(to, at, values, count, [](i32& place, i32 value) { place = lesser(place, value); });
+}
+template <class Vector> INLINE void scatter_add(i32* to, Vector at, i32 amount, int count) {
+    update_each(to, at, at, count, [amount](i32& place, i32) { place += amount; });
+}
+template <class Vector> INLINE void scatter_xor(i32* to, Vector at, Vector values, int count) {
+    update_each(to, at, values, count, [](i32& place, i32 value) { place ^= value; });
+}
+
+template <class Vector> INLINE u32 sign_bits(Vector values) {
+#if defined(__AVX2__)
+    return _mm256_movemask_ps((__m256)values);
+#elif defined(__SSE2__)
+    return _mm_movemask_ps((__m128)values);
+#else
+    values &= Vector{1, 2, 4, 8};
+    return values[0] | values[1] | values[2] | values[3];
+#endif
+}
+
+template <class Vector> INLINE u32 ballot_equal(Vector a, Vector b) {
+#if defined(HAS_AVX512)
+    if constexpr (WIDTH_OF<Vector> == 16) return _mm512_cmpeq_epi32_mask((__m512i)a, (__m512i)b);
+    else
+#endif
+    return sign_bits(a == b);
+}
+
+template <class Vector> INLINE u32 ballot_less(Vector a, Vector b) {
+#if defined(HAS_AVX512)
+    if constexpr (WIDTH_OF<Vector> == 16) return _mm512_cmplt_epi32_mask((__m512i)a, (__m512i)b);
+    else
+#endif
+    return sign_bits(a < b);
+}
+
+INLINE i32 minimum(Lanes<i32, WIDE> values) {
+#if defined(HAS_AVX512)
+    return _mm512_reduce_min_epi32((__m512i)values);
+#elif defined(__AVX2__)
+    __m128i half = _mm_min_epi32(_mm256_castsi256_si128((__m256i)values), _mm256_extracti128_si256((__m256i)values, 1));
+    half = _mm_min_epi32(half, _mm_shuffle_epi32(half, 0x4e));
+    return _mm_cvtsi128_si32(_mm_min_epi32(half, _mm_shuffle_epi32(half, 0xb1)));
+#else
+    return lesser<i32>(lesser<i32>(values[0], values[1]), lesser<i32>(values[2], values[3]));
+#endif
+}
+
+template <class Body> INLINE void for_each(int count, Body body) {
+    for (int index = 0; index < count; ++index) body(index);
+}
+INLINE void toggle(i32* word, i32 bits) { *word ^= bits; }
+INLINE i64 merge_sums(i64 share) { return share; }
+
+INLINE int locate(const i32* sizes, int, int& rank) {
+    int group = 0;
+    while (rank >= sizes[group]) rank -= sizes[group++];
+    return group;
+}
+
+INLINE int nth_set_bit(const i32* bitmap, int, int rank) {
+    int word = 0;
+    while (rank >= count_bits(bitmap[word])) rank -= count_bits(bitmap[word++]);
+    u32 bits = bitmap[word];
+    while (rank--) bits &= bits - 1;
+    return 32 * word + lowest_bit(bits);
+}
+
+INLINE void list_set_bits(const i32* bitmap, int, int count, i32* positions) {
+    for (int first = 0, listed = 0; listed < count; first += WIDE) {
+        u32 occupied = ballot_equal(load<WIDE>(bitmap + first), splat<WIDE>(0)) ^ ((1u << WIDE) - 1);
+        for (; occupied && listed < count; occupied &= occupied - 1) {
+            const int word = first + lowest_bit(occupied);
+            for (u32 bits = bitmap[word]; bits; bits &= bits - 1) positions[listed++] = 32 * word + lowest_bit(bits);
+        }
+    }
+}

@@ -1,0 +1,139 @@
+// Lane operations on a GPU: a warp owns a replica, and a "vector" is one value in each thread.
+//
+// Scalar code runs redundantly in all 32 threads. So a scalar is stored by the leader alone, and
+// sync_lanes() must separate a store from any other lane's access to the same place.
+#pragma once
+#include "types.h"
+
+#define INLINE __device__ __forceinline__
+#define OUTLINE __device__ __forceinline__
+#define UNROLLED _Pragma("unroll")
+#define ROLLED _Pragma("unroll 1")
+#define rarely(condition) __builtin_expect(bool(condition), 0)
+
+constexpr int WIDE = 32;         // lanes for heap nodes, random numbers and Metropolis attempts
+constexpr int NARROW = 32;       // lanes for the neighbours of one site
+constexpr int DRAW_BLOCK = 128;  // random numbers made at a time
+constexpr u32 WHOLE_WARP = 0xffffffff;
+
+template <class T, int WIDTH> using Lanes = T;
+template <class T, class Vector> using Like = T;
+
+INLINE int lane() { return threadIdx.x & 31; }
+INLINE bool is_leader() { return lane() == 0; }
+INLINE void sync_lanes() { __syncwarp(); }
+INLINE int count_bits(u32 bits) { return __popc(bits); }
+INLINE int lowest_bit(u32 bits) { return __ffs(bits) - 1; }
+INLINE i32 nearest_integer(double value) { return __double2int_rn(value); }
+INLINE i64 ticks() { return __shfl_sync(WHOLE_WARP, clock64(), 0); }
+
+template <class To, class From> INLINE To bit_cast(From value) {
+    static_assert(sizeof(To) == sizeof(From), "a cast of bits keeps the size");
+    To result;
+    memcpy(&result, &value, sizeof(To));
+    return result;
+}
+
+template <int WIDTH> INLINE i32 lane_numbers() { return lane(); }
+template <int WIDTH, class T> INLINE T splat(T value) { return value; }
+template <class T, class From> INLINE T convert(From values) { return T(values); }
+template <class T, class From> INLINE T reinterpret(From values) { return bit_cast<T>(values); }
+template <class T> INLINE T lesser(T a, T b) { return b < a ? b : a; }
+template <class T> INLINE T greater(T a, T b) { return a < b ? b : a; }
+INLINE i64 join_halves(i32 high, i32 low) { return i64(u64(u32(high)) << 32 | u32(low)); }
+INLINE i32 high_halves(i64 values) { return i32(values >> 32); }
+
+INLINE void multiply_wide(u32 values, u32 factor, u32& high, u32& low) {
+    const u64 product = u64(values) * factor;
+    high = u32(product >> 32);
+    low = u32(product);
+}
+
+template <int WIDTH, class T> INLINE T load(const T* from) { return from[lane()]; }
+template <class T> INLINE void store(T* to, T values) { to[lane()] = values; }
+INLINE void store_joined(i64* to, i32 high, i32 low) { store(to, join_halves(high, low)); }
+
+// In the operations with a count, only that many leading lanes take part.
+template <int WIDTH> INLINE i32 load(const i32* from, int count) { return lane() < count ? from[lane()] : 0; }
+INLINE i32 gather(const i32* from, i32 at, int count) { return lane() < count ? from[at] : 0; }
+
+template <class T> INLINE void scatter(T* to, i32 at, T values, int count) {
+    if (lane() < count) to[at] = values;
+}
+
+// Unlike scatter, these allow several lanes to name one place.
+INLINE void scatter_min(i32* to, i32 at, i32 values, int count) {
+    if (lane() < count) atomicMin(to + at, values);
+}
+INLINE void scatter_add(i32* to, i32 at, i32 amount, int count) {
+    if (lane() < count) atomicAdd(to + at, amount);
+}
+INLINE void scatter_xor(i32* to, i32 at, i32 values, int count) {
+    if (lane() < count) atomicXor(to + at, values);
+}
+
+INLINE u32 ballot_equal(i32 a, i32 b) { return __ballot_sync(WHOLE_WARP, a == b); }
+INLINE u32 ballot_less(i32 a, i32 b) { return __ballot_sync(WHOLE_WARP, a < b); }
+
+INLINE i32 minimum(i32 values) {
+#if __CUDA_ARCH__ >= 800
+    return __reduce_min_sync(WHOLE_WARP, values);
+#else
+    UNROLLED for (int distance = 16; distance; distance /= 2)
+        values = lesser(values, __shfl_xor_sync(WHOLE_WARP, values, distance));
+    return values;
+#endif
+}
+
+// Loops whose turns are independent are dealt out to the lanes; merge_sums adds up their shares.
+template <class Body> INLINE void for_each(int count, Body body) {
+    for (int index = lane(); index < count; index += 32) body(index);
+}
+INLINE void toggle(i32* word, i32 bits) { atomicXor(word, bits); }
+
+INLINE i64 merge_sums(i64 share) {
+    UNROLLED for (int distance = 16; distance; distance /= 2)
+        share += __shfl_xor_sync(WHOLE_WARP, share, distance);
+    return share;
+}
+
+INLINE i32 running_sum(i32 values) {
+    UNROLLED for (int distance = 1; distance < 32; distance *= 2) {
+        const i32 earlier = __shfl_up_sync(WHOLE_WARP, values, distance);
+        if (lane() >= distance) values += earlier;
+    }
+    return values;
+}
+
+// Which of at most 32 groups of these sizes holds item `rank`. Leaves the rank inside that group.
+INLINE int locate(const i32* sizes, int count, int& rank) {
+    const i32 size = load<32>(sizes, count), end = running_sum(size);
+    const int group = lowest_bit(ballot_less(rank, end));
+    rank -= __shfl_sync(WHOLE_WARP, end - size, group);
+    return group;
+}
+
+// The position of set bit number `rank`, which must exist.
+INLINE int nth_set_bit(const i32* bitmap, int n_words, int rank) {
+    for (int first = 0;; first += 32) {
+        const u32 bits = load<32>(bitmap + first, n_words - first);
+        const i32 end = running_sum(count_bits(bits));
+        if (const u32 past = ballot_less(rank, end)) {
+            const int word = lowest_bit(past);
+            rank -= __shfl_sync(WHOLE_WARP, end - count_bits(bits), word);
+            const u32 up_to_lane = __shfl_sync(WHOLE_WARP, bits, word) << (31 - lane());
+            return 32 * (first + word) + lowest_bit(ballot_less(rank, count_bits(up_to_lane)));
+        }
+        rank -= __shfl_sync(WHOLE_WARP, end, 31);
+    }
+}
+
+// Writes the positions of all `count` set bits, in order.
+INLINE void list_set_bits(const i32* bitmap, int n_words, int count, i32* positions) {
+    for (int first = 0, listed = 0; listed < count; first += 32) {
+        u32 bits = load<32>(bitmap + first, n_words - first);
+        const i32 end = listed + running_sum(count_bits(bits));
+        for (; bits; bits &= bits - 1) positions[end - count_bits(bits)] = 32 * (first + lane()) + lowest_bit(bits);
+        listed = __shfl_sync(WHOLE_WARP, end, 31);
+    }
+}

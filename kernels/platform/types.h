@@ -1,0 +1,12 @@
+// Fixed-width integers, spelled out because NVRTC has no <cstdint>.
+#pragma once
+
+using i32 = int;
+using u32 = unsigned int;
+using i64 = long long;
+using u64 = unsigned long long;
+
+constexpr i32 I32_MAX = 0x7fffffff;
+constexpr i32 I32_MIN = -I32_MAX - 1;
+constexpr i64 I64_MAX = 0x7fffffffffffffff;
+constexpr i64 I64_MIN = -I64_MAX - 1;

@@ -1,0 +1,122 @@
+// Philox4x32-10, and a buffer that serves any stretch of a replica's streams.
+//
+// Number n of a stream is word (n / 32) % 4 of counter 32 * (n / 128) + n % 32. So lanes of any
+// width up to 32 make it with whole-vector stores.
+#pragma once
+#include "elementary.h"
+#include "layout.h"
+
+// The same list as gpu_wtm/_random.py, which alone draws the first two.
+enum Stream : u32 { DISORDER = 1, INITIAL, WAITS, SITES, ACCEPTANCE, RANKS, TIES, REFINED = 128 };
+
+using Ints = Lanes<i32, WIDE>;
+using Bits = Lanes<u32, WIDE>;
+using Floats = Lanes<float, WIDE>;
+
+struct Seed {
+    u64 key;
+    u32 sample, run;
+};
+
+INLINE void philox(Seed seed, u32 stream, u64 first_counter, Bits (&words)[4]) {
+    words[0] = reinterpret<u32>(lane_numbers<WIDE>()) + u32(first_counter);
+    words[1] = splat<WIDE>(u32(first_counter >> 32) | stream << 24);
+    words[2] = splat<WIDE>(seed.sample);
+    words[3] = splat<WIDE>(seed.run);
+    UNROLLED for (u32 round = 0; round < 10; ++round) {
+        Bits high0, low0, high1, low1;
+        multiply_wide(words[0], 0xd2511f53, high0, low0);
+        multiply_wide(words[2], 0xcd9e8d57, high1, low1);
+        words[0] = high1 ^ words[1] ^ (u32(seed.key) + round * 0x9e3779b9);
+        words[1] = low1;
+        words[2] = high0 ^ words[3] ^ (u32(seed.key >> 32) + round * 0xbb67ae85);
+        words[3] = low0;
+    }
+}
+
+INLINE Ints top_31_bits(Bits bits) { return reinterpret<i32>(bits >> 1); }
+INLINE Floats midpoint(Ints steps) { return (convert<float>(steps) + 0.5f) * 0x1p-31f; }
+
+// A standard exponential variable. Rare events hang on one of its tails: the WTM's on short waits,
+// Metropolis's on large thresholds. That tail gets 31 more bits when the first 31 are nearly 0.
+template <Stream STREAM, bool FINE_WHEN_SMALL> struct Exponential {
+    static constexpr i32 COARSE = 4096;
+
+    INLINE void operator()(Seed seed, u64 counter, Ints (&values)[4]) const {
+        Bits words[4];
+        philox(seed, STREAM, counter, words);
+        Floats uniform[4];
+        Ints least = splat<WIDE>(I32_MAX);
+        UNROLLED for (int word = 0; word < 4; ++word) {
+            uniform[word] = midpoint(top_31_bits(words[word]));
+            least = lesser(least, top_31_bits(words[word]));
+        }
+        if (rarely(ballot_less(least, splat<WIDE>(COARSE)))) {
+            Bits more[4];
+            philox(seed, STREAM | REFINED, counter, more);
+            UNROLLED for (int word = 0; word < 4; ++word) {
+                const Ints steps = top_31_bits(words[word]);
+                const Floats finer = (convert<float>(steps) + midpoint(top_31_bits(more[word]))) * 0x1p-31f;
+                uniform[word] = steps < COARSE ? finer : uniform[word];
+            }
+        }
+        UNROLLED for (int word = 0; word < 4; ++word) {
+            const Floats rest = midpoint(top_31_bits(~words[word]));
+            values[word] = reinterpret<i32>(FINE_WHEN_SMALL ? -logarithm(rest, uniform[word]) : -logarithm(uniform[word], rest));
+        }
+    }
+};
+
+// A uniform integer below `bound`, or all 32 bits if that is 0.
+template <Stream STREAM> struct Uniform {
+    u32 bound;
+
+    INLINE void operator()(Seed seed, u64 counter, Ints (&values)[4]) const {
+        Bits words[4], high, low;
+        philox(seed, STREAM, counter, words);
+        UNROLLED for (int word = 0; word < 4; ++word) {
+            multiply_wide(words[word], bound, high, low);
+            values[word] = reinterpret<i32>(bound ? high : words[word]);
+        }
+    }
+};
+
+constexpr int DRAWS_SIZE = DRAW_BLOCK + 32;
+
+// Holds one block of a stream and the 32 numbers before it, so that a read never wraps around.
+template <class Distribution> class Draws {
+public:
+    INLINE Draws(Distribution distribution, Seed seed, i32* buffer, i64 position)
+        : distribution(distribution), seed(seed), buffer(buffer), start(position + (1 << 30)) {}
+
+    // Numbers position .. position + 31 can be read from the result, until the next call.
+    INLINE const i32* at(i64 position) {
+        if (rarely(u32(position) - u32(start) > DRAW_BLOCK)) seek(position);
+        return buffer + (u32(position) - u32(start));
+    }
+
+private:
+    Distribution distribution;
+    Seed seed;
+    i32* buffer;
+    i64 start;  // the position of buffer[0]; out of reach until the first fill
+
+    INLINE void seek(i64 position) {
+        const i64 wanted = (position + 31) & -i64(DRAW_BLOCK);
+        i64 block = start + 32 + DRAW_BLOCK == wanted ? wanted : wanted - DRAW_BLOCK;
+        ROLLED for (; block <= wanted; block += DRAW_BLOCK) append(distribution, seed, buffer, block);
+        start = wanted - 32;
+    }
+
+    static OUTLINE void append(Distribution distribution, Seed seed, i32* buffer, i64 first) {
+        sync_lanes();
+        UNROLLED for (int kept = 0; kept < 32; kept += WIDE) store(buffer + kept, load<WIDE>(buffer + DRAW_BLOCK + kept));
+        for (int group = 0; group < DRAW_BLOCK; group += 128)
+            for (int column = 0; column < 32; column += WIDE) {
+                Ints values[4];
+                distribution(seed, u64(first + group) / 4 + column, values);
+                UNROLLED for (int word = 0; word < 4; ++word) store(buffer + 32 + group + 32 * word + column, values[word]);
+            }
+        sync_lanes();
+    }
+};

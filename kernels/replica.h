@@ -1,0 +1,45 @@
+// One replica's share of the batch, for the length of a launch.
+#pragma once
+#include "random.h"
+#include "system.h"
+
+// Hands out scratch memory. gpu_wtm/_backends/variant.py adds up the same sizes.
+struct Scratch {
+    i32 *fast, *slow;
+
+    INLINE i32* take(i64 size, bool from_fast) {
+        i32*& next = from_fast ? fast : slow;
+        next += size;
+        return next - size;
+    }
+};
+
+struct Replica {
+    const Settings& settings;
+    const Arrays& arrays;
+    const i64 index;
+    const Identity identity;
+    Progress state;
+    Scratch scratch;
+    System system;
+
+    INLINE Replica(const Settings& settings, const Arrays& arrays, int index, Scratch memory)
+        : settings(settings), arrays(arrays), index(index), identity(arrays.identities[index]),
+          state(arrays.progress[index]), scratch(memory),
+          system(settings, arrays, identity.system, FAST_WORDS ? scratch.take(settings.site_stride, true) : stored_words()) {
+        if (FAST_WORDS) for_each(settings.site_stride, [&](int site) { system.words[site] = stored_words()[site]; });
+        sync_lanes();
+    }
+
+    INLINE void save() {
+        sync_lanes();
+        if (FAST_WORDS) for_each(settings.site_stride, [&](int site) { stored_words()[site] = system.words[site]; });
+        if (is_leader()) arrays.progress[index] = state;
+    }
+
+    INLINE Seed seed() const { return {identity.key, identity.sample, identity.run}; }
+    INLINE int packed_size() const { return (settings.n_sites + 31) / 32; }
+    INLINE i32* stored_words() const { return arrays.words + index * settings.site_stride; }
+    INLINE i32* best_spins() const { return arrays.best_spins + index * packed_size(); }
+    INLINE i32 fixed_point(double field) const { return nearest_integer(field / identity.unit); }
+};
