@@ -12,7 +12,7 @@ from ._job import Job
 from ._layout import IDENTITY, STOP, aligned_zeros
 from ._measurements import EnergyHistogram
 from ._methods import EO
-from ._state import State, keys_of, unfinished
+from ._state import State, keys_of, site_stride, unfinished
 
 
 class Batch:
@@ -40,6 +40,7 @@ class Batch:
             "row_starts": graph.rows.starts,
             "neighbors": _aligned_copy(graph.rows.neighbors),
             "lattice": _lattice_lanes(graph),
+            "sweep": _sweep_table(graph) if job.settings[0].rule == "METROPOLIS_SWEEP" else np.zeros(0, np.int32),
             **self._systems(setting, sample),
             "rank_thresholds": np.array([rank_thresholds(gamma, job.n_sites) for gamma in gammas], np.int32),
             "edges": histogram._total_energy_edges(job.n_sites) if histogram else np.zeros(0),
@@ -117,6 +118,13 @@ def _lattice_lanes(graph: Graph) -> np.ndarray:
     lanes[1, 1 : len(steps)] = periods * 2
     lanes[2] = 2**32 // lanes[1]
     return lanes.astype(np.int32)
+
+
+def _sweep_table(graph: Graph) -> np.ndarray:
+    order = np.argsort(graph.colours, kind="stable")
+    table = aligned_zeros((2, site_stride(graph.n_sites)), np.int32)
+    table[:, : graph.n_sites] = order, np.cumsum(np.bincount(graph.colours))[graph.colours[order]]
+    return table
 
 
 def _aligned_copy(array: np.ndarray) -> np.ndarray:

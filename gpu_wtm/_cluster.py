@@ -7,10 +7,9 @@ from typing import Any
 from ._backends import choose
 from ._job import Job
 from ._ledger import Ledger, Work
-from ._progress import ProgressBar
-from ._runner import LocalRunner
+from ._runner import run_for
 from ._signals import Signals
-from ._state import State, unfinished
+from ._state import unfinished
 
 _TASK_SECONDS = 10.0  # the most that an interrupt or a lost worker wastes, for each task
 _TASKS_PER_SLOT = 4  # on CPUs, to even out the end of the job
@@ -87,21 +86,8 @@ class _Errand:
         self.job, self.work, self.backend, self.threads, self.seconds = job, work, backend, threads, seconds
 
     def run(self) -> tuple[str, list[Work]]:
-        ledger = _WorkerLedger(self.job, self.work)
-        backends = choose(self.job, self.backend, self.threads)
-        under_way = LocalRunner(ledger, backends, Signals()).run(self.seconds)
-        return backends[0].name, [*ledger.finished, *under_way, *ledger._returned]
-
-
-class _WorkerLedger(Ledger):
-    """Hands out one piece of work, and keeps the states."""
-
-    def __init__(self, job: Job, work: Work) -> None:
-        super().__init__(job, None, float("inf"), ProgressBar(0, wanted=False))
-        self.finished: list[Work] = []
-        self._next = job.n_replicas
         # A copy, since Dask may run the task again from the same arguments.
-        self.put_back(Work(work.replicas, work.state and {name: rows.copy() for name, rows in work.state.items()}))
-
-    def finish(self, replicas: range, state: State) -> None:
-        self.finished.append(Work(replicas, state))
+        replicas, state = self.work
+        work = Work(replicas, state and {name: rows.copy() for name, rows in state.items()})
+        backends = choose(self.job, self.backend, self.threads)
+        return backends[0].name, run_for(self.seconds, self.job, work, backends)

@@ -2,13 +2,16 @@
 
 import copy
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
 from ._graph import Graph, checked_graph, digest_of
+
+if TYPE_CHECKING:
+    from ._instances.terms import Terms
 
 LARGEST_ENERGY = 1e100
 _VALUES_AT_A_TIME = 2**16  # keeps NumPy's temporaries in cache
@@ -54,6 +57,7 @@ class SpinGlass:
     _graph: Graph
     _disorder: Disorder
     _samples: range
+    _terms: "Terms | None" = None  # the problem as its owner wrote it, if it came in a convention
 
     def __init__(
         self, edges: ArrayLike, couplings: ArrayLike, fields: ArrayLike | None = None, n_spins: int | None = None
@@ -75,6 +79,28 @@ class SpinGlass:
             np.broadcast_to(bond_values, (n_samples, graph.n_bonds)),
             np.broadcast_to(site_values, (n_samples, graph.n_sites)),
         )
+
+    @staticmethod
+    def from_matrix(matrix: Any, *, convention: str = "physics", maximize: bool = False) -> "SpinGlass":
+        """From a square NumPy or SciPy sparse matrix, with the fields on its diagonal.
+
+        It must be symmetric or triangular, and each bond counts once. A QUBO is xᵀQx, for any Q.
+        """
+        from ._instances.constructors import terms_of_matrix
+
+        return terms_of_matrix(matrix, convention, maximize).glass()
+
+    @staticmethod
+    def from_networkx(
+        graph: Any, *, convention: str = "physics", maximize: bool = False, weight: str = "weight", field: str = "field"
+    ) -> "SpinGlass":
+        """From an undirected graph; site k is its kth node. `weight` and `field` name attributes.
+
+        If no edge has a weight, each is 1. A node without a field has none.
+        """
+        from ._instances.constructors import terms_of_networkx
+
+        return terms_of_networkx(graph, convention, maximize, weight, field).glass()
 
     @classmethod
     def _assemble(cls, graph: Graph, disorder: Disorder, samples: range) -> "SpinGlass":

@@ -63,6 +63,27 @@ class Graph:
         sources[places] = np.concatenate([self.n_bonds + sites, bonds, bonds])[order]
         return Rows(starts.astype(np.int32), lengths, neighbors, sources, fixed_length)
 
+    @cached_property
+    def colours(self) -> np.ndarray:
+        """A sweep takes the sites by colour, then by number. Each has the lowest colour its earlier neighbours lack.
+
+        A graph too small to fill the lanes gives each site its own, which is easier to compare with theory.
+        """
+        return np.arange(self.n_sites) if self.n_sites <= 16 else self._greedy_colours()
+
+    def _greedy_colours(self) -> np.ndarray:
+        earlier, later = np.sort(self.edges, axis=1).T
+        neighbors = earlier[np.argsort(later, kind="stable")].tolist()
+        colours: list[int] = []
+        start = 0
+        for end in np.cumsum(np.bincount(later, minlength=self.n_sites)).tolist():
+            taken = 0
+            for neighbor in neighbors[start:end]:
+                taken |= 1 << colours[neighbor]
+            colours.append((~taken & (taken + 1)).bit_length() - 1)
+            start = end
+        return np.array(colours)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "rows"}
 

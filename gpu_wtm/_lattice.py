@@ -68,6 +68,11 @@ class Lattice(Graph):
         edges.flags.writeable = False
         return edges
 
+    def _greedy_colours(self) -> np.ndarray:
+        if self.periodic and any(side % 2 for side in self.shape):
+            return super()._greedy_colours()
+        return (sum(np.indices(self.shape, sparse=True), np.zeros(1, int)) % 2).reshape(-1)  # the checkerboard
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _lattice, (self.shape, self.periodic)
 

@@ -32,8 +32,9 @@ IDENTITY = _struct(
 )
 PROGRESS = _struct(
     ("<i8", "flips draws last_flip energy best reference peak"),
-    ("<f8", "unit area span open_dwell temperature field best_field epoch epoch_error origin horizon now"),
+    ("<f8", "area span epoch epoch_error origin horizon now"),
     ("<i4", "next_stop n_records bin ended"),
+    ("<f8", "temperature field best_field open_dwell unit"),
 )
 OBSERVATION = _struct(
     ("<f8", "energy mean_energy best_energy elapsed"), ("<i8", "flips"), ("<i4", "magnetization frozen")
@@ -47,6 +48,7 @@ INPUTS = (
     "row_starts",
     "neighbors",
     "lattice",
+    "sweep",
     "couplings",
     "residuals",
     "rank_thresholds",

@@ -86,3 +86,19 @@ class Ledger:
         self._under_way.pop(replicas.start, None)
         self._finished += len(replicas)
         self.bar.show(self._finished + sum(self._under_way.values()))
+
+
+class KeepingLedger(Ledger):
+    """Hands out one piece of work, and keeps the states instead of a result."""
+
+    def __init__(self, job: Job, work: Work) -> None:
+        super().__init__(job, None, float("inf"), ProgressBar(0, wanted=False))
+        self._kept: list[Work] = []
+        self._next = job.n_replicas
+        self.put_back(work)
+
+    def finish(self, replicas: range, state: State) -> None:
+        self._kept.append(Work(replicas, state))
+
+    def pieces(self) -> list[Work]:
+        return [*self._kept, *self._returned]

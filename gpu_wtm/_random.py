@@ -20,7 +20,7 @@ class Stream(IntEnum):
     ACCEPTANCE = 5
     RANKS = 6
     TIES = 7
-    REFINED = 128  # added to another stream: further bits for its smallest numbers
+    REFINED = 128  # added to another stream: further bits for its numbers
 
 
 _LOW = np.uint64(0xFFFFFFFF)

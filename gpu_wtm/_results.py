@@ -56,6 +56,9 @@ class Results:
         samples = job.glass._samples
         coordinates |= {"sample": np.arange(samples.start, samples.stop), "run": np.arange(job.runs)}
         coordinates[job.axis] = job.points
+        terms = job.glass._terms
+        if terms and isinstance(terms.sites, range) and (job.keep_spins or "snapshots" in self.arrays):
+            coordinates["site"] = np.arange(terms.sites.start, terms.sites.stop)
         for measurement in job.measurements:
             coordinates |= measurement._coordinates(job)
         leading = (listed[0], "sample") if listed else ("sample",)

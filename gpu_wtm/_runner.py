@@ -5,7 +5,8 @@ import time
 
 from ._backends.interface import Backend, BatchTooLarge, Session
 from ._batch import Batch
-from ._ledger import Ledger, Work
+from ._job import Job
+from ._ledger import KeepingLedger, Ledger, Work
 from ._memory import available_bytes, readable_size
 from ._signals import Signals
 from ._state import bytes_per_replica, records_need_room, resize_records
@@ -83,3 +84,10 @@ class LocalRunner:
         for session in self.sessions.values():
             session.fetch()
         return [Work(session.batch.replicas, session.batch.state) for session in self.sessions.values()]
+
+
+def run_for(seconds: float, job: Job, work: Work, backends: list[Backend]) -> list[Work]:
+    """Advances some replicas for at most about that long, and returns their states, finished or not."""
+    ledger = KeepingLedger(job, work)
+    under_way = LocalRunner(ledger, backends, Signals()).run(seconds)
+    return [*ledger.pieces(), *under_way]

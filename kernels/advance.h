@@ -6,15 +6,16 @@
 #include "wtm.h"
 
 template <class Dynamics> INLINE void begin_stage(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
-    Progress& state = replica.state;
+    Running& state = replica.state;
     tally.hold(dynamics.dwell_until(stop));
     i64 change = 0;
-    if (const i32 step = replica.fixed_point(stop.field) - replica.fixed_point(state.field)) {
+    if (const i32 step = replica.fixed_point(stop.field) - replica.fixed_point(replica.stored.field)) {
         replica.system.add_field(step);
         change = -i64(step) * replica.system.magnetization();
     }
-    state.temperature = stop.temperature;
-    state.field = stop.field;
+    sync_lanes();
+    if (is_leader()) replica.stored.temperature = stop.temperature, replica.stored.field = stop.field;
+    sync_lanes();
     if (state.next_stop == 0) state.peak = state.reference = state.energy + change;
     tally.shift_energy(change, [&] { return dynamics.elapsed_at(stop); });
     tally.close_block();
@@ -22,7 +23,7 @@ template <class Dynamics> INLINE void begin_stage(Replica& replica, Tally& tally
 }
 
 template <class Dynamics> INLINE void advance_with(Replica& replica, i64 deadline) {
-    Progress& state = replica.state;
+    Running& state = replica.state;
     if (state.next_stop == 0) {  // the host leaves the initial state in best_spins
         replica.system.start(replica.best_spins());
         state.energy = replica.system.energy(replica.best_spins());
@@ -33,7 +34,7 @@ template <class Dynamics> INLINE void advance_with(Replica& replica, i64 deadlin
     const Stop* stops = replica.arrays.stops + i64(replica.identity.parameter) * replica.settings.stop_stride;
 
     while (!tally.records_are_full()) {  // the host makes room and launches again
-        const Stop stop = stops[state.next_stop];
+        const Stop& stop = stops[state.next_stop];
         const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
         tally.close_block();
         if (reached && !tally.records_are_full()) {

@@ -12,18 +12,24 @@ constexpr i64 NEVER = 0x7ff0000000000000;  // the bits of infinity
 // A wait below 2^-32 of `now` would keep fewer than 21 bits.
 constexpr int CROWDED_EXPONENT = 32;
 
+// The two halves of a double. Building them as integers spares the GPU's slow double units.
+template <class Integers> struct Wait {
+    Integers high, low;
+};
+
 class Clock {
 public:
-    INLINE explicit Clock(Progress& state) : state(state) {}
+    INLINE explicit Clock(Running& state) : state(state) {}
 
     INLINE bool in_burst() const { return high_half(state.horizon) != 0; }
     INLINE double elapsed() const { return state.epoch + (state.epoch_error + (state.origin + state.now)); }
 
-    // Waits whose high half is below this are too short.
-    INLINE i32 shortest_wait() const { return high_half(state.now) - (CROWDED_EXPONENT << 20); }
+    template <int WIDTH> INLINE u32 too_short(Wait<Lanes<i32, WIDTH>> wait) const {
+        return ballot_less(wait.high, splat<WIDTH>(high_half(state.now) - (CROWDED_EXPONENT << 20)));
+    }
 
-    template <class Longs> INLINE Longs after(Longs wait) const {
-        const auto due = reinterpret<double>(wait) + state.now;
+    template <class Integers> INLINE Like<i64, Integers> after(Wait<Integers> wait) const {
+        const auto due = reinterpret<double>(join_halves(wait.high, wait.low)) + state.now;
         if (!rarely(in_burst())) return reinterpret<i64>(due);
         return due < state.horizon ? reinterpret<i64>(-due) : reinterpret<i64>(due + state.origin);
     }
@@ -81,7 +87,7 @@ public:
     }
 
 private:
-    Progress& state;
+    Running& state;
 
     static INLINE i32 high_half(double value) { return i32(bit_cast<i64>(value) >> 32); }
     INLINE double since_epoch(double time) const { return greater((time - state.epoch) - state.epoch_error, 0.0); }

@@ -6,10 +6,11 @@
 // A rank from 0, found by bisection in the cumulative distribution. Ranks do not depend on the
 // state, so they are made in blocks like any other random number.
 struct PowerLaw {
+    static constexpr int VALUES = 4;
     const i32* thresholds;  // a 31-bit number up to thresholds[n] gives rank n or lower
     int n_sites;
 
-    INLINE void operator()(Seed seed, u64 counter, Ints (&ranks)[4]) const {
+    INLINE void operator()(const Identity& seed, u64 counter, Ints (&ranks)[4]) const {
         Bits words[4];
         philox(seed, RANKS, counter, words);
         UNROLLED for (int word = 0; word < 4; ++word) ranks[word] = splat<WIDE>(0);
@@ -27,8 +28,8 @@ public:
     INLINE ExtremalOptimization(Replica& replica, Tally& tally)
         : state(replica.state), system(replica.system), tally(tally), ranking(replica),
           ranks({replica.arrays.rank_thresholds + i64(replica.identity.parameter) * system.n_sites, system.n_sites},
-                replica.seed(), replica.scratch.take(DRAWS_SIZE, true), state.flips),
-          ties({0}, replica.seed(), replica.scratch.take(DRAWS_SIZE, true), state.flips) {}
+                replica.identity, replica.scratch, state.flips),
+          ties({0}, replica.identity, replica.scratch, state.flips) {}
 
     // Runs one block of flips, and says whether `stop` is reached.
     INLINE bool run(const Stop& stop) {
@@ -48,7 +49,7 @@ public:
     INLINE void begin_stage(const Stop&) {}
 
 private:
-    Progress& state;
+    Running& state;
     System& system;
     Tally& tally;
     Ranking ranking;

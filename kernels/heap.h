@@ -36,81 +36,114 @@ struct Node {
     }
 };
 
+struct Earliest {
+    int site;
+    i32 key;
+};
+
 class Heap {
 public:
-    i64* const times;
+    i64* times;
 
     INLINE explicit Heap(Replica& replica)
         : times(replica.arrays.times + replica.index * replica.settings.site_stride), n_sites(replica.settings.n_sites) {
-        UNROLLED for (int level = 0; level < LEVELS; ++level) keys[level] = replica.scratch.take(size_of(level), level >= SLOW_LEVELS);
+        take_memory<0>(replica.scratch);
     }
 
     INLINE void rebuild() {
         sync_lanes();
         for_each(n_sites, [&](int site) { keys[0][site] = i32(times[site] >> 32); });
-        UNROLLED for (int level = 0; level < LEVELS; ++level) {
-            const int used = level ? size_of(level - 1) / 32 : n_sites;
-            if (level)
-                for (int node = 0; node < used; ++node) {
-                    const i32 least = Node(keys[level - 1] + 32 * node).least();
-                    if (is_leader()) keys[level][node] = least;
-                }
-            for_each(size_of(level) - used, [&](int spare) { keys[level][used + spare] = I32_MAX; });
-            sync_lanes();
-        }
+        build_from<0>(n_sites);
     }
 
     // Equal times go to the lowest site.
-    INLINE int earliest() {
+    INLINE Earliest earliest() {
         for (;;) {
-            const Node top(keys[LEVELS - 1]);
+            Node top(keys[TOP]);
             const i32 key = top.least();
-            u32 found = top.equal_to(key), ties = found & (found - 1);
-            int entry = lowest_bit(found);
-            UNROLLED for (int level = LEVELS - 2; level >= 0; --level) {
-                const Node node(keys[level] + 32 * entry);
-                found = node.equal_to(key);
-                if (rarely(!found)) {
-                    const i32 least = node.least();
-                    sync_lanes();
-                    if (is_leader()) keys[level + 1][entry] = least;
-                    sync_lanes();
-                    break;
-                }
-                ties |= found & (found - 1);
-                entry = 32 * entry + lowest_bit(found);
-            }
-            if (!found) continue;
-            if (rarely(ties) && key != i32(NEVER >> 32)) break_tie<LEVELS - 1>(0, key, entry);
-            return entry;
+            u32 ties = 0;
+            int site = descend<TOP>(0, top.equal_to(key), key, ties);
+            if (site < 0) continue;
+            if (rarely(ties) && key < i32(NEVER >> 32)) break_tie<TOP>(0, key, site);
+            return {site, key};
         }
     }
 
-    // Raises the bounds above a site that is about to get a new time, since they are sure to be stale.
-    INLINE void release(int site) {
-        i32 bounds[LEVELS], least = I32_MAX;
-        UNROLLED for (int level = 1; level < LEVELS; ++level) {
-            const int entry = site >> 5 * (level - 1);
-            bounds[level] = least = lesser(least, Node(keys[level - 1] + (entry & ~31)).least_without(entry & 31));
-        }
+    // Takes a site out until it is set again.
+    INLINE void remove(int site) {
+        raise<0>(site, I32_MAX);
         sync_lanes();
-        if (is_leader()) {
-            UNROLLED for (int level = 1; level < LEVELS; ++level) keys[level][site >> 5 * level] = bounds[level];
-        }
     }
 
-    INLINE void set(RowInts sites, Lanes<i64, ROW_LANES> due, int count) {
+    // Says whether that leaves `guess` the earliest.
+    INLINE bool set(RowInts sites, Lanes<i64, ROW_LANES> due, int count, Earliest guess = {}) {
         const RowInts prefixes = high_halves(due);
-        UNROLLED for (int level = LEVELS - 1; level > 0; --level) scatter_min(keys[level], sites >> 5 * level, prefixes, count);
         scatter(keys[0], sites, prefixes, count);
+        lower<1>(sites, prefixes, count);
         scatter(times, sites, due, count);
+        const RowInts rivals = sites == guess.site ? splat<ROW_LANES>(I32_MIN) : prefixes;
+        return !(~ballot_less(splat<ROW_LANES>(guess.key), rivals) & first_lanes(count));
     }
 
 private:
-    const int n_sites;
+    // Levels are template arguments, so that these pointers stay in registers.
+    static constexpr int TOP = LEVELS - 1;
     i32* keys[LEVELS];
+    int n_sites;
 
     INLINE int size_of(int level) const { return (((n_sites - 1) >> 5 * (level + 1)) + 1) * 32; }
+
+    template <int LEVEL> INLINE void take_memory(Scratch& scratch) {
+        keys[LEVEL] = scratch.take(size_of(LEVEL), LEVEL >= SLOW_LEVELS);
+        if constexpr (LEVEL < TOP) take_memory<LEVEL + 1>(scratch);
+    }
+
+    template <int LEVEL> INLINE void build_from(int used) {
+        for_each(size_of(LEVEL) - used, [&](int spare) { keys[LEVEL][used + spare] = I32_MAX; });
+        sync_lanes();
+        if constexpr (LEVEL < TOP) {
+            ROLLED for (int node = 0; node < size_of(LEVEL) / 32; ++node) {
+                const i32 least = Node(keys[LEVEL] + 32 * node).least();
+                if (is_leader()) keys[LEVEL + 1][node] = least;
+            }
+            build_from<LEVEL + 1>(size_of(LEVEL) / 32);
+        }
+    }
+
+    // Follows `key` down from the entries `found` of a node. Returns -1 after repairing a stale bound.
+    template <int LEVEL> INLINE int descend(int node, u32 found, i32 key, u32& ties) {
+        ties |= found & (found - 1);
+        const int entry = 32 * node + lowest_bit(found);
+        if constexpr (LEVEL == 0) {
+            return entry;
+        } else {
+            Node child(keys[LEVEL - 1] + 32 * entry);
+            found = child.equal_to(key);
+            if (!rarely(!found)) return descend<LEVEL - 1>(entry, found, key, ties);
+            raise<LEVEL>(entry, child.least());
+            sync_lanes();
+            return -1;
+        }
+    }
+
+    template <int LEVEL> INLINE void raise(int entry, i32 bound) {
+        if constexpr (LEVEL == TOP) {
+            sync_lanes();
+            store_one_of_32(keys[TOP], entry, bound);
+        } else {
+            raise<LEVEL + 1>(entry >> 5, lesser(bound, Node(keys[LEVEL] + (entry & ~31)).least_without(entry & 31)));
+            if (is_leader()) keys[LEVEL][entry] = bound;
+        }
+    }
+
+    template <int LEVEL> INLINE void lower(RowInts sites, RowInts prefixes, int count) {
+        if constexpr (LEVEL == TOP) {
+            scatter_min_32(keys[TOP], sites >> 5 * TOP, prefixes, count);
+        } else {
+            scatter_min(keys[LEVEL], sites >> 5 * LEVEL, prefixes, count);
+            lower<LEVEL + 1>(sites, prefixes, count);
+        }
+    }
 
     template <int LEVEL> INLINE void break_tie(int node, i32 key, int& winner) const {
         ROLLED for (u32 found = Node(keys[LEVEL] + 32 * node).equal_to(key); found; found &= found - 1) {

@@ -59,7 +59,8 @@ struct Identity {
     i32 padding;
 };
 
-struct Progress {
+// The part of a replica's progress that a launch keeps in registers.
+struct Running {
     i64 flips;
     i64 draws;  // waits drawn, or Metropolis attempts
     i64 last_flip;
@@ -67,13 +68,8 @@ struct Progress {
     i64 best;
     i64 reference;  // the energy at the previous point
     i64 peak;
-    double unit;  // a copy of the identity's, so that a state can be read on its own
     double area;  // integral of energy - reference since the previous point
     double span;
-    double open_dwell;
-    double temperature;
-    double field;
-    double best_field;
     double epoch;
     double epoch_error;
     double origin;
@@ -83,6 +79,15 @@ struct Progress {
     i32 n_records;
     i32 bin;
     i32 ended;  // froze before reaching its flips
+};
+
+struct Progress {
+    Running running;
+    double temperature;
+    double field;
+    double best_field;
+    double open_dwell;  // how long the state at the last point had lasted
+    double unit;        // a copy of the identity's, so that a state can be read on its own
 };
 
 struct Observation {
@@ -109,6 +114,7 @@ struct Arrays {
     const i32* row_starts;
     const i32* neighbors;
     const i32* lattice;
+    const i32* sweep;      // the sites in order of colour, then where each one's colour ends
     const i32* couplings;  // a row begins with the site itself, and its field in place of a coupling
     const i32* residuals;  // what rounding took from those, in units 2^30 times finer
     const i32* rank_thresholds;

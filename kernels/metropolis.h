@@ -1,70 +1,92 @@
-// Metropolis, in random or sweep order.
-//
-// The next lane-width of attempts is tested at once against the present state. The first accepted
-// one is applied and those after it are tested again, which is exactly the serial chain.
+// Metropolis, in random or sweep order. Many attempts are tested at once, yet the result is exactly
+// that of the serial chain.
 #pragma once
+#include "acceptance.h"
 #include "tally.h"
 
 class Metropolis {
 public:
     INLINE Metropolis(Replica& replica, Tally& tally)
         : replica(replica), state(replica.state), system(replica.system), tally(tally),
-          thresholds({}, replica.seed(), replica.scratch.take(DRAWS_SIZE, true), state.draws),
-          sites({u32(system.n_sites)}, replica.seed(), replica.scratch.take(SWEEP ? 0 : DRAWS_SIZE, true), state.draws),
-          slope(slope_at(state.temperature, replica.identity.unit, 1)), next_site(int(state.draws % system.n_sites)) {}
+          acceptance(replica.identity, replica.scratch, state.draws),
+          sites({u32(system.n_sites)}, replica.identity, replica.scratch, state.draws),
+          slope(slope_at(replica.stored.temperature, replica.identity.unit, 1)), place(int(state.draws % system.n_sites)) {}
 
     // Runs one block of attempts, and says whether `stop` is reached.
     INLINE bool run(const Stop& stop) {
         const bool by_flips = replica.settings.by_flips;
         const int period = replica.settings.frozen_check_period, room = tally.room(stop);
         const int until_check = period - int(state.draws & (period - 1));
-        const int attempts = by_flips ? until_check : int(lesser<i64>(until_check, stop.count - state.draws));
         state.ended = by_flips && room && until_check == period && is_frozen();
         if (state.ended) return true;
 
-        int left = attempts;
+        int left = by_flips ? until_check : int(lesser<i64>(until_check, stop.count - state.draws));
         while (left && tally.logged < room) {
-            int count = lesser(left, WIDE);
-            if (SWEEP) count = lesser(count, system.n_sites - next_site);
-            const i32* chosen = SWEEP ? nullptr : sites.at(state.draws);
-            const Ints words = SWEEP ? load<WIDE>(system.words + next_site) : gather(system.words, load<WIDE>(chosen), WIDE);
-            // Accept if change / T <= -ln(uniform). With one side positive, floats compare as integers.
-            const Ints changes = reinterpret<i32>(convert<float>(words >> 1) * slope);
-            const u32 accepted = ~ballot_less(load<WIDE>(thresholds.at(state.draws)), changes) & first_lanes(count);
-            if (accepted) {
-                count = lowest_bit(accepted) + 1;
-                flip(SWEEP ? next_site + count - 1 : chosen[count - 1], state.draws + count);
-            }
-            state.draws += count;
-            left -= count;
-            if (SWEEP) next_site = next_site + count == system.n_sites ? 0 : next_site + count;
+            const int made = SWEEP ? attempt_in_order(left, room) : attempt_at_random(left);
+            state.draws += made;
+            left -= made;
         }
-
         return (by_flips ? state.flips + tally.logged : state.draws) == stop.count;
     }
 
     INLINE double dwell_until(const Stop&) const { return double(state.draws - state.last_flip); }
     INLINE double elapsed_at(const Stop&) const { return double(state.ended ? state.last_flip : state.draws) / system.n_sites; }
 
-    // No threshold exceeds 45. A run to a number of flips gives up sooner, once no flip is likelier
+    // No threshold exceeds 34. A run to a number of flips gives up sooner, once no flip is likelier
     // than e^-22 = 3e-10, since it would take for ever.
-    INLINE bool is_frozen() const { return float(system.least_cost()) * slope > (replica.settings.by_flips ? 22.0f : 45.0f); }
+    INLINE bool is_frozen() const { return float(system.least_cost()) * slope > (replica.settings.by_flips ? 22.0f : 34.0f); }
 
     INLINE void begin_stage(const Stop&) {
         state.last_flip = state.draws;
-        slope = slope_at(state.temperature, replica.identity.unit, 1);
+        slope = slope_at(replica.stored.temperature, replica.identity.unit, 1);
     }
 
 private:
     static constexpr bool SWEEP = METHOD == METROPOLIS_SWEEP;
     Replica& replica;
-    Progress& state;
+    Running& state;
     System& system;
     Tally& tally;
-    Draws<Exponential<ACCEPTANCE, false>> thresholds;
+    Acceptance acceptance;
     Draws<Uniform<SITES>> sites;
     float slope;
-    int next_site;
+    int place;  // in the sweep
+
+    INLINE u32 accepted(const i32* chosen, int count, i64 position) {
+        const Ints words = SWEEP ? gather_ascending(system.words, replica.settings.site_stride, chosen, count)
+                                 : gather_listed<WIDE>(system.words, chosen, count);
+        return acceptance.accepted(convert<float>(words >> 1) * slope, count, position);
+    }
+
+    // Applies the first accepted attempt. Those after it must be tested again.
+    INLINE int attempt_at_random(int most) {
+        const i32* chosen = sites.at(state.draws);
+        const int count = lesser(most, WIDE);
+        const u32 found = accepted(chosen, count, state.draws);
+        if (!found) return count;
+        const int first = lowest_bit(found);
+        flip(chosen[first], state.draws + first + 1);
+        return first + 1;
+    }
+
+    // A sweep goes colour by colour. Sites of one colour are not neighbours, so no flip changes a verdict.
+    INLINE int attempt_in_order(int most, int room) {
+        const i32 *order = replica.arrays.sweep + place, *colour_end = order + replica.settings.site_stride;
+        int count = lesser(lesser(most, 64), *colour_end - place);
+        u64 found = 0;
+        ROLLED for (int first = 0; first < count; first += WIDE)
+            found |= u64(accepted(order + first, lesser(count - first, WIDE), state.draws + first)) << first;
+        for (; found; found &= found - 1) {
+            const int next = lowest_bit(found);
+            flip(order[next], state.draws + next + 1);
+            if (rarely(tally.logged == room)) {
+                count = next + 1;
+                break;
+            }
+        }
+        place = place + count == system.n_sites ? 0 : place + count;
+        return count;
+    }
 
     INLINE void flip(int site, i64 attempts) {
         tally.hold(double(attempts - state.last_flip));

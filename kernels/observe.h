@@ -17,7 +17,7 @@ INLINE double true_best_energy(const Replica& replica) {
     i32 down = 0;
     for_each(replica.packed_size(), [&](int word) { down += count_bits(best[word]); });
     const i32 magnetization = replica.system.n_sites - 2 * i32(merge_sums(down));
-    return true_energy(replica, replica.state.best, replica.state.best_field, magnetization, [&](int site) { return bit_of(best, site); });
+    return true_energy(replica, replica.state.best, replica.stored.best_field, magnetization, [&](int site) { return bit_of(best, site); });
 }
 
 INLINE void take_snapshot(const Replica& replica, const Stop& stop) {
@@ -28,9 +28,9 @@ INLINE void take_snapshot(const Replica& replica, const Stop& stop) {
 
 // The present state has lasted for `dwell`, which the tally has not seen yet.
 INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bool frozen) {
-    Progress& state = replica.state;
+    Running& state = replica.state;
     const i32 magnetization = replica.system.magnetization();
-    const double energy = true_energy(replica, state.energy, state.field, magnetization, [&](int site) { return replica.system.words[site] & 1; });
+    const double energy = true_energy(replica, state.energy, replica.stored.field, magnetization, [&](int site) { return replica.system.words[site] & 1; });
     const double best_energy = true_best_energy(replica);
 
     // A replica that has ended stays for ever in its last state.
@@ -43,5 +43,5 @@ INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bo
     state.reference = state.energy;
     state.area = 0;
     state.span = -dwell;
-    state.open_dwell = dwell;
+    if (is_leader()) replica.stored.open_dwell = dwell;
 }

@@ -1,10 +1,11 @@
 // Philox4x32-10, and a buffer that serves any stretch of a replica's streams.
 //
 // Number n of a stream is word (n / 32) % 4 of counter 32 * (n / 128) + n % 32. So lanes of any
-// width up to 32 make it with whole-vector stores.
+// width up to 32 make it with whole-vector stores. A distribution turns each counter into VALUES numbers.
 #pragma once
 #include "elementary.h"
 #include "layout.h"
+#include "scratch.h"
 
 // The same list as gpu_wtm/_random.py, which alone draws the first two.
 enum Stream : u32 { DISORDER = 1, INITIAL, WAITS, SITES, ACCEPTANCE, RANKS, TIES, REFINED = 128 };
@@ -13,13 +14,8 @@ using Ints = Lanes<i32, WIDE>;
 using Bits = Lanes<u32, WIDE>;
 using Floats = Lanes<float, WIDE>;
 
-struct Seed {
-    u64 key;
-    u32 sample, run;
-};
-
-INLINE void philox(Seed seed, u32 stream, u64 first_counter, Bits (&words)[4]) {
-    words[0] = reinterpret<u32>(lane_numbers<WIDE>()) + u32(first_counter);
+INLINE void philox(const Identity& seed, u32 stream, u64 first_counter, Bits (&words)[4], u32 counter_step = 1) {
+    words[0] = reinterpret<u32>(lane_numbers<WIDE>()) * counter_step + u32(first_counter);
     words[1] = splat<WIDE>(u32(first_counter >> 32) | stream << 24);
     words[2] = splat<WIDE>(seed.sample);
     words[3] = splat<WIDE>(seed.run);
@@ -34,17 +30,25 @@ INLINE void philox(Seed seed, u32 stream, u64 first_counter, Bits (&words)[4]) {
     }
 }
 
+// One number, in every lane.
+INLINE Bits number_at(const Identity& seed, u32 stream, i64 position) {
+    Bits words[4];
+    philox(seed, stream, (position >> 7 << 5) | (position & 31), words, 0);
+    return position & 64 ? (position & 32 ? words[3] : words[2]) : (position & 32 ? words[1] : words[0]);
+}
+
 INLINE Ints top_31_bits(Bits bits) { return reinterpret<i32>(bits >> 1); }
 INLINE Floats midpoint(Ints steps) { return (convert<float>(steps) + 0.5f) * 0x1p-31f; }
 
-// A standard exponential variable. Rare events hang on one of its tails: the WTM's on short waits,
-// Metropolis's on large thresholds. That tail gets 31 more bits when the first 31 are nearly 0.
-template <Stream STREAM, bool FINE_WHEN_SMALL> struct Exponential {
+// A standard exponential variable. A slow spin among fast neighbours flips only when this is tiny,
+// so it gets 31 more bits when the first 31 are nearly 0.
+struct Exponential {
+    static constexpr int VALUES = 4;
     static constexpr i32 COARSE = 4096;
 
-    INLINE void operator()(Seed seed, u64 counter, Ints (&values)[4]) const {
+    INLINE void operator()(const Identity& seed, u64 counter, Ints (&values)[4]) const {
         Bits words[4];
-        philox(seed, STREAM, counter, words);
+        philox(seed, WAITS, counter, words);
         Floats uniform[4];
         Ints least = splat<WIDE>(I32_MAX);
         UNROLLED for (int word = 0; word < 4; ++word) {
@@ -53,7 +57,7 @@ template <Stream STREAM, bool FINE_WHEN_SMALL> struct Exponential {
         }
         if (rarely(ballot_less(least, splat<WIDE>(COARSE)))) {
             Bits more[4];
-            philox(seed, STREAM | REFINED, counter, more);
+            philox(seed, WAITS | REFINED, counter, more);
             UNROLLED for (int word = 0; word < 4; ++word) {
                 const Ints steps = top_31_bits(words[word]);
                 const Floats finer = (convert<float>(steps) + midpoint(top_31_bits(more[word]))) * 0x1p-31f;
@@ -62,16 +66,17 @@ template <Stream STREAM, bool FINE_WHEN_SMALL> struct Exponential {
         }
         UNROLLED for (int word = 0; word < 4; ++word) {
             const Floats rest = midpoint(top_31_bits(~words[word]));
-            values[word] = reinterpret<i32>(FINE_WHEN_SMALL ? -logarithm(rest, uniform[word]) : -logarithm(uniform[word], rest));
+            values[word] = reinterpret<i32>(-logarithm(rest, uniform[word]));
         }
     }
 };
 
 // A uniform integer below `bound`, or all 32 bits if that is 0.
 template <Stream STREAM> struct Uniform {
+    static constexpr int VALUES = 4;
     u32 bound;
 
-    INLINE void operator()(Seed seed, u64 counter, Ints (&values)[4]) const {
+    INLINE void operator()(const Identity& seed, u64 counter, Ints (&values)[4]) const {
         Bits words[4], high, low;
         philox(seed, STREAM, counter, words);
         UNROLLED for (int word = 0; word < 4; ++word) {
@@ -81,41 +86,41 @@ template <Stream STREAM> struct Uniform {
     }
 };
 
-constexpr int DRAWS_SIZE = DRAW_BLOCK + 32;
-
 // Holds one block of a stream and the 32 numbers before it, so that a read never wraps around.
 template <class Distribution> class Draws {
+    static constexpr int VALUES = Distribution::VALUES, BLOCK = DRAW_BLOCK < 32 * VALUES ? 32 * VALUES : DRAW_BLOCK;
+
 public:
-    INLINE Draws(Distribution distribution, Seed seed, i32* buffer, i64 position)
-        : distribution(distribution), seed(seed), buffer(buffer), start(position + (1 << 30)) {}
+    INLINE Draws(Distribution distribution, const Identity& seed, Scratch& scratch, i64 position)
+        : distribution(distribution), seed(seed), buffer(scratch.take(BLOCK + 32, true)), start(position + (1 << 30)) {}
 
     // Numbers position .. position + 31 can be read from the result, until the next call.
     INLINE const i32* at(i64 position) {
-        if (rarely(u32(position) - u32(start) > DRAW_BLOCK)) seek(position);
+        if (rarely(u32(position) - u32(start) > BLOCK)) seek(position);
         return buffer + (u32(position) - u32(start));
     }
 
 private:
     Distribution distribution;
-    Seed seed;
+    const Identity& seed;
     i32* buffer;
     i64 start;  // the position of buffer[0]; out of reach until the first fill
 
     INLINE void seek(i64 position) {
-        const i64 wanted = (position + 31) & -i64(DRAW_BLOCK);
-        i64 block = start + 32 + DRAW_BLOCK == wanted ? wanted : wanted - DRAW_BLOCK;
-        ROLLED for (; block <= wanted; block += DRAW_BLOCK) append(distribution, seed, buffer, block);
+        const i64 wanted = (position + 31) & -i64(BLOCK);
+        i64 block = start + 32 + BLOCK == wanted ? wanted : wanted - BLOCK;
+        ROLLED for (; block <= wanted; block += BLOCK) append(distribution, seed, buffer, block);
         start = wanted - 32;
     }
 
-    static OUTLINE void append(Distribution distribution, Seed seed, i32* buffer, i64 first) {
+    static OUTLINE void append(Distribution distribution, const Identity& seed, i32* buffer, i64 first) {
         sync_lanes();
-        UNROLLED for (int kept = 0; kept < 32; kept += WIDE) store(buffer + kept, load<WIDE>(buffer + DRAW_BLOCK + kept));
-        for (int group = 0; group < DRAW_BLOCK; group += 128)
+        UNROLLED for (int kept = 0; kept < 32; kept += WIDE) store(buffer + kept, load<WIDE>(buffer + BLOCK + kept));
+        for (int group = 0; group < BLOCK; group += 32 * VALUES)
             for (int column = 0; column < 32; column += WIDE) {
-                Ints values[4];
-                distribution(seed, u64(first + group) / 4 + column, values);
-                UNROLLED for (int word = 0; word < 4; ++word) store(buffer + 32 + group + 32 * word + column, values[word]);
+                Ints values[VALUES];
+                distribution(seed, u64(first + group) / VALUES + column, values);
+                UNROLLED for (int word = 0; word < VALUES; ++word) store(buffer + 32 + group + 32 * word + column, values[word]);
             }
         sync_lanes();
     }

@@ -9,11 +9,6 @@ constexpr int LONGEST_EXPONENT = 900;
 // Waits below 2^-860 count as no time at all. Only the symmetric rule reaches them.
 constexpr double INSTANT = 0x1p-860;
 
-// The two halves of a double. Building them as integers spares the GPU's slow double units.
-template <class Integers> struct Wait {
-    Integers high, low;
-};
-
 class Rates {
 public:
     INLINE void set_temperature(double temperature, double unit) {
@@ -22,7 +17,7 @@ public:
     }
 
     template <int WIDTH> INLINE Wait<Lanes<i32, WIDTH>> wait(Lanes<i32, WIDTH> words, Lanes<i32, WIDTH> exponentials) const {
-        const auto tau = mean_wait<WIDTH>(convert<float>(words >> 1));
+        auto tau = mean_wait<WIDTH>(convert<float>(words >> 1));
         const auto bits = reinterpret<i32>(tau.mantissa * reinterpret<float>(exponentials));
         auto high = (bits >> 3) + reinterpret<i32>(reinterpret<u32>(tau.exponent + (1023 - 127)) << 20);
         auto low = reinterpret<i32>(reinterpret<u32>(bits) << 29);
@@ -47,7 +42,7 @@ private:
             // Costs stay below 2^29, so this floor keeps y in range and the steepest flip first at T = 0.
             return power_of_two(greater(y, lesser(cost, splat<WIDTH>(0.0f)) * 0x1p-8f));
         } else {  // 1 + exp(change / T)
-            const auto power = power_of_two(greater(y, splat<WIDTH>(-40.0f)));
+            auto power = power_of_two(greater(y, splat<WIDTH>(-40.0f)));
             const auto exponent = greater(power.exponent, splat<WIDTH>(0));
             const auto small = [](Lanes<i32, WIDTH> n) { return reinterpret<float>((greater(n, splat<WIDTH>(-40)) + 127) << 23); };
             return {small(-exponent) + power.mantissa * small(power.exponent - exponent), exponent};

@@ -3,29 +3,19 @@
 #include "random.h"
 #include "system.h"
 
-// Hands out scratch memory. gpu_wtm/_backends/variant.py adds up the same sizes.
-struct Scratch {
-    i32 *fast, *slow;
-
-    INLINE i32* take(i64 size, bool from_fast) {
-        i32*& next = from_fast ? fast : slow;
-        next += size;
-        return next - size;
-    }
-};
-
 struct Replica {
     const Settings& settings;
     const Arrays& arrays;
     const i64 index;
-    const Identity identity;
-    Progress state;
+    const Identity& identity;
+    Progress& stored;
+    Running state;
     Scratch scratch;
     System system;
 
     INLINE Replica(const Settings& settings, const Arrays& arrays, int index, Scratch memory)
         : settings(settings), arrays(arrays), index(index), identity(arrays.identities[index]),
-          state(arrays.progress[index]), scratch(memory),
+          stored(arrays.progress[index]), state(stored.running), scratch(memory),
           system(settings, arrays, identity.system, FAST_WORDS ? scratch.take(settings.site_stride, true) : stored_words()) {
         if (FAST_WORDS) for_each(settings.site_stride, [&](int site) { system.words[site] = stored_words()[site]; });
         sync_lanes();
@@ -34,10 +24,9 @@ struct Replica {
     INLINE void save() {
         sync_lanes();
         if (FAST_WORDS) for_each(settings.site_stride, [&](int site) { stored_words()[site] = system.words[site]; });
-        if (is_leader()) arrays.progress[index] = state;
+        if (is_leader()) stored.running = state;
     }
 
-    INLINE Seed seed() const { return {identity.key, identity.sample, identity.run}; }
     INLINE int packed_size() const { return (settings.n_sites + 31) / 32; }
     INLINE i32* stored_words() const { return arrays.words + index * settings.site_stride; }
     INLINE i32* best_spins() const { return arrays.best_spins + index * packed_size(); }

@@ -33,8 +33,8 @@ struct Pending {
 
 class System {
 public:
-    const int n_sites;
-    i32* const words;
+    int n_sites;
+    i32* words;
 
     INLINE System(const Settings& settings, const Arrays& arrays, int system, i32* words)
         : n_sites(settings.n_sites), words(words), row_starts(arrays.row_starts), neighbors(arrays.neighbors),
@@ -53,10 +53,14 @@ public:
 
     INLINE Chunk read(Row row, int offset) const {
         const int count = lesser(row.length - offset, ROW_LANES);
-        RowInts sites;
-        if constexpr (LATTICE) sites = lattice_neighbors(row.site);
-        else sites = load<ROW_LANES>(neighbors + row.begin + offset, count);
-        return {offset, count, sites, load<ROW_LANES>(couplings + row.begin + offset, count), gather(words, sites, count)};
+        const int entry = row.begin + offset;
+        const RowInts bonds = load<ROW_LANES>(couplings + entry, count);
+        if constexpr (LATTICE) {
+            const RowInts sites = lattice_neighbors(row.site);
+            return {offset, count, sites, bonds, gather(words, sites, count)};
+        } else {
+            return {offset, count, load<ROW_LANES>(neighbors + entry, count), bonds, gather_listed<ROW_LANES>(words, neighbors + entry, count)};
+        }
     }
 
     template <class Visit> INLINE void for_row(Row row, Visit visit) const {
@@ -64,7 +68,7 @@ public:
     }
 
     INLINE Pending prepare(int site) const {
-        const Row row = row_of(site);
+        Row row = row_of(site);
         return {row, words[site], read(row, 0)};
     }
 
@@ -79,7 +83,9 @@ public:
         };
         sync_lanes();
         update(pending.first);
-        for (int offset = ROW_LANES; offset < pending.row.length; offset += ROW_LANES) update(read(pending.row, offset));
+        if constexpr (!ROW || ROW > ROW_LANES) {
+            ROLLED for (int offset = ROW_LANES; offset < pending.row.length; offset += ROW_LANES) update(read(pending.row, offset));
+        }
         sync_lanes();  // the next flip reads these words, and whatever `changed` wrote
         return pending.word & ~1;
     }
@@ -151,7 +157,7 @@ private:
     }
 
     template <class IsDown> INLINE i64 bond_field(const i32* table, int site, IsDown is_down) const {
-        const Row row = row_of(site);
+        Row row = row_of(site);
         i64 field = 0;
         for (int entry = row.begin + 1; entry < row.begin + row.length; ++entry)
             field += (1 - 2 * is_down(neighbors[entry])) * table[entry];

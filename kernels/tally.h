@@ -53,8 +53,8 @@ public:
                 const int site = journal[best_at + later];
                 toggle(best + (site >> 5), i32(1u << (site & 31)));
             });
+            if (is_leader()) replica.stored.best_field = replica.stored.field;
             sync_lanes();
-            state.best_field = state.field;
         }
         state.flips += logged;
         logged = 0;
@@ -70,7 +70,7 @@ public:
 
 private:
     Replica& replica;
-    Progress& state;
+    Running& state;
     const Settings& settings;
     i32* const journal;
     const double* const edges;

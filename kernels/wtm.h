@@ -8,8 +8,8 @@ class WaitingTimeMethod {
 public:
     INLINE WaitingTimeMethod(Replica& replica, Tally& tally)
         : replica(replica), state(replica.state), system(replica.system), tally(tally), heap(replica), clock(replica.state),
-          exponentials({}, replica.seed(), replica.scratch.take(DRAWS_SIZE, true), state.draws) {
-        rates.set_temperature(state.temperature, replica.identity.unit);
+          exponentials({}, replica.identity, replica.scratch, state.draws) {
+        rates.set_temperature(replica.stored.temperature, replica.identity.unit);
         if (state.next_stop) heap.rebuild();
     }
 
@@ -23,12 +23,19 @@ public:
         i64 limit = limit_now();
         bool redraw = false, rebase = false;
 
+        // Among many spins, a flip seldom changes which is next. So that is looked up while the flip's
+        // loads and arithmetic are under way, and again only if the new times call it into doubt.
+        Earliest next = {};
+        bool next_holds = false;
+
         while (tally.logged < room) {
-            // 1. The spin with the lowest flipping time is next.
-            const int site = heap.earliest();
+            // 1. The spin with the lowest flipping time flips.
+            if (rarely(!next_holds)) next = heap.earliest();
+            const int site = next.site;
             const i64 due = heap.times[site];
-            const Pending pending = system.prepare(site);
-            heap.release(site);
+            Pending pending = system.prepare(site);
+            heap.remove(site);
+            next = heap.earliest();
             if (rarely(due >= limit)) {
                 sync_lanes();
                 heap.set(pending.first.sites, splat<ROW_LANES>(due), 1);
@@ -41,15 +48,21 @@ public:
             const bool was_in_burst = clock.in_burst();
             tally.hold(clock.advance_to(due));
 
-            // 3. It flips, and it and its neighbours get fresh waiting times.
+            // 3. It and its neighbours get fresh waiting times.
             bool crowded = false;
-            const i32 change = system.flip(pending, [&](const Chunk& chunk, RowInts words) { crowded |= !schedule(chunk, words); });
+            next_holds = true;
+            const i32 change = system.flip(pending, [&](const Chunk& chunk, RowInts words) {
+                auto wait = waits_for(chunk, words);
+                next_holds &= heap.set(chunk.sites, clock.after(wait), chunk.count, next);
+                crowded |= (clock.too_short<ROW_LANES>(wait) & first_lanes(chunk.count)) != 0;
+            });
             tally.flipped(site, change, [&] { return clock.elapsed(); });
 
             redraw = METHOD == WTM_SYMMETRIC && state.now < INSTANT;
             if (rarely(crowded | was_in_burst | redraw)) {
                 if (crowded) rebase = reschedule_precisely(pending.row);
                 limit = limit_now();
+                next_holds &= !crowded;
             }
             state.draws += pending.row.length;
             if (rarely(redraw | rebase)) break;  // these cost O(N), so the deadline is due for a look
@@ -67,31 +80,28 @@ public:
 
     INLINE double dwell_until(const Stop& stop) const { return replica.settings.by_flips ? 0 : clock.time_until(stop.time); }
     INLINE double elapsed_at(const Stop& stop) const { return replica.settings.by_flips ? clock.elapsed() : stop.time; }
-    INLINE bool is_frozen() { return heap.times[heap.earliest()] == NEVER; }
+    INLINE bool is_frozen() { return heap.times[heap.earliest().site] == NEVER; }
 
     // Waits are memoryless, so redrawing them all at the new rates is exact.
     INLINE void begin_stage(const Stop& stop) {
         if (replica.settings.by_flips) clock.move_epoch();
         else clock.jump_to(stop.time);
-        rates.set_temperature(state.temperature, replica.identity.unit);
+        rates.set_temperature(replica.stored.temperature, replica.identity.unit);
         redraw_all();
     }
 
 private:
     Replica& replica;
-    Progress& state;
+    Running& state;
     System& system;
     Tally& tally;
     Heap heap;
     Clock clock;
     Rates rates;
-    Draws<Exponential<WAITS, true>> exponentials;
+    Draws<Exponential> exponentials;
 
-    // Fails if some wait is too short for the clock as it stands.
-    INLINE bool schedule(const Chunk& chunk, RowInts words) {
-        const auto wait = rates.wait<ROW_LANES>(words, load<ROW_LANES>(exponentials.at(state.draws + chunk.offset)));
-        heap.set(chunk.sites, clock.after(join_halves(wait.high, wait.low)), chunk.count);
-        return !(ballot_less(wait.high, splat<ROW_LANES>(clock.shortest_wait())) & first_lanes(chunk.count));
+    INLINE Wait<RowInts> waits_for(const Chunk& chunk, RowInts words) {
+        return rates.wait<ROW_LANES>(words, load<ROW_LANES>(exponentials.at(state.draws + chunk.offset)));
     }
 
     // Brings `now` back to 0 and schedules the row again, from the same random numbers.
@@ -99,10 +109,10 @@ private:
     INLINE bool reschedule_precisely(Row row) {
         system.for_row(row, [&](const Chunk& chunk) { heap.set(chunk.sites, splat<ROW_LANES>(NEVER), chunk.count); });
         sync_lanes();
-        const bool rebase = !clock.open_burst(heap.times[heap.earliest()]);
+        const bool rebase = !clock.open_burst(heap.times[heap.earliest().site]);
         if (rebase) move_epoch();
         sync_lanes();
-        system.for_row(row, [&](const Chunk& chunk) { schedule(chunk, chunk.words); });
+        system.for_row(row, [&](const Chunk& chunk) { heap.set(chunk.sites, clock.after(waits_for(chunk, chunk.words)), chunk.count); });
         sync_lanes();
         return rebase;
     }
@@ -116,7 +126,7 @@ private:
     INLINE void redraw_all() {
         sync_lanes();
         for (int first = 0; first < system.n_sites; first += WIDE) {
-            const auto wait = rates.wait<WIDE>(load<WIDE>(system.words + first), load<WIDE>(exponentials.at(state.draws + first)));
+            auto wait = rates.wait<WIDE>(load<WIDE>(system.words + first), load<WIDE>(exponentials.at(state.draws + first)));
             store_joined(heap.times + first, wait.high, wait.low);
         }
         state.draws += system.n_sites;

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,7 @@ class Variant:
     slow_levels: int
     fast_words: bool
 
+    @cache  # noqa: B019 (variants are few)
     def source(self) -> str:
         """One text with every header in place, since CuPy's cache does not look at included files."""
         seen: set[Path] = set()
@@ -59,7 +61,7 @@ class Variant:
             return fast + sum(sizes[self.slow_levels :]), slow + sum(sizes[: self.slow_levels])
         if self.method == "EXTREMAL":
             return fast + draws + _BUCKETS + _BUCKET_GROUPS, slow + _BUCKETS * -(-job.n_sites // 32) + 2 * stride
-        return fast + draws * (self.method == "METROPOLIS_RANDOM"), slow
+        return fast + max(draws, 256 + 32), slow
 
     def settings(self, batch: Batch) -> np.ndarray:
         job, settings = batch.job, np.zeros(1, SETTINGS)

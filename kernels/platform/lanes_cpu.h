@@ -36,6 +36,7 @@ INLINE bool is_leader() { return true; }
 INLINE void sync_lanes() {}
 INLINE int count_bits(u32 bits) { return __builtin_popcount(bits); }
 INLINE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
+INLINE int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
 INLINE i32 nearest_integer(double value) { return i32(__builtin_rint(value)); }
 
 INLINE i64 ticks() {
@@ -65,97 +66,64 @@ template <int WIDTH> INLINE Lanes<i32, WIDTH> lane_numbers() {
 template <int WIDTH, class T> INLINE Lanes<T, WIDTH> splat(T value) { return value - Lanes<T, WIDTH>{}; }
 template <class T, class From> INLINE Like<T, From> convert(From values) { return __builtin_convertvector(values, Like<T, From>); }
 template <class T, class From> INLINE Like<T, From> reinterpret(From values) { return (Like<T, From>)values; }
+INLINE float first_of(Lanes<float, WIDE> values) { return values[0]; }
 template <class T> INLINE T lesser(T a, T b) { return b < a ? b : a; }
 template <class T> INLINE T greater(T a, T b) { return a < b ? b : a; }
+#if defined(__AVX2__)
+INLINE Lanes<float, 8> lesser(Lanes<float, 8> a, Lanes<float, 8> b) { return _mm256_min_ps(b, a); }
+INLINE Lanes<float, 8> greater(Lanes<float, 8> a, Lanes<float, 8> b) { return _mm256_max_ps(b, a); }
+#endif
+
+template <class Half> struct Halves {
+    Half first, second;
+};
 
 template <class Vector> INLINE Like<i64, Vector> join_halves(Vector high, Vector low) {
 #if defined(HAS_AVX512)
     const Lanes<i32, 16> order = {0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23};
     return (Like<i64, Vector>)_mm512_permutex2var_epi32(
         _mm512_castsi256_si512((__m256i)low), (__m512i)order, _mm512_castsi256_si512((__m256i)high));
+#elif defined(__AVX2__)
+    const __m256i a = _mm256_permute4x64_epi64((__m256i)low, 0xd8), b = _mm256_permute4x64_epi64((__m256i)high, 0xd8);
+    return bit_cast<Like<i64, Vector>>(Halves<__m256i>{_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)});
 #else
     return reinterpret<i64>(convert<u64>(reinterpret<u32>(high)) << 32 | convert<u64>(reinterpret<u32>(low)));
 #endif
 }
 
 INLINE void store_joined(i64* to, Lanes<i32, WIDE> high, Lanes<i32, WIDE> low) {
-    struct Halves { Lanes<i32, NARROW> parts[WIDE / NARROW]; };
+    struct Parts { Lanes<i32, NARROW> parts[WIDE / NARROW]; };
     UNROLLED for (int part = 0; part < WIDE / NARROW; ++part)
-        store(to + part * NARROW, join_halves(bit_cast<Halves>(high).parts[part], bit_cast<Halves>(low).parts[part]));
+        store(to + part * NARROW, join_halves(bit_cast<Parts>(high).parts[part], bit_cast<Parts>(low).parts[part]));
 }
 
-template <class Vector> INLINE Like<i32, Vector> high_halves(Vector values) { return convert<i32>(reinterpret<u64>(values) >> 32); }
+template <class Vector> INLINE Like<i32, Vector> high_halves(Vector values) {
+#if defined(HAS_AVX512)
+    const Lanes<i32, 16> odd = {1, 3, 5, 7, 9, 11, 13, 15};
+    return (Like<i32, Vector>)_mm512_castsi512_si256(_mm512_permutexvar_epi32((__m512i)odd, (__m512i)values));
+#elif defined(__AVX2__)
+    const Halves<__m256> halves = bit_cast<Halves<__m256>>(values);
+    return (Like<i32, Vector>)_mm256_permute4x64_epi64((__m256i)_mm256_shuffle_ps(halves.first, halves.second, 0xdd), 0xd8);
+#else
+    return convert<i32>(reinterpret<u64>(values) >> 32);
+#endif
+}
 
 template <class Vector> INLINE void multiply_wide(Vector values, u32 factor, Vector& high, Vector& low) {
-#if defined(__SSE2__)
-    using Pairs = Lanes<u64, WIDE / 2>;
-    const auto times_factor = [factor](Pairs pairs) {
 #if defined(HAS_AVX512)
-        return (Pairs)_mm512_mul_epu32((__m512i)pairs, _mm512_set1_epi32(factor));
+    const __m512i factors = _mm512_set1_epi32(factor), even = _mm512_mul_epu32((__m512i)values, factors);
+    const __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)values, 32), factors);
+    high = (Vector)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
+    low = (Vector)_mm512_mask_shuffle_epi32(even, 0xaaaa, odd, _MM_PERM_CDAB);
 #elif defined(__AVX2__)
-        return (Pairs)_mm256_mul_epu32((__m256i)pairs, _mm256_set1_epi32(factor));
-#else
-        return (Pairs)_mm_mul_epu32((__m128i)pairs, _mm_set1_epi32(factor));
-#endif
-    };
-    const Pairs even = times_factor((Pairs)values), odd = times_factor((Pairs)values >> 32);
-    high = (Vector)(even >> 32 | (odd & 0xffffffff00000000));
-    low = (Vector)(odd << 32 | (even & 0xffffffff));
+    const __m256i factors = _mm256_set1_epi32(factor), even = _mm256_mul_epu32((__m256i)values, factors);
+    const __m256i odd = _mm256_mul_epu32(_mm256_shuffle_epi32((__m256i)values, 0xb1), factors);
+    high = (Vector)_mm256_blend_epi32(_mm256_shuffle_epi32(even, 0xb1), odd, 0xaa);
+    low = (Vector)_mm256_blend_epi32(even, _mm256_shuffle_epi32(odd, 0xb1), 0xaa);
 #else
     high = convert<u32>(convert<u64>(values) * factor >> 32);
     low = values * factor;
 #endif
-}
-
-// Loads and gathers read every lane whatever the count: arrays are padded, and with valid indices.
-template <int WIDTH> INLINE Lanes<i32, WIDTH> load(const i32* from, int) { return load<WIDTH>(from); }
-
-template <class Vector> INLINE Vector gather(const i32* from, Vector at, int) {
-#if defined(HAS_AVX512)
-    if constexpr (WIDTH_OF<Vector> == 16) return (Vector)_mm512_i32gather_epi32((__m512i)at, from, 4);
-    else return (Vector)_mm256_i32gather_epi32(from, (__m256i)at, 4);
-#elif defined(__AVX2__)
-    return (Vector)_mm256_i32gather_epi32(from, (__m256i)at, 4);
-#else
-    return Vector{from[at[0]], from[at[1]], from[at[2]], from[at[3]]};
-#endif
-}
-
-// A vector's lanes as scalars. Going through memory is faster than extracting them one by one.
-template <class T, class Vector> struct Spilled {
-    alignas(Vector) T lanes[WIDTH_OF<Vector>];
-    INLINE explicit Spilled(Vector values) {
-        store(lanes, values);
-        asm("" : "+m"(lanes));
-    }
-};
-
-template <class T, class Indices, class Vector, class Update>
-INLINE void update_each(T* to, Indices at, Vector values, int count, Update update) {
-    const Spilled<u32, Indices> places(at);
-    const Spilled<T, Vector> news(values);
-    UNROLLED for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane)
-        if (lane < count) update(to[places.lanes[lane]], news.lanes[lane]);
-}
-
-template <class T, class Indices, class Vector> INLINE void scatter(T* to, Indices at, Vector values, int count) {
-#if defined(HAS_AVX512)
-    const u32 active = (1u << count) - 1;
-    if constexpr (sizeof(T) == 8) _mm512_mask_i32scatter_epi64(to, active, (__m256i)at, (__m512i)values, 8);
-    else if constexpr (WIDTH_OF<Vector> == 16) _mm512_mask_i32scatter_epi32(to, active, (__m512i)at, (__m512i)values, 4);
-    else _mm256_mask_i32scatter_epi32(to, active, (__m256i)at, (__m256i)values, 4);
-#else
-    update_each(to, at, values, count, [](T& place, T value) { place = value; });
-#endif
-}
-template <class Vector> INLINE void scatter_min(i32* to, Vector at, Vector values, int count) {
-    update_each(to, at, values, count, [](i32& place, i32 value) { place = lesser(place, value); });
-}
-template <class Vector> INLINE void scatter_add(i32* to, Vector at, i32 amount, int count) {
-    update_each(to, at, at, count, [amount](i32& place, i32) { place += amount; });
-}
-template <class Vector> INLINE void scatter_xor(i32* to, Vector at, Vector values, int count) {
-    update_each(to, at, values, count, [](i32& place, i32 value) { place ^= value; });
 }
 
 template <class Vector> INLINE u32 sign_bits(Vector values) {
@@ -183,6 +151,117 @@ template <class Vector> INLINE u32 ballot_less(Vector a, Vector b) {
     else
 #endif
     return sign_bits(a < b);
+}
+
+// Loads and gathers read every lane whatever the count: arrays are padded, and with valid indices.
+template <int WIDTH> INLINE Lanes<i32, WIDTH> load(const i32* from, int) { return load<WIDTH>(from); }
+
+// A vector's lanes as scalars. Going through memory is faster than extracting them one by one.
+template <class T, class Vector> struct Spilled {
+    alignas(Vector) T lanes[WIDTH_OF<Vector>];
+    INLINE explicit Spilled(Vector values) {
+        store(lanes, values);
+        asm("" : "+m"(lanes));
+    }
+};
+
+// The gather instruction is slower than this on AMD, and on Intel with the microcode against Downfall.
+template <int WIDTH> INLINE Lanes<i32, WIDTH> gather_listed(const i32* from, const i32* list, int count) {
+    const u32* at = reinterpret_cast<const u32*>(list);
+#if defined(HAS_AVX512)
+    if constexpr (WIDTH == 16) {
+        __m512i parts[2] = {_mm512_set1_epi32(from[at[0]]), _mm512_set1_epi32(from[at[8]])};
+        UNROLLED for (int lane = 1; lane < 8; ++lane) {
+            parts[0] = _mm512_mask_set1_epi32(parts[0], 0x101 << lane, from[at[lane]]);
+            parts[1] = _mm512_mask_set1_epi32(parts[1], 0x101 << lane, from[at[lane + 8]]);
+        }
+        return (Lanes<i32, 16>)_mm512_mask_blend_epi32(0xff00, parts[0], parts[1]);
+    } else
+#endif
+#if defined(__AVX2__)
+    {
+        const auto one = [&](int lane) { return _mm256_set1_epi32(from[at[lane]]); };
+        const __m256i low = _mm256_blend_epi32(_mm256_blend_epi32(one(0), one(1), 2), _mm256_blend_epi32(one(2), one(3), 8), 12);
+        const __m256i high = _mm256_blend_epi32(_mm256_blend_epi32(one(4), one(5), 32), _mm256_blend_epi32(one(6), one(7), 128), 192);
+        return (Lanes<i32, 8>)_mm256_blend_epi32(low, high, 240);
+    }
+#else
+    return Lanes<i32, 4>{from[at[0]], from[at[1]], from[at[2]], from[at[3]]};
+#endif
+}
+
+template <class Vector> INLINE Vector gather(const i32* from, Vector at, int count) {
+    return gather_listed<WIDTH_OF<Vector>>(from, Spilled<i32, Vector>(at).lanes, count);
+}
+
+// A dense list, such as one colour of a checkerboard, is picked out of a few whole vectors.
+INLINE Lanes<i32, WIDE> gather_ascending(const i32* from, int size, const i32* list, int count) {
+#if defined(__AVX2__)
+    const int start = lesser(list[0], size - 3 * WIDE);
+    if (start >= 0 && list[count - 1] - start < 3 * WIDE) {
+        const Lanes<i32, WIDE> at = load<WIDE>(list) - start;
+        const auto pick = [&](int part) {
+#if defined(HAS_AVX512)
+            return (Lanes<i32, WIDE>)_mm512_permutexvar_epi32((__m512i)at, (__m512i)load<WIDE>(from + start + part * WIDE));
+#else
+            return (Lanes<i32, WIDE>)_mm256_permutevar8x32_epi32((__m256i)load<WIDE>(from + start + part * WIDE), (__m256i)at);
+#endif
+        };
+        return at < WIDE ? pick(0) : at < 2 * WIDE ? pick(1) : pick(2);
+    }
+#endif
+    return gather_listed<WIDE>(from, list, count);
+}
+
+template <class T, class Indices, class Vector, class Update>
+INLINE void update_each(T* to, Indices at, Vector values, int count, Update update) {
+    Spilled<u32, Indices> places(at);
+    Spilled<T, Vector> news(values);
+    UNROLLED for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane)
+        if (lane < count) update(to[places.lanes[lane]], news.lanes[lane]);
+}
+
+template <class T, class Indices, class Vector> INLINE void scatter(T* to, Indices at, Vector values, int count) {
+#if defined(HAS_AVX512)
+    const u32 active = (1u << count) - 1;
+    if constexpr (sizeof(T) == 8) _mm512_mask_i32scatter_epi64(to, active, (__m256i)at, (__m512i)values, 8);
+    else if constexpr (WIDTH_OF<Vector> == 16) _mm512_mask_i32scatter_epi32(to, active, (__m512i)at, (__m512i)values, 4);
+    else _mm256_mask_i32scatter_epi32(to, active, (__m256i)at, (__m256i)values, 4);
+#else
+    update_each(to, at, values, count, [](T& place, T value) { place = value; });
+#endif
+}
+template <class Vector> INLINE void scatter_min(i32* to, Vector at, Vector values, int count) {
+    update_each(to, at, values, count, [](i32& place, i32 value) { place = lesser(place, value); });
+}
+
+// Whole vectors are stored, because a vector load stalls after scalar stores to the same place.
+template <class Vector> INLINE void scatter_min_32(i32* to, Vector at, Vector values, int count) {
+#if defined(HAS_AVX512)
+    Spilled<i32, Vector> places(at), news(values);
+    UNROLLED for (int half = 0; half < 32; half += 16) {
+        __m512i least = (__m512i)load<16>(to + half);
+        UNROLLED for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane) {
+            const __mmask16 place = ballot_equal(lane_numbers<16>() + half, splat<16>(places.lanes[lane]));
+            if (lane < count) least = _mm512_mask_min_epi32(least, place, least, _mm512_set1_epi32(news.lanes[lane]));
+        }
+        store(to + half, least);
+    }
+#else
+    scatter_min(to, at, values, count);
+#endif
+}
+
+INLINE void store_one_of_32(i32* to, int at, i32 value) {
+    UNROLLED for (int part = 0; part < 32; part += WIDE)
+        store(to + part, lane_numbers<WIDE>() + part == at ? splat<WIDE>(value) : load<WIDE>(to + part));
+}
+
+template <class Vector> INLINE void scatter_add(i32* to, Vector at, i32 amount, int count) {
+    update_each(to, at, at, count, [amount](i32& place, i32) { place += amount; });
+}
+template <class Vector> INLINE void scatter_xor(i32* to, Vector at, Vector values, int count) {
+    update_each(to, at, values, count, [](i32& place, i32 value) { place ^= value; });
 }
 
 INLINE i32 minimum(Lanes<i32, WIDE> values) {

@@ -24,6 +24,7 @@ INLINE bool is_leader() { return lane() == 0; }
 INLINE void sync_lanes() { __syncwarp(); }
 INLINE int count_bits(u32 bits) { return __popc(bits); }
 INLINE int lowest_bit(u32 bits) { return __ffs(bits) - 1; }
+INLINE int lowest_bit(u64 bits) { return __ffsll(bits) - 1; }
 INLINE i32 nearest_integer(double value) { return __double2int_rn(value); }
 INLINE i64 ticks() { return __shfl_sync(WHOLE_WARP, clock64(), 0); }
 
@@ -38,6 +39,7 @@ template <int WIDTH> INLINE i32 lane_numbers() { return lane(); }
 template <int WIDTH, class T> INLINE T splat(T value) { return value; }
 template <class T, class From> INLINE T convert(From values) { return T(values); }
 template <class T, class From> INLINE T reinterpret(From values) { return bit_cast<T>(values); }
+INLINE float first_of(float values) { return values; }  // of lanes that all hold the same
 template <class T> INLINE T lesser(T a, T b) { return b < a ? b : a; }
 template <class T> INLINE T greater(T a, T b) { return a < b ? b : a; }
 INLINE i64 join_halves(i32 high, i32 low) { return i64(u64(u32(high)) << 32 | u32(low)); }
@@ -52,10 +54,15 @@ INLINE void multiply_wide(u32 values, u32 factor, u32& high, u32& low) {
 template <int WIDTH, class T> INLINE T load(const T* from) { return from[lane()]; }
 template <class T> INLINE void store(T* to, T values) { to[lane()] = values; }
 INLINE void store_joined(i64* to, i32 high, i32 low) { store(to, join_halves(high, low)); }
+INLINE void store_one_of_32(i32* to, int at, i32 value) {
+    if (is_leader()) to[at] = value;
+}
 
 // In the operations with a count, only that many leading lanes take part.
 template <int WIDTH> INLINE i32 load(const i32* from, int count) { return lane() < count ? from[lane()] : 0; }
 INLINE i32 gather(const i32* from, i32 at, int count) { return lane() < count ? from[at] : 0; }
+template <int WIDTH> INLINE i32 gather_listed(const i32* from, const i32* list, int count) { return gather(from, load<WIDTH>(list, count), count); }
+INLINE i32 gather_ascending(const i32* from, int, const i32* list, int count) { return gather_listed<32>(from, list, count); }
 
 template <class T> INLINE void scatter(T* to, i32 at, T values, int count) {
     if (lane() < count) to[at] = values;
@@ -65,6 +72,7 @@ template <class T> INLINE void scatter(T* to, i32 at, T values, int count) {
 INLINE void scatter_min(i32* to, i32 at, i32 values, int count) {
     if (lane() < count) atomicMin(to + at, values);
 }
+INLINE void scatter_min_32(i32* to, i32 at, i32 values, int count) { scatter_min(to, at, values, count); }  // at < 32
 INLINE void scatter_add(i32* to, i32 at, i32 amount, int count) {
     if (lane() < count) atomicAdd(to + at, amount);
 }
@@ -87,7 +95,7 @@ INLINE i32 minimum(i32 values) {
 
 // Loops whose turns are independent are dealt out to the lanes; merge_sums adds up their shares.
 template <class Body> INLINE void for_each(int count, Body body) {
-    for (int index = lane(); index < count; index += 32) body(index);
+    ROLLED for (int index = lane(); index < count; index += 32) body(index);
 }
 INLINE void toggle(i32* word, i32 bits) { atomicXor(word, bits); }
 

@@ -38,18 +38,15 @@ def slope_at(temperature: np.ndarray, unit: np.ndarray, scale: float) -> np.ndar
     return np.where(temperature >= numerator * 2.0**60, 0, slope).astype(f32)
 
 
-def uniform_and_rest(
-    ensemble: Ensemble, replica: np.ndarray, stream: Stream, position: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """u and 1 - u. Neither is ever 0, and u has 62 bits when it is small."""
-    replica, position = np.broadcast_arrays(replica, position)
-    bits = ensemble.random(replica, stream, position)
-    uniform, steps = _midpoint(bits), bits >> 1
+def exponentials(ensemble: Ensemble, replica: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """-ln(1 - u), where u has 62 bits when it is small."""
+    bits = ensemble.random(replica, Stream.WAITS, position)
+    uniform, steps = midpoint(bits), bits >> 1
     if (coarse := steps < 4096).any():
-        more = ensemble.random(replica[coarse], stream | Stream.REFINED, position[coarse])
-        uniform[coarse] = (steps[coarse].astype(f32) + _midpoint(more)) * f32(2**-31)
-    return uniform, _midpoint(~bits)
+        more = ensemble.random(replica[coarse], Stream.WAITS | Stream.REFINED, position[coarse])
+        uniform[coarse] = (steps[coarse].astype(f32) + midpoint(more)) * f32(2**-31)
+    return -logarithm(midpoint(~bits), uniform)
 
 
-def _midpoint(bits: np.ndarray) -> np.ndarray:
+def midpoint(bits: np.ndarray) -> np.ndarray:
     return ((bits >> 1).astype(f32) + f32(0.5)) * f32(2**-31)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._batch import frozen_check_period
 from ..._random import Stream
-from .elementary import f32, logarithm, slope_at, uniform_and_rest
+from .elementary import f32, logarithm, midpoint, slope_at
 from .ensemble import Ensemble
 from .tally import Tally
 
@@ -23,10 +23,10 @@ class MetropolisDynamics:
         attempts, counter = self.state["draws"], self.state["flips" if self.by_flips else "draws"]
         positions = attempts[r, None] + np.arange(_ATTEMPTS_PER_STEP)
         if self.sweeps:
-            sites = positions % self.n_sites
+            sites = self.ensemble.batch.inputs["sweep"][0, positions % self.n_sites]
         else:
             sites = self.ensemble.random(r[:, None], Stream.SITES, positions).astype(np.int64) * self.n_sites >> 32
-        thresholds = -logarithm(*uniform_and_rest(self.ensemble, r[:, None], Stream.ACCEPTANCE, positions))
+        thresholds = self._thresholds(r[:, None], positions)
         slope = self._slope(r)
 
         for site, threshold in zip(sites.T, thresholds.T, strict=True):
@@ -40,6 +40,13 @@ class MetropolisDynamics:
             if accepted.any():
                 self._flip(r[accepted], site[accepted])
         return (counter[r] == stop["count"]) | (self.state["ended"][r] == 1)
+
+    def _thresholds(self, r: np.ndarray, attempts: np.ndarray) -> np.ndarray:
+        """-ln u. Two attempts share a number for their first 16 bits, and each has another for 31 more."""
+        pair = self.ensemble.random(r, Stream.ACCEPTANCE, (attempts >> 8 << 7) | (attempts & 127))
+        leading = np.where(attempts & 128, pair & 0xFFFF, pair >> 16).astype(f32)
+        uniform = (leading + midpoint(self.ensemble.random(r, Stream.ACCEPTANCE | Stream.REFINED, attempts))) / 2**16
+        return -logarithm(uniform, 1 - uniform)
 
     def _flip(self, r: np.ndarray, site: np.ndarray) -> None:
         attempts = self.state["draws"][r]
@@ -64,5 +71,5 @@ class MetropolisDynamics:
         return np.where(self.state["ended"][r], self.state["last_flip"][r], self.state["draws"][r]) / self.n_sites
 
     def is_frozen(self, r: np.ndarray) -> np.ndarray:
-        """No threshold exceeds 45. A run to a number of flips gives up at an acceptance of e^-22."""
-        return self.ensemble.costs[r].min(axis=1).astype(f32) * self._slope(r) > (22 if self.by_flips else 45)
+        """No threshold exceeds 34. A run to a number of flips gives up at an acceptance of e^-22."""
+        return self.ensemble.costs[r].min(axis=1).astype(f32) * self._slope(r) > (22 if self.by_flips else 34)

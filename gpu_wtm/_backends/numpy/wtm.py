@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..._batch import rebase_period
-from ..._random import Stream
 from .clock import Clock, order_of
-from .elementary import logarithm, uniform_and_rest
+from .elementary import exponentials
 from .ensemble import Ensemble, Touched
 from .rates import waits
 from .tally import Tally
@@ -52,10 +51,10 @@ class WaitingTimeDynamics:
     def _schedule(self, r: np.ndarray, touched: Touched) -> None:
         """t = t_global - τ log X."""
         which, replica, site, offset = touched
-        uniform, x = uniform_and_rest(self.ensemble, replica, Stream.WAITS, self.state["draws"][replica] + offset)
+        minus_log_x = exponentials(self.ensemble, replica, self.state["draws"][replica] + offset)
         self.state["draws"][r] += np.bincount(which, minlength=len(r))
         temperature, unit = self.state["temperature"][replica], self.ensemble.unit[replica]
-        wait = waits(self.rule, self.ensemble.costs[replica, site], temperature, unit, -logarithm(x, uniform))
+        wait = waits(self.rule, self.ensemble.costs[replica, site], temperature, unit, minus_log_x)
 
         if (too_short := self.clock.is_too_short(replica, wait)).any():
             self.times[replica, site] = np.inf
