@@ -73,7 +73,7 @@ class Checkpoint:
             found = {number - first: data for number, count, data in rows if count == n_points}
             saved = np.frombuffer(b"".join(data[: layout.itemsize] for data in found.values()), layout)
             for name in layout.names or ():
-                state[name][(list(found), *map(slice, saved[name].shape[1:]))] = saved[name]
+                state[name][tuple(map(slice, (None, *saved[name].shape[1:])))][list(found)] = saved[name]
             if capacity := state["records"].shape[1]:
                 resize_records(state, max(capacity, int(saved["progress"]["n_records"].max()) + RECORD_MARGIN))
                 for index, data in found.items():
@@ -108,7 +108,9 @@ class Checkpoint:
     def _read_header(self) -> dict[str, Any] | None:
         """Checks the whole file first. An empty one becomes a new checkpoint."""
         db = self._db
-        application, version = (db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
+        application, version = (
+            db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+        )
         if not application and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
             db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             db.execute(f"PRAGMA user_version = {CHECKPOINT_FORMAT}")
@@ -170,7 +172,9 @@ class Checkpoint:
                     "What was saved before is intact; make room and run the job again"
                 ) from None
             if kind == sqlite3.SQLITE_NOTADB:
-                raise ValueError(f"{self.path} is damaged or is not a gpu_wtm checkpoint; choose another path") from None
+                raise ValueError(
+                    f"{self.path} is damaged or is not a gpu_wtm checkpoint; choose another path"
+                ) from None
             raise self._damaged(str(error)) from None
 
     def _damaged(self, sign: str) -> ValueError:

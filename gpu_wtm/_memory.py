@@ -26,10 +26,7 @@ def _control_group_limits() -> list[int]:
 
 
 def readable_size(size: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if size < 999.5:
-            break
-        size /= 1000
-    else:
-        unit = "PB"
-    return f"{size:.3g} {unit}"
+    units = ["bytes", "kB", "MB", "GB", "TB", "PB"]
+    while size >= 999.5 and len(units) > 1:
+        size, units = size / 1000, units[1:]
+    return f"{size:.3g} {units[0]}"

@@ -25,7 +25,7 @@ class Results:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.variables = _variables(job)
-        self.arrays = {
+        self.arrays: dict[str, np.ndarray] = {
             name: np.full(_shape(job, variable, n_records=0), variable.missing, variable.dtype)
             for name, variable in self.variables.items()
         }

@@ -9,11 +9,12 @@ from .. import _checks
 from .._job import Job
 from .cpu import CpuBackend
 from .cuda import CudaBackend, visible_devices
-from .interface import Backend, BackendUnavailable
+from .interface import Backend, BackendDisagrees, BackendUnavailable
 from .numpy import NumpyBackend
 
 NAMES = ("auto", "cuda", "cpu", "numpy")
 
+_DRIVER_DEVICES = ("/dev/nvidiactl", "/dev/dxg")  # Linux, and WSL
 _log = logging.getLogger("gpu_wtm")
 _said: set[str] = set()
 
@@ -38,7 +39,8 @@ def choose(job: Job, name: str, threads: int | None, devices: Sequence[int] | No
         try:
             return _named(job, "cuda", threads, None)
         except BackendUnavailable as reason:
-            if Path("/dev/nvidiactl").exists():  # without a driver nobody expects a GPU
+            # Without a driver nobody expects a GPU.
+            if isinstance(reason, BackendDisagrees) or any(Path(device).exists() for device in _DRIVER_DEVICES):
                 _say_once(f"gpu_wtm: not using the GPU: {reason}.")
         try:
             return _named(job, "cpu", threads, None)
@@ -49,7 +51,7 @@ def choose(job: Job, name: str, threads: int | None, devices: Sequence[int] | No
     try:
         return _named(job, name, threads, devices)
     except BackendUnavailable as reason:
-        raise BackendUnavailable(f"the {name} back end cannot run: {reason}.") from None
+        raise type(reason)(f"the {name} back end cannot run: {reason}.") from None
 
 
 def _named(job: Job, name: str, threads: int | None, devices: Sequence[int] | None) -> list[Backend]:

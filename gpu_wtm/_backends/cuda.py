@@ -9,7 +9,7 @@ from .._batch import Batch
 from .._job import Job
 from .._layout import INPUTS, STATE
 from .._state import bytes_per_replica
-from .interface import BackendUnavailable, BatchTooLarge
+from .interface import BackendDisagrees, BackendUnavailable, BatchTooLarge
 from .variant import WARPS_PER_BLOCK, Variant, variant_for
 
 # CuPy adds -ftz=true, which is harmless: no float is ever denormal. Fused multiply-adds would change the bits.
@@ -59,7 +59,7 @@ class CudaBackend:
 
             self.kernel = self._compile()
             if wrong := differences_on_a_tiny_job(self, self.variant):
-                raise BackendUnavailable(
+                raise BackendDisagrees(
                     f"GPU {device} disagrees with the NumPy reference in {', '.join(wrong)}, so it is not used. "
                     "Please report this with the output of `gpu-wtm check`; backend='cpu' gives the right results"
                 )

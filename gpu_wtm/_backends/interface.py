@@ -10,6 +10,10 @@ class BackendUnavailable(ValueError):
     """Says why a back end cannot run here, and how to mend that."""
 
 
+class BackendDisagrees(BackendUnavailable):
+    """It runs, but does not give the reference's bits."""
+
+
 class BatchTooLarge(MemoryError):
     """The device has no room for this batch; a smaller one may fit."""
 

@@ -48,7 +48,7 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
 
 
 # The step to a low temperature sets off the clock's rarer paths.
-_TEMPERATURES = [1.5, Steps({0: 0.8, 0.05: 0.02})]
+_TEMPERATURES: list[float | Steps] = [1.5, Steps({0: 0.8, 0.05: 0.02})]
 _FIELD = Steps({0: 0.1, 0.04: -0.2})
 _RULES: dict[str, Method] = {
     **{f"WTM_{rates}".upper().replace("-", "_"): WTM(_TEMPERATURES, rates=rates, field=_FIELD) for rates in RATES},

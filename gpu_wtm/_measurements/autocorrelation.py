@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._layout import unpack_spins
 from .base import Measurement, Variable, overlap_of, points_reached, states_at_points
 
 if TYPE_CHECKING:

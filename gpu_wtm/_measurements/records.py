@@ -1,14 +1,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._layout import unpack_spins
-from .base import Measurement, Variable, overlap_of, points_reached, states_at_points
+from .base import Measurement, Variable
 
 if TYPE_CHECKING:
     from .._job import Job

@@ -1,0 +1,30 @@
+"""A cooling schedule from the scale of a problem's couplings."""
+
+import numpy as np
+
+from ._glass import SpinGlass
+from ._schedules import Steps
+
+_STAGES = 100
+_QUENCH = 0.06  # the share of the run that freezes what is still loose
+# Temperatures in units of a site's random-state field. Chosen on Gaussian and ±J lattices and random graphs.
+_HOT, _COLD = 0.6, 0.16
+
+
+def temperature_range(glass: SpinGlass) -> tuple[float, float]:
+    """From about where the strongest sites freeze to where the weakest have. Of the first sample."""
+    squares = np.bincount(glass.edges.reshape(-1), np.repeat(glass.couplings[0] ** 2, 2), glass.n_spins)
+    scales = np.sqrt(squares + glass.fields[0] ** 2)
+    if not scales.any():
+        return 1.0, 0.1
+    weak, strong = np.quantile(scales[scales > 0], [0.2, 0.8])
+    return _HOT * float(strong), _COLD * float(weak)
+
+
+def cooling(glass: SpinGlass, duration: float) -> Steps:
+    """Geometric from hot to cold, and then quickly a hundred times colder."""
+    hot, cold = temperature_range(glass)
+    middles = (np.arange(_STAGES) + 0.5) / _STAGES
+    exponents = np.interp(middles, [0, 1 - _QUENCH, 1], np.log([hot, cold, cold / 100]))
+    # Four digits, so that a last-bit difference in exp or log between machines cannot change a trajectory.
+    return Steps({stage * duration / _STAGES: float(f"{np.exp(each):.3e}") for stage, each in enumerate(exponents)})

@@ -1,0 +1,75 @@
+"""Measure this machine's speed on each back end."""
+
+import argparse
+import sys
+from typing import Any
+
+from . import common
+
+_TEMPERATURES = (0.035, 0.1, 0.25, 0.65, 1.0, 2.0)
+# Samples, and the length of a run. NumPy needs many replicas, and is too slow for long runs.
+_WORK = {"cuda": (1024, 1000.0), "cpu": (16, 1000.0), "numpy": (100, 0.5)}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--size", type=int, default=10, metavar="L", help="of the Gaussian cubic lattice (default: 10)")
+    parser.add_argument("--seconds", type=float, default=0.3, help="for each figure (default: 0.3)")
+    parser.add_argument("--backend", choices=tuple(_WORK), help="default: all that work here")
+    parser.add_argument("--threads", type=int, help="for the cpu back end (default: every allowed core)")
+    parser.add_argument("--json", action="store_true")
+
+
+def main(options: argparse.Namespace) -> None:
+    from .. import _checks
+    from .._backends.interface import BackendUnavailable
+
+    _checks.positive_number("--seconds", options.seconds)
+    findings = {}
+    for name in [options.backend] if options.backend else _WORK:
+        try:
+            findings[name] = _measure(name, options)
+        except BackendUnavailable as reason:
+            if options.backend:
+                raise
+            print(f"gpu-wtm: note: {reason}", file=sys.stderr)
+            continue
+        if not options.json:
+            _show(name, options.size, findings[name])
+    if options.json:
+        common.print_json(findings)
+
+
+def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
+    from .. import _timing
+    from .._backends.cpu import allowed_cores
+    from .._lattice import edwards_anderson
+    from .._methods import EO
+
+    samples, length = _WORK[name]
+    if name == "cpu":
+        samples = max(samples, 4 * (options.threads or allowed_cores()))
+    glass = edwards_anderson((options.size,) * 3, samples, seed=1)
+    length *= min(1, 1000 / glass.n_spins)
+    where = {"backend": name, "threads": options.threads}
+    speeds = _timing.race(glass, _TEMPERATURES, length, options.seconds, **where)
+    leads = {rival: _timing.lead_over(speeds, rival) for rival in list(_timing.RIVALS)[1:]}
+    return {
+        "temperature": _TEMPERATURES,
+        "aged_for": length,
+        **{str(key): dict(zip(_timing.RIVALS, speeds[key].values, strict=True)) for key in speeds.data_vars},
+        "eo_flips_per_second": _timing.speed(glass, EO(1.1), length / 20, options.seconds, **where)[0],
+        "crossover": {rival: _timing.crossover(lead) for rival, lead in leads.items()},
+        "wtm_is_faster": {rival: _timing.describe_crossover(lead) for rival, lead in leads.items()},
+    }
+
+
+def _show(name: str, size: int, found: dict[str, Any]) -> None:
+    print(f"{name}: L = {size}, Gaussian, aged for a time of {found['aged_for']:g}, summed over replicas")
+    rows = [["", "T", *(f"{temperature:g}" for temperature in found["temperature"])]]
+    for key, title in (("flips_per_second", "flips/s"), ("time_per_second", "time/s")):
+        rows += [[method, title, *(f"{value:.2e}" for value in values)] for method, values in found[key].items()]
+    common.print_table(rows)
+    print(f"EO: {found['eo_flips_per_second']:.2e} flips/s")
+    for rival, verdict in found["wtm_is_faster"].items():
+        print(f"The WTM beats {rival}: {verdict}")
+    print(flush=True)

@@ -1,0 +1,65 @@
+"""Say which back ends work here, and compare each with the reference."""
+
+import argparse
+import sys
+from typing import Any
+
+from . import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--backend", choices=("cuda", "cpu", "numpy"), help="check this alone, and fail without it")
+    parser.add_argument("--json", action="store_true")
+
+
+def main(options: argparse.Namespace) -> int:
+    findings = {}
+    for name in [options.backend] if options.backend else ["numpy", "cpu", "cuda"]:
+        findings[name] = status, detail = _check_reference() if name == "numpy" else _check_kernels(name)
+        if not options.json:
+            print(f"{name}: {status}: {detail}", flush=True)
+    if options.json:
+        common.print_json({name: {"status": status, "detail": detail} for name, (status, detail) in findings.items()})
+    acceptable = {"works"} if options.backend else {"works", "unavailable"}
+    return int(any(status not in acceptable for status, _ in findings.values()))
+
+
+def _check_reference() -> tuple[str, str]:
+    """Three free spins in a field relax as 1 - exp(-t) under heat-bath rates."""
+    import math
+
+    from .._glass import SpinGlass
+    from .._methods import WTM
+    from .._random import philox
+    from .._simulate import simulate
+
+    if [int(word) for word in philox((0, 0, 0, 0), 0)] != [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]:
+        return "WRONG", "Philox does not give its known answer; try another version of NumPy"
+    runs, method = 4000, WTM(1, rates="heat-bath", field=0.7)
+    result = simulate(
+        SpinGlass([], [], n_spins=3), method, time=[1], runs=runs, seed=1, backend="numpy", progress=False
+    )
+    found, exact = float(result["magnetization"].mean()), math.tanh(0.7) * (1 - math.exp(-1))
+    status = "works" if abs(found - exact) < 4 / math.sqrt(3 * runs) else "WRONG"
+    return status, f"it is the reference; free spins relax to {found:.3f}, against {exact:.3f} exactly"
+
+
+def _check_kernels(name: str) -> tuple[str, str]:
+    from tqdm import tqdm
+
+    from .._backends import choose
+    from .._backends.interface import BackendDisagrees, BackendUnavailable
+    from .._backends.verify import differences, thorough_jobs
+
+    jobs = list(thorough_jobs())
+    backends: list[Any] = []
+    try:
+        for label, job in tqdm(jobs, f"compiling and comparing {name}", leave=False, disable=not sys.stderr.isatty()):
+            backends = choose(job, name, None)
+            for backend in backends:
+                if wrong := differences(backend, job):
+                    return "WRONG", f"{label} differs from the reference in {', '.join(wrong)}. Please report this"
+    except BackendUnavailable as reason:
+        return "WRONG" if isinstance(reason, BackendDisagrees) else "unavailable", str(reason).partition(": ")[2]
+    where = f"{backends[0].threads} threads" if name == "cpu" else f"GPUs {[each.device for each in backends]}"
+    return "works", f"the same bits as the reference in {len(jobs)} jobs, on {where}"

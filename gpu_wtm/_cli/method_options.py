@@ -1,0 +1,73 @@
+"""The options that describe a method, and the spelling of lists and schedules."""
+
+import argparse
+from typing import Any
+
+_SCHEDULES = "geman-geman:T0, ramp:START:END:DURATION or steps:0=VALUE:POSITION=VALUE..."
+_DEFAULT_TEMPERATURE, _DEFAULT_GAMMA = "0.65", "1.1"
+_APPLIES_TO = {
+    "temperature": ("wtm", "metropolis"),
+    "field": ("wtm", "metropolis"),
+    "rates": ("wtm",),
+    "order": ("metropolis",),
+    "gamma": ("eo",),
+}
+
+
+def add_method_options(parser: argparse.ArgumentParser, default: str, with_defaults: bool) -> Any:
+    group = parser.add_argument_group("method")
+    group.add_argument("--method", choices=("wtm", "metropolis", "eo"), default=default, help=f"default: {default}")
+    temperature, gamma = (
+        f" (default: {each})" if with_defaults else "" for each in (_DEFAULT_TEMPERATURE, _DEFAULT_GAMMA)
+    )
+    group.add_argument("--temperature", nargs="+", metavar="T", help=f"a number, or {_SCHEDULES}{temperature}")
+    group.add_argument("--gamma", nargs="+", help=f"EO's exponent{gamma}")
+    group.add_argument("--rates", choices=("metropolis", "symmetric", "heat-bath"), help="of the WTM")
+    group.add_argument("--order", choices=("random", "sweep"), help="of Metropolis")
+    return group
+
+
+def given_parameters(options: argparse.Namespace) -> dict[str, Any]:
+    given = {name: getattr(options, name) for name in _APPLIES_TO if getattr(options, name, None) is not None}
+    for name in given:
+        if options.method not in _APPLIES_TO[name]:
+            raise ValueError(f"--{name} is for --method {' or '.join(_APPLIES_TO[name])}, not {options.method}")
+    return {name: value if isinstance(value, str) else values_of(name, value) for name, value in given.items()}
+
+
+def method_from(options: argparse.Namespace) -> Any:
+    from .._methods import EO, WTM, Metropolis
+
+    given = given_parameters(options)
+    if options.method == "eo":
+        return EO(given.get("gamma", float(_DEFAULT_GAMMA)))
+    given.setdefault("temperature", float(_DEFAULT_TEMPERATURE))
+    return WTM(**given) if options.method == "wtm" else Metropolis(**given)
+
+
+def values_of(name: str, words: list[str]) -> Any:
+    """One value, or a list if there are several, separated by spaces or commas."""
+    values = [_value(name, word) for joined in words for word in joined.split(",")]
+    return values[0] if len(values) == 1 else values
+
+
+def _value(name: str, word: str) -> Any:
+    from .._schedules import GemanGeman, Ramp, Steps
+
+    kind, *parts = word.split(":")
+    try:
+        if not parts:
+            return float(word)
+        numbers = [[float(number) for number in part.split("=")] for part in parts]
+    except ValueError:
+        numbers = []
+    shape = [len(each) for each in numbers]
+    if name in ("temperature", "field"):
+        if kind == "geman-geman" and shape == [1]:
+            return GemanGeman(numbers[0][0])
+        if kind == "ramp" and shape == [1, 1, 1]:
+            return Ramp(*(each[0] for each in numbers))
+        if kind == "steps" and set(shape) == {2} and len({each[0] for each in numbers}) == len(numbers):
+            return Steps({start: value for start, value in numbers})
+        raise ValueError(f"--{name} takes numbers, or {_SCHEDULES}, not {word!r}")
+    raise ValueError(f"--{name} takes numbers, not {word!r}")

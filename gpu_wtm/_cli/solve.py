@@ -1,0 +1,44 @@
+"""Search for the optimum of an instance file."""
+
+import argparse
+import textwrap
+
+from . import common
+from .method_options import add_method_options, given_parameters, method_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="an 'i j J' list, or a Gset, Biq Mac, DIMACS, Matrix Market or .qubo file")
+    common.add_instance_options(parser)
+    budget = parser.add_mutually_exclusive_group()
+    budget.add_argument("--seconds", type=float, help="how long to search (default: 5)")
+    budget.add_argument("--steps", type=float, help="instead, sweeps or flips per spin in each run; reproducible")
+    parser.add_argument("--runs", type=int, help="default: 16 with --steps, else enough to fill the machine")
+    parser.add_argument("--seed", type=int, help="default: drawn, and reported")
+    parser.add_argument("--json", action="store_true")
+    add_method_options(parser, "metropolis", with_defaults=False)
+    common.add_machine_options(parser)
+
+
+def main(options: argparse.Namespace) -> None:
+    from .._solve import solve
+
+    given = given_parameters(options)
+    if given and options.method != "eo" and "temperature" not in given:
+        raise ValueError(f"--{next(iter(given))} needs --temperature; without both, solve chooses them")
+    method = method_from(options) if given else options.method
+    glass = common.read_instance(options.file, options)
+    passed_on = ("seconds", "steps", "runs", "seed", "backend", "threads", "devices")
+    solution = solve(glass, method=method, **{name: getattr(options, name) for name in passed_on})
+
+    is_qubo = solution.convention == "qubo"
+    state = (solution.spins + 1) // 2 if is_qubo else solution.spins
+    if options.json:
+        document = {name: value for name, value in vars(solution).items() if name != "values"}
+        common.print_json(document | ({"x": state} if is_qubo else {}))
+        return
+    print(f"{solution.n_spins} spins, {solution.n_bonds} bonds, convention {solution.convention}")
+    print(f"best {glass._terms.quantity}: {solution.value:.15g}")
+    print(f"reached by {solution.hits} of {solution.runs} runs in {solution.seconds:.1f} s, seed {solution.seed}")
+    chosen = " ".join(str(site) for site, value in zip(solution.sites, state, strict=True) if value == 1)
+    print(f"sites with {'x = 1' if is_qubo else 'spin +1'}:\n{textwrap.fill(chosen or 'none', 100)}")

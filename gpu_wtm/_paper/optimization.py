@@ -1,0 +1,85 @@
+"""Figures 5 and 6: the WTM and EO as optimisers."""
+
+import warnings
+
+import numpy as np
+
+from .. import plot
+from .._methods import EO, WTM, Method
+from .._schedules import GemanGeman
+from .._statistics import average, optimal_parameter, paired_difference
+from .._timing import timed
+from .study import Finding, Study, panels, quoted
+
+_PAPER_T_OPT = {5: 1.0, 6: 0.9, 8: 0.7, 10: 0.65, 12: 0.6}
+_TEMPERATURES = [0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
+_GAMMAS = [0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
+
+
+def three_methods(study: Study) -> Finding:
+    glass = study.glass(10, study.scale(200, 16))
+    methods: dict[str, tuple[str, Method]] = {
+        "eo": (r"EO, $\gamma$ = 1.1", EO(1.1)),
+        "wtm": ("WTM, $T$ = 0.65", WTM(0.65)),
+        "annealed": ("annealed WTM, $T_0$ = 5", WTM(GemanGeman(5))),
+    }
+    figure, (left, right) = panels(2)
+    data, costs = {}, {}
+    for name, (label, method) in methods.items():
+        # The WTM runs on, to cover the run time that EO needs for 1000 flips per spin.
+        points = np.union1d(np.geomspace(10, 1000, 21).round(), [] if name == "eo" else np.arange(1100, 4001, 100))
+        result, seconds = timed(
+            glass, method, flips_per_spin=points, seed=study.seed, keep_spins=False, **study.machine
+        )
+        costs[name] = 1000 * seconds / glass.n_samples / points[-1]
+        data[name] = result.assign_coords(milliseconds=result["flips_per_spin"] * costs[name])
+        plot.energy(result.sel(flips_per_spin=slice(1000)), left, variable="best_energy_per_spin", label=label)
+        best = average(data[name]["best_energy_per_spin"]).swap_dims(flips_per_spin="milliseconds")
+        plot.estimate(best, "milliseconds", right, label=label, ylabel=left.get_ylabel())
+    right.set(xscale="log", xlabel="run time per sample (ms)")
+    for ax in (left, right):
+        ax.set_ylim(-1.70, -1.58)
+    figure.suptitle(f"$L$ = 10, {glass.n_samples} samples")
+
+    ends = {name: result.sel(flips_per_spin=1000) for name, result in data.items()}
+    bests = ", ".join(quoted(average(end["best_energy_per_spin"]), 4) for end in ends.values())
+    rows = [
+        ("best ε after 1000 flips per spin: EO, WTM, annealed WTM", "only drawn", bests),
+        ("EO minus the WTM, at equal flips", "below 0", quoted(paired_difference(ends["eo"], ends["wtm"]), 4)),
+    ]
+    for name, title, claim in (("wtm", "the WTM", "about 0"), ("annealed", "the annealed WTM", "above 0")):
+        rival = data[name].sel(flips_per_spin=1000 * costs["eo"] / costs[name], method="nearest")
+        measured = (
+            f"{quoted(paired_difference(ends['eo'], rival), 4)}, with {float(rival['flips_per_spin']):g} flips per spin"
+        )
+        rows.append((f"EO minus {title}, at equal run time", claim, measured))
+    return Finding(figure, data, rows)
+
+
+def optimal_parameters(study: Study) -> Finding:
+    figure, (left, right) = panels(2)
+    data, rows = {}, []
+    flips = study.scale(1000, 200)
+    for side, paper in _PAPER_T_OPT.items():
+        # Small systems are cheap and their minima flat, so they get more samples.
+        samples = study.scale({5: 800, 6: 400, 8: 200, 10: 100, 12: 100}[side], max(8, 8000 // side**3))
+        temperatures = _TEMPERATURES[3:] if side < 8 else _TEMPERATURES[:7]
+        for name, method, ax, claim in (
+            ("T", WTM(temperatures), left, f"{paper:g}"),
+            ("γ", EO(_GAMMAS), right, "1.1 is good"),
+        ):
+            result = study.run(study.glass(side, samples), method, flips_per_spin=[flips])
+            data[f"{result.attrs['method'].lower()}_L{side}"] = result
+            with warnings.catch_warnings(record=True) as at_an_end:
+                warnings.simplefilter("always")
+                measured = quoted(optimal_parameter(result), 2) + (" (at an end of the list)" if at_an_end else "")
+            rows.append((f"{name}_opt after {flips} flips per spin, L = {side}", claim, measured))
+            best = result["best_energy_per_spin"].isel(flips_per_spin=-1)
+            parameter = str(best.dims[0])
+            excess = average(best - best.mean(parameter))
+            excess["mean"] -= excess["mean"].min()
+            ylabel = r"$\varepsilon_\mathrm{bsf}$ above its lowest value"
+            plot.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")
+    left.set(title="WTM")
+    right.set(title="EO")
+    return Finding(figure, data, sorted(rows, key=lambda row: row[0][0]))
