@@ -7,8 +7,9 @@ from ._schedules import Steps
 
 _STAGES = 100
 _QUENCH = 0.06  # the share of the run that freezes what is still loose
-# Temperatures in units of a site's random-state field. Chosen on Gaussian and ±J lattices and random graphs.
-_HOT, _COLD = 0.6, 0.16
+# Temperatures in units of a site's random-state field, chosen on Gaussian and ±J lattices and random graphs.
+# A dense glass freezes near 1 in these units, and a sparse one lower.
+_DENSE_HOT, _LEAST_HOT, _COLD = 0.9, 0.5, 0.25
 
 
 def temperature_range(glass: SpinGlass) -> tuple[float, float]:
@@ -18,7 +19,8 @@ def temperature_range(glass: SpinGlass) -> tuple[float, float]:
     if not scales.any():
         return 1.0, 0.1
     weak, strong = np.quantile(scales[scales > 0], [0.2, 0.8])
-    return _HOT * float(strong), _COLD * float(weak)
+    degree = 2 * len(glass.edges) / glass.n_spins
+    return max(_DENSE_HOT * (1 - 2 / max(degree, 2)), _LEAST_HOT) * float(strong), _COLD * float(weak)
 
 
 def cooling(glass: SpinGlass, duration: float) -> Steps:

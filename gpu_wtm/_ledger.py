@@ -60,9 +60,9 @@ class Ledger:
         self.bar.show(self._finished + sum(self._under_way.values()))
 
     def finish(self, replicas: range, state: State) -> None:
+        self._collect(replicas, state)
         if self.checkpoint:
             self.checkpoint.save([(replicas, state)])
-        self._collect(replicas, state)
 
     def save_is_due(self) -> bool:
         return self.checkpoint is not None and time.monotonic() - self._saved_at >= self.save_every
@@ -73,10 +73,10 @@ class Ledger:
         self._saved_at = time.monotonic()
 
     def interrupt(self, under_way: list[Work]) -> None:
-        """Keeps all that has been computed."""
-        self.save(under_way)
+        """Keeps all that has been computed; in memory first, since the disk may be what failed."""
         for replicas, state in self._with_state(under_way):
             self.results.add(replicas, state)
+        self.save(under_way)
 
     def _with_state(self, under_way: list[Work]) -> list[tuple[range, State]]:
         return [(replicas, state) for replicas, state in (*under_way, *self._returned) if state]

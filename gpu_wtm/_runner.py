@@ -38,7 +38,7 @@ class LocalRunner:
                 if time.monotonic() >= deadline:
                     break
             return self._under_way()
-        except (KeyboardInterrupt, SystemExit):
+        except (KeyboardInterrupt, SystemExit, OSError, ValueError):
             with self.signals.held():
                 self.ledger.interrupt(self._under_way())
             raise

@@ -4,6 +4,7 @@
 // those are made for every attempt. The verdicts are the same as with the full test.
 #pragma once
 #include "random.h"
+#include "system.h"
 
 // An upper bound on -ln(u), from the 16 bits k. For k >= 256 it is at most DOUBT too high.
 struct RoughThreshold {

@@ -1,11 +1,10 @@
 // Takes one replica through its stops, until the last one or the deadline.
+// The host puts one method's header before this one, and that defines Dynamics.
 #pragma once
-#include "extremal.h"
-#include "metropolis.h"
 #include "observe.h"
-#include "wtm.h"
+#include "tally.h"
 
-template <class Dynamics> INLINE void begin_stage(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
+INLINE void begin_stage(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
     Running& state = replica.state;
     tally.hold(dynamics.dwell_until(stop));
     i64 change = 0;
@@ -22,7 +21,7 @@ template <class Dynamics> INLINE void begin_stage(Replica& replica, Tally& tally
     dynamics.begin_stage(stop);
 }
 
-template <class Dynamics> INLINE void advance_with(Replica& replica, i64 deadline) {
+INLINE void run_through_stops(Replica& replica, i64 deadline) {
     Running& state = replica.state;
     if (state.next_stop == 0) {  // the host leaves the initial state in best_spins
         replica.system.start(replica.best_spins());
@@ -50,8 +49,6 @@ template <class Dynamics> INLINE void advance_with(Replica& replica, i64 deadlin
 
 INLINE void advance(const Settings& settings, const Arrays& arrays, int index, Scratch scratch, i64 deadline) {
     Replica replica(settings, arrays, index, scratch);
-    if constexpr (IS_WTM) advance_with<WaitingTimeMethod>(replica, deadline);
-    else if constexpr (METHOD == EXTREMAL) advance_with<ExtremalOptimization>(replica, deadline);
-    else advance_with<Metropolis>(replica, deadline);
+    run_through_stops(replica, deadline);
     replica.save();
 }

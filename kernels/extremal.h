@@ -56,3 +56,5 @@ private:
     Draws<PowerLaw> ranks;
     Draws<Uniform<TIES>> ties;
 };
+
+using Dynamics = ExtremalOptimization;

@@ -3,7 +3,7 @@
 // The host also defines these constants, which select a variant, ahead of all the source:
 //   METHOD         a Method below
 //   ROW            sites touched by a flip if that is the same everywhere, else 0
-//   LONG_ROWS      irregular rows are long enough to fill the wide lanes
+//   LONG_ROWS      rows are long enough to fill the wide lanes (never for the WTM, whose times are wider)
 //   LATTICE        neighbours come from arithmetic instead of the table
 //   TRACED         a histogram or records are wanted
 //   LEVELS         levels of the heap

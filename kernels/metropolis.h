@@ -95,3 +95,5 @@ private:
         tally.flipped(site, change, [&] { return double(attempts) / system.n_sites; });
     }
 };
+
+using Dynamics = Metropolis;

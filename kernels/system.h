@@ -5,8 +5,7 @@
 #pragma once
 #include "layout.h"
 
-constexpr bool IS_WTM = METHOD <= WTM_HEAT_BATH;
-constexpr int ROW_LANES = LONG_ROWS && !IS_WTM ? WIDE : NARROW;
+constexpr int ROW_LANES = LONG_ROWS ? WIDE : NARROW;
 constexpr int ROW_STRIDE = (ROW + 7) / 8 * 8;
 using RowInts = Lanes<i32, ROW_LANES>;
 

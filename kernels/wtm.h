@@ -133,3 +133,5 @@ private:
         heap.rebuild();
     }
 };
+
+using Dynamics = WaitingTimeMethod;

@@ -49,8 +49,13 @@ class Variant:
             for name, value in {**dataclasses.asdict(self), "warps_per_block": WARPS_PER_BLOCK}.items()
             if name != "platform"
         ]
-        entry = KERNELS / "platform" / f"entry_{self.platform}.h"
-        return "".join([_expand(KERNELS / "layout.h", seen), *constants, _expand(entry, seen)])
+        headers = [
+            f"platform/lanes_{self.platform}.h",
+            f"{self.method.partition('_')[0].lower()}.h",
+            f"platform/entry_{self.platform}.h",
+        ]
+        layout = _expand(KERNELS / "layout.h", seen)
+        return "".join([layout, *constants, *(_expand(KERNELS / header, seen) for header in headers)])
 
     def scratch_sizes(self, job: Job) -> tuple[int, int]:
         """32-bit words of fast and of slow memory for one replica, as the kernels take them."""

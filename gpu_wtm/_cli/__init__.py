@@ -16,6 +16,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
+def launch() -> NoReturn:
+    """The entry point of a process that does nothing else."""
+    # xarray imports Dask wherever that is installed, which would double the time of a small job.
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        sys.modules.update(dask=None, distributed=None)  # type: ignore[call-overload]
+    sys.exit(main())
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="gpu-wtm", description="Spin glasses at low temperature.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"gpu-wtm {__version__}")

@@ -32,4 +32,4 @@ def main(options: argparse.Namespace) -> None:
     from .._paper import Study, reproduce
 
     study = Study(options.quick, options.seed, {"backend": options.backend, "threads": options.threads})
-    print(reproduce(sorted(set(options.figures)), study, options.out, options.force))
+    print(reproduce(sorted(set(options.figures)), study, options.out, options.force), end="")

@@ -41,7 +41,7 @@ def parse(text: str) -> Listing:
         words = words_of(text[start:end])
         if not words or _is_title(words, number):
             continue
-        rest = text[end + 1 :]
+        rest = _without_column_names(text[end + 1 :], number + 1)
         if banner:
             listing = _matrix_market(words_of(banner[1].lower()), words, rest, number)
         elif words[0].lower() == "p":
@@ -74,6 +74,13 @@ def _is_title(words: list[str], line: int) -> bool:
     if numbers:
         warnings.warn(f"line {line} is taken as a title: {' '.join(words)[:60]!r}", stacklevel=4)
     return True
+
+
+def _without_column_names(text: str, first_line: int) -> str:
+    """Those under a header. Its count of entries would tell if this took a line of data."""
+    words = words_of(line := text[:200].partition("\n")[0])
+    is_names = len(words) == 3 and not any(map(is_number, words)) and _is_title(words, first_line)
+    return text[len(line) :] if is_names else text
 
 
 def _header(line: int, *counts: str) -> Header:

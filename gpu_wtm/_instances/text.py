@@ -20,10 +20,11 @@ _TOO_LARGE = f"it holds more than {LARGEST_FILE // 2**20} MiB of text, which is 
 
 def read_text(path: Path) -> str:
     try:
-        if path.stat().st_size > LARGEST_FILE:
+        size = path.stat().st_size if path.is_file() else LARGEST_FILE  # a pipe has no size to ask for
+        if size > LARGEST_FILE:
             raise ValueError(_TOO_LARGE)
         with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)  # a pipe has no size to ask for
+            data = file.read(size + 1)
     except OSError as error:
         raise ValueError(error.strerror) from None
     if len(data) > LARGEST_FILE:

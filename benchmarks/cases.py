@@ -1,0 +1,164 @@
+"""What is compared. A case times some contenders in turn, and makes one figure from each round of times."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import gpu_wtm as gw
+from gpu_wtm._backends.compiler import processor
+from gpu_wtm._timing import timed
+
+from . import peers
+
+SAMPLES = 64
+Timer = Callable[[], float]
+
+
+@dataclass(frozen=True)
+class Case:
+    work: str
+    target: str
+    ours: Timer
+    others: dict[str, Timer]
+    kind: str = "lead"  # their best time over ours; "cost" is the inverse; "" has no ratio
+    unit: str = "ns"
+    with_avx2: bool = False
+
+
+def cube(side: int = 10, samples: int = SAMPLES, couplings: str = "gaussian") -> gw.SpinGlass:
+    return gw.edwards_anderson((side,) * 3, samples, couplings=couplings, seed=1)
+
+
+def ours(glass: gw.SpinGlass, method: Any, threads: int = 1, backend: str = "cpu", **options: Any) -> float:
+    """ns for each flip, or along time for each spin and unit of time. All of `simulate` is timed."""
+    result, seconds = timed(glass, method, seed=1, threads=threads, backend=backend, **options)
+    steps = float(result[result.attrs["axis"]][-1])
+    return 1e9 * seconds / (steps * glass.n_spins * glass.n_samples * result.sizes["run"])
+
+
+def on_avx2(timer: Timer) -> Timer | None:
+    def with_flags() -> float:
+        with mock.patch.dict(os.environ, GPU_WTM_CPU_FLAGS="-march=haswell"):
+            return timer()
+
+    return with_flags if "avx2" in processor().get("flags", "") else None
+
+
+def tiny_run(warm: bool) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = f"-m gpu_wtm run --size 4 --samples 2 --flips-per-spin 10 --out {folder}/run.nc --force".split()
+        for _ in range(1 + warm):
+            started = time.perf_counter()
+            subprocess.run(
+                [sys.executable, *arguments],
+                env=os.environ | {"GPU_WTM_CACHE": folder},
+                check=True,
+                capture_output=True,
+            )
+        return time.perf_counter() - started
+
+
+def sweeping_peers(temperature: float, sweeps: int) -> dict[str, Timer]:
+    codes = (peers.dwave, peers.openjij, peers.peapods)
+    return {code.__name__: partial(code, cube(), temperature, sweeps) for code in codes}
+
+
+def all_cases() -> dict[str, Case]:
+    wtm, sweep = gw.WTM(0.65), partial(gw.Metropolis, order="sweep")
+    plain = partial(ours, cube(), wtm, flips_per_spin=[200])
+    textbook_eo = {"textbook, Gaussian": partial(peers.textbook, "eo", 10, 1.1, 30, SAMPLES)}
+
+    def frozen(side: int, flips: float) -> Timer:
+        return partial(ours, cube(side, couplings="ferro"), gw.WTM(0.4), flips_per_spin=[flips], initial=1)
+
+    def coldest() -> float:
+        return min(ours(cube(), method, time=[3000]) for method in (gw.WTM(0.25), sweep(0.25)))
+
+    return {
+        "wtm": Case(
+            "WTM flip",
+            "≥ 4",
+            plain,
+            {"textbook": partial(peers.textbook, "wtm", 10, 0.65, 200, SAMPLES)},
+            with_avx2=True,
+        ),
+        "wtm32": Case(
+            "WTM flip, L = 32",
+            "≥ 2.5",
+            partial(ours, cube(32), wtm, flips_per_spin=[6]),
+            {"textbook": partial(peers.textbook, "wtm", 32, 0.65, 6, SAMPLES)},
+            with_avx2=True,
+        ),
+        "frozen": Case(
+            "WTM flip, frozen ferromagnet, L = 32", "≤ 3", frozen(32, 2), {"L = 10": frozen(10, 64)}, "cost"
+        ),
+        "random": Case(
+            "random-site Metropolis attempt",
+            "≥ 4",
+            partial(ours, cube(), gw.Metropolis(0.65), time=[2000]),
+            {"dwave": partial(peers.dwave, cube(), 0.65, 2000, random_order=True)},
+            with_avx2=True,
+        ),
+        "sweep": Case(
+            "sweep Metropolis attempt",
+            "≥ 8",
+            partial(ours, cube(), sweep(0.65), time=[3000]),
+            sweeping_peers(0.65, 3000),
+            with_avx2=True,
+        ),
+        "eo": Case(
+            "EO flip", "≥ 6", partial(ours, cube(), gw.EO(1.1), flips_per_spin=[30]), textbook_eo, with_avx2=True
+        ),
+        "eo-bimodal": Case(
+            "EO flip, ±J",
+            "≥ 6",
+            partial(ours, cube(couplings="bimodal"), gw.EO(1.1), flips_per_spin=[30]),
+            textbook_eo,
+            with_avx2=True,
+        ),
+        "cold": Case(
+            "a spin's unit of time at T = 0.25",
+            "≥ 12",
+            coldest,
+            sweeping_peers(0.25, 3000),
+            with_avx2=True,
+        ),
+        "threads": Case("two threads", "≥ 1.8", partial(plain, threads=2), {"one": plain}),
+        "textbook-threads": Case(
+            "two copies of the textbook code",
+            "",
+            partial(peers.textbook, "wtm", 10, 0.65, 50, SAMPLES, copies=2),
+            {"one": partial(peers.textbook, "wtm", 10, 0.65, 50, SAMPLES)},
+        ),
+        "annealing": Case(
+            "Geman-Geman annealing",
+            "≤ 1.1",
+            partial(ours, cube(samples=16), gw.WTM(gw.GemanGeman(5)), flips_per_spin=[1000]),
+            {"constant T": partial(ours, cube(samples=16), wtm, flips_per_spin=[1000])},
+            "cost",
+        ),
+        "points": Case("the default points", "≤ 1.1", partial(plain, flips_per_spin=200), {"one point": plain}, "cost"),
+        "small": Case(
+            "100,000 replicas of L = 4, 100 flips per spin",
+            "≤ 2",
+            partial(ours, cube(4, 100_000), wtm, flips_per_spin=100),
+            {"a long run": partial(ours, cube(4), wtm, flips_per_spin=10_000)},
+            "cost",
+        ),
+        "numpy": Case(
+            "NumPy flip, 1,000 replicas of L = 6",
+            "≤ 3333 ns",
+            partial(ours, cube(6, 1000), wtm, backend="numpy", flips_per_spin=5),
+            {},
+            "",
+        ),
+        "warm": Case("a tiny run, warm cache", "≤ 2 s", partial(tiny_run, warm=True), {}, "", "s"),
+        "cold-start": Case("a tiny run, cold cache", "≤ 15 s", partial(tiny_run, warm=False), {}, "", "s"),
+    }

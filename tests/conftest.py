@@ -1,0 +1,88 @@
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+# Compiled kernels are kept between test runs, and apart from the user's own.
+os.environ.setdefault("GPU_WTM_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
+os.environ["MPLBACKEND"] = "agg"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@cache
+def has_gpu():
+    from gpu_wtm._backends.cuda import visible_devices
+
+    try:
+        return bool(visible_devices())
+    except ValueError:
+        return False
+
+
+@pytest.fixture
+def use_stand_in(monkeypatch):
+    """Call it to put a stand-in in CuPy's place."""
+    import xarray  # it looks for the real CuPy once, and must not find the stand-in
+    from cuda_emulator.stand_in import StandIn
+
+    xarray.DataArray([0.0]).mean()
+
+    def install(**options):
+        cupy = StandIn(**options)
+        monkeypatch.setitem(sys.modules, "cupy", cupy)
+        return cupy
+
+    return install
+
+
+@pytest.fixture
+def cuda(use_stand_in):
+    """Makes backend="cuda" work: on a GPU if there is one, else emulated."""
+    if not has_gpu():
+        use_stand_in()
+    return "cuda"
+
+
+@pytest.fixture(params=["numpy", "cpu", "cuda"])
+def backend(request):
+    return request.getfixturevalue("cuda") if request.param == "cuda" else request.param
+
+
+@pytest.fixture
+def fast_backend():
+    """For statistics, which need more flips than NumPy or the emulator can make."""
+    return "cuda" if has_gpu() else "cpu"
+
+
+@pytest.fixture
+def instances():
+    folder = ROOT.parent / "shared" / "instances"
+    if not folder.is_dir():
+        pytest.skip("the public instances are not beside this checkout")
+    return folder
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs gpu-wtm in a scratch folder, and returns its status, output and errors."""
+    from gpu_wtm._cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

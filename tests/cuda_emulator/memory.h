@@ -1,0 +1,67 @@
+// Watches every access that a kernel makes to global and shared memory.
+//
+// The compiler's thread sanitizer inserts the calls, and the hooks below stand in for its runtime.
+// An access fails if it is out of bounds, if it races with another lane's since the last __syncwarp,
+// or if it races with another warp's at any time.
+#include <cstdio>
+#include <cstdlib>
+
+#define UNWATCHED __attribute__((no_sanitize("thread"), noinline))
+
+struct Index { unsigned x; } threadIdx, blockIdx;
+
+[[noreturn]] UNWATCHED void fail(const char* message) {
+    std::fprintf(stderr, "emulator: %s\n", message);
+    std::abort();
+}
+
+// Shared memory comes first and the arguments after it, each between gaps that belong to no array.
+constexpr long GAP_WORDS = 1 << 14, ARENA_WORDS = 1 << 25;
+struct alignas(256) Arena {
+    int before[GAP_WORDS], words[ARENA_WORDS];
+} arena;
+asm(".globl shared_memory; .set shared_memory, arena + 65536");
+
+namespace memory {
+
+enum Access { READ, WRITE, ATOMIC };
+constexpr char SEVERAL = 32;
+
+struct History {
+    unsigned epochs[3];  // of the last access of each kind
+    char lanes[3];
+    bool allocated;
+} histories[ARENA_WORDS];
+
+unsigned epoch, first_epoch;  // the present one, and the present warp's first
+
+UNWATCHED void allocate(long first_word, long words, bool allocated = true) {
+    for (long word = first_word; word < first_word + words; ++word) histories[word] = {{}, {}, allocated};
+}
+
+UNWATCHED void touch(const void* address, long bytes, Access access) {
+    const long first = (static_cast<const char*>(address) - reinterpret_cast<char*>(arena.words)) >> 2;
+    if (first < -GAP_WORDS || first >= ARENA_WORDS || !epoch) return;  // a lane's own variables
+    const char lane = threadIdx.x & 31;
+    for (long word = first; word < first + (bytes + 3) / 4; ++word) {
+        if (word < 0 || !histories[word].allocated) fail("an access is out of bounds");
+        History& history = histories[word];
+        for (int earlier = READ; earlier <= ATOMIC; ++earlier) {
+            if (!history.epochs[earlier] || (earlier == access && access != WRITE)) continue;
+            if (history.epochs[earlier] < first_epoch) fail("two warps race");
+            if (history.epochs[earlier] == epoch && history.lanes[earlier] != lane) fail("two lanes race: a __syncwarp is missing");
+        }
+        history.lanes[access] = history.epochs[access] == epoch && history.lanes[access] != lane ? SEVERAL : lane;
+        history.epochs[access] = epoch;
+    }
+}
+
+}  // namespace memory
+
+#define HOOKS(size)                                                                                       \
+    extern "C" UNWATCHED void __tsan_read##size(void* at) { memory::touch(at, size, memory::READ); }     \
+    extern "C" UNWATCHED void __tsan_write##size(void* at) { memory::touch(at, size, memory::WRITE); }
+HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
+extern "C" UNWATCHED void __tsan_read_range(void* at, long size) { memory::touch(at, size, memory::READ); }
+extern "C" UNWATCHED void __tsan_write_range(void* at, long size) { memory::touch(at, size, memory::WRITE); }
+extern "C" UNWATCHED void __tsan_init() {}

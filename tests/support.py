@@ -1,0 +1,45 @@
+"""Small systems and comparisons that many tests share."""
+
+import numpy as np
+import xarray as xr
+
+import gpu_wtm as gw
+
+THERMAL = {
+    "wtm": lambda temperature, **options: gw.WTM(temperature, **options),
+    "wtm-symmetric": lambda temperature, **options: gw.WTM(temperature, rates="symmetric", **options),
+    "wtm-heat-bath": lambda temperature, **options: gw.WTM(temperature, rates="heat-bath", **options),
+    "metropolis": lambda temperature, **options: gw.Metropolis(temperature, **options),
+    "metropolis-sweep": lambda temperature, **options: gw.Metropolis(temperature, order="sweep", **options),
+}
+RULES = [*THERMAL, "eo"]
+
+
+def method_of(rule, temperature=0.9, **options):
+    return gw.EO(1.2) if rule == "eo" else THERMAL[rule](temperature, **options)
+
+
+def every_measurement(end):
+    histogram = gw.EnergyHistogram(np.linspace(-2.5, 0, 11), burn_in=end / 3)
+    return [histogram, gw.Autocorrelation([end / 5, end / 2]), gw.Overlap(), gw.Snapshots(), gw.Records()]
+
+
+def small_glass():
+    """Five spins with fields, uneven degrees and a frustrated loop."""
+    edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (1, 3)]
+    return gw.SpinGlass(edges, [0.9, -0.6, 0.7, 1.1, -0.5, 0.3], fields=[0.3, -0.2, 0.1, 0.45, -0.35])
+
+
+def random_glass(n_spins, n_bonds, seed, samples=1, integer=False):
+    """Its last site is isolated, so that no two of these need different kernels."""
+    random = np.random.default_rng(seed)
+    pairs = np.column_stack(np.triu_indices(n_spins - 1, 1))
+    edges = random.permuted(pairs[random.permutation(len(pairs))[:n_bonds]], axis=1)
+    values = random.normal(size=(samples, len(edges) + n_spins))
+    values = np.rint(values) if integer else values
+    return gw.SpinGlass(edges, values[:, n_spins:], values[:, :n_spins])
+
+
+def assert_same_bits(first, second):
+    xr.testing.assert_identical(*(result.assign_attrs(backend="", version="") for result in (first, second)))
+    assert {name: first[name].dtype for name in first} == {name: second[name].dtype for name in second}
