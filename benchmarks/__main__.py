@@ -12,7 +12,7 @@ def row(case: Case, rounds: int) -> list[str]:
     timers: dict[str, Timer] = {"ours": case.ours, **case.others}
     if case.with_avx2 and (timer := on_avx2(case.ours)):
         timers["avx2"] = timer
-    times = [{name: timer() for name, timer in timers.items()} for _ in range(rounds)]
+    times = [{name: timer() for name, timer in timers.items()} for _ in range(rounds * case.turns)]
 
     def typical(name: str) -> str:
         return f"{float(f'{median(each[name] for each in times):.3g}'):g} {case.unit}"
@@ -36,7 +36,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
-    print(f"{processor().get('model name')}; the median and range of {options.rounds} rounds\n")
+    print(f"{processor().get('model name')}; the median and range of at least {options.rounds} turns\n")
     print(f"| work | gpu_wtm | compared with | ratio | target | ratio, AVX2 build |\n|{'---|' * 6}")
     for name in options.only:
         print(f"| {' | '.join(row(cases[name], options.rounds))} |", flush=True)

@@ -30,6 +30,7 @@ class Case:
     kind: str = "lead"  # their best time over ours; "cost" is the inverse; "" has no ratio
     unit: str = "ns"
     with_avx2: bool = False
+    turns: int = 1  # in each round; more where the figure is a small difference
 
 
 def cube(side: int = 10, samples: int = SAMPLES, couplings: str = "gaussian") -> gw.SpinGlass:
@@ -92,8 +93,8 @@ def all_cases() -> dict[str, Case]:
         "wtm32": Case(
             "WTM flip, L = 32",
             "≥ 2.5",
-            partial(ours, cube(32), wtm, flips_per_spin=[6]),
-            {"textbook": partial(peers.textbook, "wtm", 32, 0.65, 6, SAMPLES)},
+            partial(ours, cube(32), wtm, flips_per_spin=[16]),
+            {"textbook": partial(peers.textbook, "wtm", 32, 0.65, 16, SAMPLES)},
             with_avx2=True,
         ),
         "frozen": Case(
@@ -130,12 +131,13 @@ def all_cases() -> dict[str, Case]:
             sweeping_peers(0.25, 3000),
             with_avx2=True,
         ),
-        "threads": Case("two threads", "≥ 1.8", partial(plain, threads=2), {"one": plain}),
+        "threads": Case("two threads", "≥ 1.8", partial(plain, threads=2), {"one": plain}, turns=3),
         "textbook-threads": Case(
             "two copies of the textbook code",
             "",
             partial(peers.textbook, "wtm", 10, 0.65, 50, SAMPLES, copies=2),
             {"one": partial(peers.textbook, "wtm", 10, 0.65, 50, SAMPLES)},
+            turns=3,
         ),
         "annealing": Case(
             "Geman-Geman annealing",
@@ -143,8 +145,11 @@ def all_cases() -> dict[str, Case]:
             partial(ours, cube(samples=16), gw.WTM(gw.GemanGeman(5)), flips_per_spin=[1000]),
             {"constant T": partial(ours, cube(samples=16), wtm, flips_per_spin=[1000])},
             "cost",
+            turns=3,
         ),
-        "points": Case("the default points", "≤ 1.1", partial(plain, flips_per_spin=200), {"one point": plain}, "cost"),
+        "points": Case(
+            "the default points", "≤ 1.1", partial(plain, flips_per_spin=200), {"one point": plain}, "cost", turns=3
+        ),
         "small": Case(
             "100,000 replicas of L = 4, 100 flips per spin",
             "≤ 2",
@@ -155,7 +160,7 @@ def all_cases() -> dict[str, Case]:
         "numpy": Case(
             "NumPy flip, 1,000 replicas of L = 6",
             "≤ 3333 ns",
-            partial(ours, cube(6, 1000), wtm, backend="numpy", flips_per_spin=5),
+            partial(ours, cube(6, 1000), wtm, backend="numpy", flips_per_spin=10),
             {},
             "",
         ),

@@ -65,15 +65,9 @@ def event_loop(code: list[Instruction]) -> list[Instruction]:
 
     A branch that only some lanes take, such as one for the leader alone, is counted as not taken.
     """
-    lines = (KERNELS / "tally.h").read_text().splitlines()
-    journal = ("tally.h", 1 + next(number for number, line in enumerate(lines) if "journal[logged] =" in line))
-    start = next(index for index, each in enumerate(code) if journal in each.sources and each.name.startswith("ST"))
-    by_lane = {
-        (path.name, number)
-        for path in KERNELS.rglob("*.h")
-        for number, line in enumerate(path.read_text().splitlines(), 1)
-        if re.search(r"if \((is_leader\(\)|lane\(\) <)|lane\(\) < count \?", line)
-    }
+    journal, repair = _lines_with(r"journal\[logged\] ="), _lines_with(r"raise<LEVEL>\(entry, child")
+    by_lane = _lines_with(r"if \((is_leader\(\)|lane\(\) <)|lane\(\) < count \?")
+    start = next(index for index, each in enumerate(code) if journal & each.sources and each.name.startswith("ST"))
 
     def followed(index: int) -> list[int]:
         skipped = code[index + 1 : max(code[index].successors, default=0)]
@@ -83,7 +77,9 @@ def event_loop(code: list[Instruction]) -> list[Instruction]:
             else code[index].successors
         )
 
-    frontier, seen = [(0, [start])], set()
+    # A search of the heap that ends in a repair is short, but finds no spin.
+    seen = {index for index, each in enumerate(code) if repair & each.sources and each.name.startswith("ST")}
+    frontier = [(0, [start])]
     while frontier:
         length, path = heapq.heappop(frontier)
         for successor in followed(path[-1]):
@@ -107,6 +103,18 @@ def load_rounds(loop: list[Instruction]) -> int:
             first = int(written.lstrip("R"))
             in_flight |= {f"R{first + word}" for word in range(2 if ".64" in instruction.opcode else 1)}
     return rounds
+
+
+def _lines_with(pattern: str) -> set[tuple[str, int]]:
+    found = {
+        (path.name, number)
+        for path in KERNELS.rglob("*.h")
+        for number, line in enumerate(path.read_text().splitlines(), 1)
+        if re.search(pattern, line)
+    }
+    if not found:
+        raise RuntimeError(f"no line of the kernels matches {pattern}")
+    return found
 
 
 def _nvdisasm() -> str:

@@ -1,12 +1,14 @@
 """A range of a job's replicas, with all the arrays that a back end needs to advance them."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from . import _portable
 from ._fixed_point import FixedPoint, to_fixed_point
+from ._glass import chunks_of
 from ._graph import Graph
 from ._job import Job
 from ._layout import IDENTITY, STOP, aligned_zeros
@@ -16,7 +18,7 @@ from ._state import State, keys_of, site_stride, unfinished
 
 
 class Batch:
-    def __init__(self, job: Job, replicas: range, state: State) -> None:
+    def __init__(self, job: Job, replicas: range, state: State, threads: int = 1) -> None:
         self.job, self.replicas, self.state = job, replicas, state
         graph = job.glass._graph
         setting, sample, run = job.locate(replicas)
@@ -41,7 +43,7 @@ class Batch:
             "neighbors": _aligned_copy(graph.rows.neighbors),
             "lattice": _lattice_lanes(graph),
             "sweep": _sweep_table(graph) if job.settings[0].rule == "METROPOLIS_SWEEP" else np.zeros(0, np.int32),
-            **self._systems(setting, sample),
+            **self._systems(setting, sample, threads),
             "rank_thresholds": np.array([rank_thresholds(gamma, job.n_sites) for gamma in gammas], np.int32),
             "edges": histogram._total_energy_edges(job.n_sites) if histogram else np.zeros(0),
         }
@@ -50,7 +52,7 @@ class Batch:
     def unfinished(self) -> np.ndarray:
         return unfinished(self.job, self.replicas, self.state)
 
-    def _systems(self, setting: np.ndarray, sample: np.ndarray) -> dict[str, np.ndarray]:
+    def _systems(self, setting: np.ndarray, sample: np.ndarray, threads: int) -> dict[str, np.ndarray]:
         """A system is a sample in fixed point, whose unit depends on how strong the field gets."""
         rows = self.job.glass._graph.rows
         strengths, strength_of = np.unique([each.largest_field for each in self.job.settings], return_inverse=True)
@@ -59,26 +61,31 @@ class Batch:
         system = np.searchsorted(needed, strength_of[setting]) * n_samples + sample - first
 
         shape = (len(needed) * n_samples, len(rows.neighbors))
-        couplings, residuals = aligned_zeros(shape, np.int32), np.zeros((0, shape[1]), np.int32)
+        couplings, residuals = aligned_zeros(shape, np.int32), np.zeros(shape, np.int32)  # untouched pages are free
         traits = np.zeros(shape[0], IDENTITY)
         glass = self.job.glass[first : first + n_samples]
-        for samples, bond_values, site_values in glass._chunks():
+
+        def fill(samples: range) -> bool:
+            """Says whether rounding took anything."""
+            values, inexact = (glass._disorder.couplings(samples), glass._disorder.fields(samples)), False
             for position, strength in enumerate(strengths[needed]):
                 start = position * n_samples + samples.start - glass._samples.start
                 these = slice(start, start + len(samples))
-                fixed = to_fixed_point(rows, bond_values, site_values, strength)
-                couplings[these] = fixed.values.take(rows.sources, axis=1)
-                traits["unit"][these] = fixed.units
+                fixed = to_fixed_point(rows, *values, strength)
+                couplings[these], traits["unit"][these] = rows.laid_out(fixed.values), fixed.units
                 if fixed.residuals.any():
-                    residuals = residuals if residuals.size else np.zeros(shape, np.int32)
-                    residuals[these] = fixed.residuals.take(rows.sources, axis=1)
+                    residuals[these], inexact = rows.laid_out(fixed.residuals), True
                 if isinstance(self.job.method, EO):
                     traits["bucket_shift"][these], traits["buckets_are_pure"][these] = _buckets(fixed)
+            return inexact
+
+        with ThreadPoolExecutor(threads) as pool:
+            inexact = any(list(pool.map(fill, chunks_of(glass._samples, len(rows.neighbors) // 2))))
 
         self.identities["system"] = system
         for name in ("unit", "bucket_shift", "buckets_are_pure"):
             self.identities[name] = traits[name][system]
-        return {"couplings": couplings, "residuals": residuals}
+        return {"couplings": couplings, "residuals": residuals if inexact else np.zeros(0, np.int32)}
 
 
 def rebase_period(n_sites: int) -> int:

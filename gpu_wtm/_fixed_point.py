@@ -19,21 +19,24 @@ class FixedPoint:
 
     units: np.ndarray
     values: np.ndarray
-    residuals: np.ndarray
+    residuals: np.ndarray  # a single column of zeros if all values are exact
     reach: np.ndarray  # (samples, sites): the largest cost of a site, without the uniform field
 
 
 def to_fixed_point(rows: Rows, couplings: np.ndarray, fields: np.ndarray, largest_field: float) -> FixedPoint:
     """The unit is a power of two, and depends on the one sample and the field alone."""
     values = np.concatenate([couplings, fields, np.zeros((len(fields), 1))], axis=1)
-    reach = np.add.reduceat(np.abs(values).take(rows.sources, axis=1), rows.starts[:-1], axis=1)
+    reach = np.add.reduceat(rows.laid_out(np.abs(values)), rows.starts[:-1], axis=1)
     # The margin of 1/32 covers the rounding of up to 2^24 terms.
     exponents = np.frexp((reach.max(axis=1) + largest_field) * (1 + 1 / 32))[1]
     units = np.ldexp(1.0, np.maximum(exponents, -400) - _COST_BITS)
     values /= units[:, None]
     whole = np.rint(values)
-    residuals = np.rint((values - whole) * RESIDUAL_SCALE)
-    return FixedPoint(units, whole.astype(np.int32), residuals.astype(np.int32), reach / units[:, None])
+    values -= whole
+    residuals = (
+        np.rint(values * RESIDUAL_SCALE).astype(np.int32) if values.any() else np.zeros((len(units), 1), np.int32)
+    )
+    return FixedPoint(units, whole.astype(np.int32), residuals, reach / units[:, None])
 
 
 def warn_if_range_is_too_wide(glass: SpinGlass, largest_field: float) -> None:

@@ -24,6 +24,10 @@ class Rows:
     sources: np.ndarray  # each entry's place in the couplings, followed by the fields, followed by a zero
     fixed_length: int  # 0 unless all rows are equally long and short; such rows are padded to a multiple of 8
 
+    def laid_out(self, values: np.ndarray) -> np.ndarray:
+        """From (samples, couplings + fields + 1) to (samples, entries)."""
+        return values.take(self.sources, axis=1, mode="clip")  # clipping skips the slow check of bounds
+
 
 class Graph:
     periodic_shape: tuple[int, ...] = ()
@@ -59,7 +63,7 @@ class Graph:
         neighbors = np.zeros(size, np.int32)
         neighbors[: starts[-1]] = np.repeat(sites, strides)
         neighbors[places] = np.concatenate([sites, second, first])[order]
-        sources = np.full(size, self.n_bonds + self.n_sites, np.int32)
+        sources = np.full(size, self.n_bonds + self.n_sites, np.intp)
         sources[places] = np.concatenate([self.n_bonds + sites, bonds, bonds])[order]
         return Rows(starts.astype(np.int32), lengths, neighbors, sources, fixed_length)
 

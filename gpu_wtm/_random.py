@@ -23,19 +23,24 @@ class Stream(IntEnum):
     REFINED = 128  # added to another stream: further bits for its numbers
 
 
-_LOW = np.uint64(0xFFFFFFFF)
-_HALF = np.uint64(32)
+_KEY_STEPS = np.array([0x9E3779B9, 0xBB67AE85], np.uint32)
 
 
 def philox(counter: tuple[Any, Any, Any, Any], key: Any) -> list[np.ndarray]:
     """The four 32-bit words for a counter of four words and a 64-bit key. Arguments broadcast."""
-    a, b, c, d, key = (np.asarray(word).astype(np.uint64) for word in (*counter, key))
-    key_low, key_high = key & _LOW, key >> _HALF
+    a, b, c, d = (np.asarray(word).astype(np.uint32) for word in counter)
+    keys = np.asarray(key).astype("<u8")[..., None].view("<u4")
     for _ in range(10):
-        first, second = a * np.uint64(0xD2511F53), c * np.uint64(0xCD9E8D57)
-        a, b, c, d = (second >> _HALF) ^ b ^ key_low, second & _LOW, (first >> _HALF) ^ d ^ key_high, first & _LOW
-        key_low, key_high = (key_low + np.uint64(0x9E3779B9)) & _LOW, (key_high + np.uint64(0xBB67AE85)) & _LOW
-    return [word.astype(np.uint32) for word in (a, b, c, d)]
+        first, second = _product(a, 0xD2511F53), _product(c, 0xCD9E8D57)
+        a, b = second[..., 1] ^ b ^ keys[..., 0], second[..., 0]
+        c, d = first[..., 1] ^ d ^ keys[..., 1], first[..., 0]
+        keys = keys + _KEY_STEPS
+    return [a, b, c, d]
+
+
+def _product(word: np.ndarray, factor: int) -> np.ndarray:
+    """Its low and high halves, on a new last axis."""
+    return np.multiply(word[..., None], factor, dtype=np.uint64).astype("<u8", copy=False).view("<u4")
 
 
 def leading_numbers(key: Any, stream: int, sample: np.ndarray, run: Any, count: int) -> np.ndarray:
@@ -50,6 +55,13 @@ def numbers_at(key: Any, stream: int, sample: Any, run: Any, position: np.ndarra
     counter = (position >> 7 << 5) | (position & 31)
     words = philox((counter & 0xFFFFFFFF, counter >> 32 | stream << 24, sample, run), key)
     return np.choose(position >> 5 & 3, words)
+
+
+def blocks_at(key: np.ndarray, stream: int, sample: np.ndarray, run: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Each row is numbers 128 * block to 128 * block + 127, with no word of a counter wasted."""
+    counter = 32 * block[:, None] + np.arange(32)
+    words = philox((counter & 0xFFFFFFFF, counter >> 32 | stream << 24, sample[:, None], run[:, None]), key[:, None])
+    return np.concatenate(words, axis=1)
 
 
 def dynamics_key(seed: int, setting: str) -> int:

@@ -54,7 +54,7 @@ class LocalRunner:
                 if records_need_room(state):
                     resize_records(state, 2 * state["records"].shape[1])
                 try:
-                    self.sessions[backend] = backend.open(Batch(job, work.replicas, state))
+                    self.sessions[backend] = backend.open(Batch(job, work.replicas, state, backend.threads))
                 except BatchTooLarge as error:
                     if len(work.replicas) <= job.group_size:
                         size = readable_size(bytes_per_replica(job))

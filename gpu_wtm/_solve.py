@@ -11,7 +11,6 @@ import numpy as np
 
 from . import _backends, _checks
 from ._annealing import cooling
-from ._backends.cpu import allowed_cores
 from ._files import AnyPath
 from ._fixed_point import warn_if_range_is_too_wide
 from ._glass import SpinGlass
@@ -125,7 +124,7 @@ class _Search:
         if not bonded.all():
             glass = SpinGlass((np.cumsum(bonded) - 1)[glass.edges], glass.couplings, glass.fields[:, bonded])
         warn_if_range_is_too_wide(glass, 0)
-        self.glass, self.method, self.seed, self.threads = glass, method, seed, choice[1]
+        self.glass, self.method, self.seed = glass, method, seed
         self.energies: list[np.ndarray] = []
         self.best_energy = math.inf
         self.trial = self._job(1, 1)
@@ -176,7 +175,7 @@ class _Search:
 
     def _runs_to_fill_machine(self) -> int:
         if self.backends[0].name == "cpu":
-            threads = self.threads or allowed_cores()
+            threads = self.backends[0].threads
             return threads * (1 if self.glass.n_spins > 50_000 else -(-8 // threads))
         each = 2048 if self.backends[0].name == "cuda" else 32
         return max(1, sum(min(each, backend.capacity(self.trial)) for backend in self.backends))

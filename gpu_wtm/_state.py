@@ -16,8 +16,8 @@ RECORD_MARGIN = 64
 
 
 def site_stride(n_sites: int) -> int:
-    """Leaves room for a vector that starts at the last site."""
-    return round_up(n_sites + 16, 32)
+    """Leaves room for a vector that starts at the last site, and for three whole ones."""
+    return max(round_up(n_sites + 16, 32), 64)
 
 
 def row_layout(job: Job) -> dict[str, tuple[tuple[int, ...], np.dtype]]:

@@ -4,7 +4,6 @@
 // those are made for every attempt. The verdicts are the same as with the full test.
 #pragma once
 #include "random.h"
-#include "system.h"
 
 // An upper bound on -ln(u), from the 16 bits k. For k >= 256 it is at most DOUBT too high.
 struct RoughThreshold {
@@ -24,24 +23,22 @@ struct RoughThreshold {
     }
 };
 
+// A bit for each attempt. Those that are doubtful may have been accepted wrongly.
+struct Verdicts {
+    u32 accepted, doubtful;
+};
+
 class Acceptance {
 public:
     INLINE Acceptance(const Identity& seed, Scratch& scratch, i64 position) : seed(seed), bounds({}, seed, scratch, position) {}
 
-    // A bit for each of `count` attempts from `position` on. With one side positive, floats compare as integers.
-    INLINE u32 accepted(Floats x, int count, i64 position) {
+    INLINE Verdicts rough_test(Floats x, i64 first_attempt) {
         constexpr float BELOW_256 = 5.5f;  // < -ln(256 / 2^16)
-        const Ints bound = load<WIDE>(bounds.at(position));
-        const Floats safe = lesser(reinterpret<float>(bound) - RoughThreshold::DOUBT, splat<WIDE>(BELOW_256));
-        u32 found = ~ballot_less(bound, reinterpret<i32>(x)) & first_lanes(count);
-        u32 doubtful = found & ballot_less(greater(reinterpret<i32>(safe), splat<WIDE>(0)), reinterpret<i32>(x));
-        ROLLED for (; rarely(doubtful); doubtful &= doubtful - 1) {
-            const int attempt = lowest_bit(doubtful);
-            const Ints fails = x <= splat<WIDE>(threshold(seed, position + attempt)) ? splat<WIDE>(0) : splat<WIDE>(1);
-            found &= ~(ballot_less(splat<WIDE>(0), fails) & 1u << attempt);
-        }
-        return found;
+        const Floats bound = reinterpret<float>(load<WIDE>(bounds.at(first_attempt)));
+        return {ballot_less(x, bound), ballot_less(lesser(bound - RoughThreshold::DOUBT, splat<WIDE>(BELOW_256)), x)};
     }
+
+    INLINE bool full_test(float x, i64 attempt) const { return x <= threshold(seed, attempt); }
 
 private:
     const Identity& seed;

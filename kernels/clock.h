@@ -12,11 +12,6 @@ constexpr i64 NEVER = 0x7ff0000000000000;  // the bits of infinity
 // A wait below 2^-32 of `now` would keep fewer than 21 bits.
 constexpr int CROWDED_EXPONENT = 32;
 
-// The two halves of a double. Building them as integers spares the GPU's slow double units.
-template <class Integers> struct Wait {
-    Integers high, low;
-};
-
 class Clock {
 public:
     INLINE explicit Clock(Running& state) : state(state) {}
@@ -24,14 +19,16 @@ public:
     INLINE bool in_burst() const { return high_half(state.horizon) != 0; }
     INLINE double elapsed() const { return state.epoch + (state.epoch_error + (state.origin + state.now)); }
 
-    template <int WIDTH> INLINE u32 too_short(Wait<Lanes<i32, WIDTH>> wait) const {
+    template <int WIDTH> INLINE u32 too_short(Halves<Lanes<i32, WIDTH>> wait) const {
         return ballot_less(wait.high, splat<WIDTH>(high_half(state.now) - (CROWDED_EXPONENT << 20)));
     }
 
-    template <class Integers> INLINE Like<i64, Integers> after(Wait<Integers> wait) const {
-        const auto due = reinterpret<double>(join_halves(wait.high, wait.low)) + state.now;
-        if (!rarely(in_burst())) return reinterpret<i64>(due);
-        return due < state.horizon ? reinterpret<i64>(-due) : reinterpret<i64>(due + state.origin);
+    template <class Integers> INLINE Halves<Integers> after(Halves<Integers> wait) const {
+        if (!rarely(in_burst())) return map_doubles(wait, [&](auto length) { return length + state.now; });
+        return map_doubles(wait, [&](auto length) {
+            const auto due = length + state.now;
+            return due < state.horizon ? -due : due + state.origin;
+        });
     }
 
     // An absolute time, coded like a flipping time.

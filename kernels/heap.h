@@ -76,13 +76,16 @@ public:
     }
 
     // Says whether that leaves `guess` the earliest.
-    INLINE bool set(RowInts sites, Lanes<i64, ROW_LANES> due, int count, Earliest guess = {}) {
-        const RowInts prefixes = high_halves(due);
-        scatter(keys[0], sites, prefixes, count);
-        lower<1>(sites, prefixes, count);
-        scatter(times, sites, due, count);
-        const RowInts rivals = sites == guess.site ? splat<ROW_LANES>(I32_MIN) : prefixes;
+    INLINE bool set(RowInts sites, Halves<RowInts> due, int count, Earliest guess = {}) {
+        scatter(keys[0], sites, due.high, count);
+        lower<1>(sites, due.high, count);
+        scatter_joined(times, sites, due, count);
+        const RowInts rivals = sites == guess.site ? splat<ROW_LANES>(I32_MIN) : due.high;
         return !(~ballot_less(splat<ROW_LANES>(guess.key), rivals) & first_lanes(count));
+    }
+
+    INLINE void set_all_to(RowInts sites, i64 due, int count) {
+        set(sites, {splat<ROW_LANES>(i32(due >> 32)), splat<ROW_LANES>(i32(due))}, count);
     }
 
 private:

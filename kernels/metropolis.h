@@ -52,17 +52,31 @@ private:
     float slope;
     int place;  // in the sweep
 
-    INLINE u32 accepted(const i32* chosen, int count, i64 position) {
-        const Ints words = SWEEP ? gather_ascending(system.words, replica.settings.site_stride, chosen, count)
-                                 : gather_listed<WIDE>(system.words, chosen, count);
-        return acceptance.accepted(convert<float>(words >> 1) * slope, count, position);
+    // A bit for each accepted one of the next `count` attempts, of at most MOST, against the present state.
+    template <int MOST> INLINE u64 accepted(const i32* chosen, int count) {
+        u64 found = 0, doubtful = 0;
+        UNROLLED for (int first = 0; first < MOST; first += WIDE) {
+            if (first >= count) break;
+            const Ints words = SWEEP ? gather_nearby(system.words, replica.settings.site_stride, chosen + first, count - first)
+                                     : gather_listed<WIDE>(system.words, chosen + first, count - first);
+            Verdicts verdicts = acceptance.rough_test(convert<float>(words >> 1) * slope, state.draws + first);
+            found |= u64(verdicts.accepted) << first;
+            doubtful |= u64(verdicts.doubtful) << first;
+        }
+        found &= ~u64(0) >> (64 - count);
+        ROLLED for (doubtful &= found; rarely(doubtful); doubtful &= doubtful - 1) {
+            const int attempt = lowest_bit(doubtful);
+            const float x = float(system.words[chosen[attempt]] >> 1) * slope;
+            found ^= u64(!acceptance.full_test(x, state.draws + attempt)) << attempt;
+        }
+        return found;
     }
 
     // Applies the first accepted attempt. Those after it must be tested again.
     INLINE int attempt_at_random(int most) {
         const i32* chosen = sites.at(state.draws);
         const int count = lesser(most, WIDE);
-        const u32 found = accepted(chosen, count, state.draws);
+        const u64 found = accepted<WIDE>(chosen, count);
         if (!found) return count;
         const int first = lowest_bit(found);
         flip(chosen[first], state.draws + first + 1);
@@ -73,10 +87,7 @@ private:
     INLINE int attempt_in_order(int most, int room) {
         const i32 *order = replica.arrays.sweep + place, *colour_end = order + replica.settings.site_stride;
         int count = lesser(lesser(most, 64), *colour_end - place);
-        u64 found = 0;
-        ROLLED for (int first = 0; first < count; first += WIDE)
-            found |= u64(accepted(order + first, lesser(count - first, WIDE), state.draws + first)) << first;
-        for (; found; found &= found - 1) {
+        for (u64 found = accepted<64>(order, count); found; found &= found - 1) {
             const int next = lowest_bit(found);
             flip(order[next], state.draws + next + 1);
             if (rarely(tally.logged == room)) {

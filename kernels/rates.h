@@ -16,7 +16,8 @@ public:
         slope = slope_at(temperature, unit, METHOD == WTM_SYMMETRIC ? LOG2_E / 2 : LOG2_E);
     }
 
-    template <int WIDTH> INLINE Wait<Lanes<i32, WIDTH>> wait(Lanes<i32, WIDTH> words, Lanes<i32, WIDTH> exponentials) const {
+    // A double. Building it from integers spares the GPU's slow double units.
+    template <int WIDTH> INLINE Halves<Lanes<i32, WIDTH>> wait(Lanes<i32, WIDTH> words, Lanes<i32, WIDTH> exponentials) const {
         auto tau = mean_wait<WIDTH>(convert<float>(words >> 1));
         const auto bits = reinterpret<i32>(tau.mantissa * reinterpret<float>(exponentials));
         auto high = (bits >> 3) + reinterpret<i32>(reinterpret<u32>(tau.exponent + (1023 - 127)) << 20);

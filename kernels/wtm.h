@@ -38,7 +38,7 @@ public:
             next = heap.earliest();
             if (rarely(due >= limit)) {
                 sync_lanes();
-                heap.set(pending.first.sites, splat<ROW_LANES>(due), 1);
+                heap.set_all_to(pending.first.sites, due, 1);
                 sync_lanes();
                 state.ended = by_flips;
                 return true;
@@ -100,14 +100,14 @@ private:
     Rates rates;
     Draws<Exponential> exponentials;
 
-    INLINE Wait<RowInts> waits_for(const Chunk& chunk, RowInts words) {
+    INLINE Halves<RowInts> waits_for(const Chunk& chunk, RowInts words) {
         return rates.wait<ROW_LANES>(words, load<ROW_LANES>(exponentials.at(state.draws + chunk.offset)));
     }
 
     // Brings `now` back to 0 and schedules the row again, from the same random numbers.
     // Says whether that took a rebase.
     INLINE bool reschedule_precisely(Row row) {
-        system.for_row(row, [&](const Chunk& chunk) { heap.set(chunk.sites, splat<ROW_LANES>(NEVER), chunk.count); });
+        system.for_row(row, [&](const Chunk& chunk) { heap.set_all_to(chunk.sites, NEVER, chunk.count); });
         sync_lanes();
         const bool rebase = !clock.open_burst(heap.times[heap.earliest().site]);
         if (rebase) move_epoch();
@@ -127,7 +127,7 @@ private:
         sync_lanes();
         for (int first = 0; first < system.n_sites; first += WIDE) {
             auto wait = rates.wait<WIDE>(load<WIDE>(system.words + first), load<WIDE>(exponentials.at(state.draws + first)));
-            store_joined(heap.times + first, wait.high, wait.low);
+            store_joined(heap.times + first, wait);
         }
         state.draws += system.n_sites;
         heap.rebuild();

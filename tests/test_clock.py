@@ -10,7 +10,7 @@ from support import THERMAL, assert_same_bits, method_of, random_glass, small_gl
 import gpu_wtm as gw
 from gpu_wtm import _backends
 from gpu_wtm._backends.numpy.clock import Clock
-from gpu_wtm._backends.numpy.elementary import exponentials
+from gpu_wtm._backends.numpy.exponentials import exponentials
 from gpu_wtm._batch import Batch
 from gpu_wtm._job import make_job
 from gpu_wtm._layout import PROGRESS
@@ -174,4 +174,4 @@ def test_the_extreme_random_numbers_give_finite_positive_waits(bits, low, high):
         def random(self, replica, stream, position):
             return np.full(len(position), bits, np.uint32)
 
-    assert low < exponentials(Constant(), np.zeros(1, int), np.zeros(1, int)) < high
+    assert low < exponentials(Constant(), np.zeros(1, int), np.zeros(1, int), np.full(1, bits, np.uint32)) < high

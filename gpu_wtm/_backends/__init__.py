@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _checks
 from .._job import Job
-from .cpu import CpuBackend
+from .cpu import CpuBackend, allowed_cores
 from .cuda import CudaBackend, visible_devices
 from .interface import Backend, BackendDisagrees, BackendUnavailable
 from .numpy import NumpyBackend
@@ -57,12 +57,13 @@ def choose(job: Job, name: str, threads: int | None, devices: Sequence[int] | No
 def _named(job: Job, name: str, threads: int | None, devices: Sequence[int] | None) -> list[Backend]:
     if name == "numpy":
         return [NumpyBackend()]
+    threads = threads or allowed_cores()
     if name == "cpu":
         return [CpuBackend(job, threads)]
     visible = visible_devices()
     if missing := [device for device in devices or () if device not in visible]:
         raise BackendUnavailable(f"there is no GPU {missing[0]}; the visible ones are {list(visible)}")
-    return [CudaBackend(job, int(device)) for device in devices or visible]
+    return [CudaBackend(job, int(device), threads) for device in devices or visible]
 
 
 def _say_once(line: str) -> None:

@@ -25,8 +25,8 @@ def allowed_cores() -> int:
 class CpuBackend:
     name = "cpu"
 
-    def __init__(self, job: Job, threads: int | None) -> None:
-        self.threads = threads or allowed_cores()
+    def __init__(self, job: Job, threads: int) -> None:
+        self.threads = threads
         self.variant = variant_for(job, "cpu")
         self.kernel = load_library(self.variant.source()).advance_replicas
         self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 4, None

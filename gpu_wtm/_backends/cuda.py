@@ -50,8 +50,8 @@ def visible_devices() -> range:
 class CudaBackend:
     name = "cuda"
 
-    def __init__(self, job: Job, device: int) -> None:
-        self.cupy, self.device = import_cupy(), device
+    def __init__(self, job: Job, device: int, threads: int) -> None:
+        self.cupy, self.device, self.threads = import_cupy(), device, threads
         self.variant = variant_for(job, "cuda")
         key = (self.cupy, device, self.variant)
         if key not in _kernels:

@@ -37,6 +37,7 @@ class Session(Protocol):
 
 class Backend(Protocol):
     name: str
+    threads: int  # of the host; they also prepare the batches
 
     def capacity(self, job: Job) -> int:
         """Replicas that a batch should have."""

@@ -1,6 +1,7 @@
 """The command `gpu-wtm`. Each subcommand has a module with `add_arguments` and `main`, which imports lazily."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -21,7 +22,11 @@ def launch() -> NoReturn:
     # xarray imports Dask wherever that is installed, which would double the time of a small job.
     if not any(argument.startswith("--scheduler") for argument in sys.argv):
         sys.modules.update(dask=None, distributed=None)  # type: ignore[call-overload]
-    sys.exit(main())
+    # Importing makes many objects and no garbage, and collecting them again at exit is wasted too.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -73,40 +73,46 @@ template <class T> INLINE T greater(T a, T b) { return a < b ? b : a; }
 INLINE Lanes<float, 8> lesser(Lanes<float, 8> a, Lanes<float, 8> b) { return _mm256_min_ps(b, a); }
 INLINE Lanes<float, 8> greater(Lanes<float, 8> a, Lanes<float, 8> b) { return _mm256_max_ps(b, a); }
 #endif
+#if defined(HAS_AVX512)
+INLINE Lanes<float, 16> lesser(Lanes<float, 16> a, Lanes<float, 16> b) { return _mm512_min_ps(b, a); }
+INLINE Lanes<float, 16> greater(Lanes<float, 16> a, Lanes<float, 16> b) { return _mm512_max_ps(b, a); }
+#endif
 
-template <class Half> struct Halves {
-    Half first, second;
+// Narrow lanes joined into two native vectors of doubles, in whatever order is cheapest.
+struct Joined {
+    using Integers = Lanes<i32, NARROW>;
+    Lanes<double, NARROW / 2> parts[2];
+
+#if defined(__AVX2__)
+    static constexpr int PLACES[8] = {0, 1, 4, 5, 2, 3, 6, 7};
+    INLINE explicit Joined(Halves<Integers> values)
+        : parts{(__m256d)_mm256_unpacklo_epi32((__m256i)values.low, (__m256i)values.high),
+                (__m256d)_mm256_unpackhi_epi32((__m256i)values.low, (__m256i)values.high)} {}
+    INLINE Halves<Integers> halves() const {
+        return {(Integers)_mm256_shuffle_ps((__m256)parts[0], (__m256)parts[1], 0xdd),
+                (Integers)_mm256_shuffle_ps((__m256)parts[0], (__m256)parts[1], 0x88)};
+    }
+#else
+    static constexpr int PLACES[4] = {0, 1, 2, 3};
+    INLINE explicit Joined(Halves<Integers> values)
+        : parts{(Lanes<double, 2>)Integers{values.low[0], values.high[0], values.low[1], values.high[1]},
+                (Lanes<double, 2>)Integers{values.low[2], values.high[2], values.low[3], values.high[3]}} {}
+    INLINE Halves<Integers> halves() const {
+        const Integers a = (Integers)parts[0], b = (Integers)parts[1];
+        return {Integers{a[1], a[3], b[1], b[3]}, Integers{a[0], a[2], b[0], b[2]}};
+    }
+#endif
 };
 
-template <class Vector> INLINE Like<i64, Vector> join_halves(Vector high, Vector low) {
-#if defined(HAS_AVX512)
-    const Lanes<i32, 16> order = {0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23};
-    return (Like<i64, Vector>)_mm512_permutex2var_epi32(
-        _mm512_castsi256_si512((__m256i)low), (__m512i)order, _mm512_castsi256_si512((__m256i)high));
-#elif defined(__AVX2__)
-    const __m256i a = _mm256_permute4x64_epi64((__m256i)low, 0xd8), b = _mm256_permute4x64_epi64((__m256i)high, 0xd8);
-    return bit_cast<Like<i64, Vector>>(Halves<__m256i>{_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)});
-#else
-    return reinterpret<i64>(convert<u64>(reinterpret<u32>(high)) << 32 | convert<u64>(reinterpret<u32>(low)));
-#endif
+template <class Map> INLINE Halves<Joined::Integers> map_doubles(Halves<Joined::Integers> values, Map map) {
+    Joined joined(values);
+    joined.parts[0] = map(joined.parts[0]);
+    joined.parts[1] = map(joined.parts[1]);
+    return joined.halves();
 }
 
-INLINE void store_joined(i64* to, Lanes<i32, WIDE> high, Lanes<i32, WIDE> low) {
-    struct Parts { Lanes<i32, NARROW> parts[WIDE / NARROW]; };
-    UNROLLED for (int part = 0; part < WIDE / NARROW; ++part)
-        store(to + part * NARROW, join_halves(bit_cast<Parts>(high).parts[part], bit_cast<Parts>(low).parts[part]));
-}
-
-template <class Vector> INLINE Like<i32, Vector> high_halves(Vector values) {
-#if defined(HAS_AVX512)
-    const Lanes<i32, 16> odd = {1, 3, 5, 7, 9, 11, 13, 15};
-    return (Like<i32, Vector>)_mm512_castsi512_si256(_mm512_permutexvar_epi32((__m512i)odd, (__m512i)values));
-#elif defined(__AVX2__)
-    const Halves<__m256> halves = bit_cast<Halves<__m256>>(values);
-    return (Like<i32, Vector>)_mm256_permute4x64_epi64((__m256i)_mm256_shuffle_ps(halves.first, halves.second, 0xdd), 0xd8);
-#else
-    return convert<i32>(reinterpret<u64>(values) >> 32);
-#endif
+INLINE void store_joined(i64* to, Halves<Lanes<i32, WIDE>> values) {
+    UNROLLED for (int lane = 0; lane < WIDE; ++lane) to[lane] = i64(u64(u32(values.high[lane])) << 32 | u32(values.low[lane]));
 }
 
 template <class Vector> INLINE void multiply_wide(Vector values, u32 factor, Vector& high, Vector& low) {
@@ -153,13 +159,21 @@ template <class Vector> INLINE u32 ballot_less(Vector a, Vector b) {
     return sign_bits(a < b);
 }
 
+INLINE u32 ballot_less(Lanes<float, WIDE> a, Lanes<float, WIDE> b) {
+#if defined(HAS_AVX512)
+    return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ);
+#else
+    return sign_bits(a < b);
+#endif
+}
+
 // Loads and gathers read every lane whatever the count: arrays are padded, and with valid indices.
 template <int WIDTH> INLINE Lanes<i32, WIDTH> load(const i32* from, int) { return load<WIDTH>(from); }
 
 // A vector's lanes as scalars. Going through memory is faster than extracting them one by one.
 template <class T, class Vector> struct Spilled {
     alignas(Vector) T lanes[WIDTH_OF<Vector>];
-    INLINE explicit Spilled(Vector values) {
+    INLINE Spilled(Vector values) {
         store(lanes, values);
         asm("" : "+m"(lanes));
     }
@@ -194,20 +208,20 @@ template <class Vector> INLINE Vector gather(const i32* from, Vector at, int cou
     return gather_listed<WIDTH_OF<Vector>>(from, Spilled<i32, Vector>(at).lanes, count);
 }
 
-// A dense list, such as one colour of a checkerboard, is picked out of a few whole vectors.
-INLINE Lanes<i32, WIDE> gather_ascending(const i32* from, int size, const i32* list, int count) {
+// Nearby places, such as one colour of a checkerboard, are picked out of a few whole vectors.
+INLINE Lanes<i32, WIDE> gather_nearby(const i32* from, int size, const i32* list, int count) {
 #if defined(__AVX2__)
-    const int start = lesser(list[0], size - 3 * WIDE);
-    if (start >= 0 && list[count - 1] - start < 3 * WIDE) {
-        const Lanes<i32, WIDE> at = load<WIDE>(list) - start;
-        const auto pick = [&](int part) {
+    const int start = lesser(list[0], size - 3 * WIDE);  // arrays of sites hold at least 3 vectors
+    const Lanes<i32, WIDE> at = load<WIDE>(list) - start;
+    if (!rarely(ballot_less(splat<WIDE>(I32_MIN + 3 * WIDE - 1), at ^ I32_MIN))) {
+        const auto part = [&](int number) { return load<WIDE>(from + start + number * WIDE); };
 #if defined(HAS_AVX512)
-            return (Lanes<i32, WIDE>)_mm512_permutexvar_epi32((__m512i)at, (__m512i)load<WIDE>(from + start + part * WIDE));
+        const __m512i low = _mm512_permutex2var_epi32((__m512i)part(0), (__m512i)at, (__m512i)part(1));
+        return (Lanes<i32, WIDE>)_mm512_mask_permutexvar_epi32(low, ballot_less(splat<WIDE>(31), at), (__m512i)at, (__m512i)part(2));
 #else
-            return (Lanes<i32, WIDE>)_mm256_permutevar8x32_epi32((__m256i)load<WIDE>(from + start + part * WIDE), (__m256i)at);
-#endif
-        };
+        const auto pick = [&](int number) { return (Lanes<i32, WIDE>)_mm256_permutevar8x32_epi32((__m256i)part(number), (__m256i)at); };
         return at < WIDE ? pick(0) : at < 2 * WIDE ? pick(1) : pick(2);
+#endif
     }
 #endif
     return gather_listed<WIDE>(from, list, count);
@@ -224,13 +238,21 @@ INLINE void update_each(T* to, Indices at, Vector values, int count, Update upda
 template <class T, class Indices, class Vector> INLINE void scatter(T* to, Indices at, Vector values, int count) {
 #if defined(HAS_AVX512)
     const u32 active = (1u << count) - 1;
-    if constexpr (sizeof(T) == 8) _mm512_mask_i32scatter_epi64(to, active, (__m256i)at, (__m512i)values, 8);
-    else if constexpr (WIDTH_OF<Vector> == 16) _mm512_mask_i32scatter_epi32(to, active, (__m512i)at, (__m512i)values, 4);
+    if constexpr (WIDTH_OF<Vector> == 16) _mm512_mask_i32scatter_epi32(to, active, (__m512i)at, (__m512i)values, 4);
     else _mm256_mask_i32scatter_epi32(to, active, (__m256i)at, (__m256i)values, 4);
 #else
     update_each(to, at, values, count, [](T& place, T value) { place = value; });
 #endif
 }
+
+INLINE void scatter_joined(i64* to, Joined::Integers at, Halves<Joined::Integers> values, int count) {
+    Joined joined(values);
+    Spilled<u32, Joined::Integers> places(at);
+    Spilled<i64, Lanes<double, NARROW / 2>> parts[2] = {joined.parts[0], joined.parts[1]};
+    UNROLLED for (int lane = 0; lane < NARROW; ++lane)
+        if (lane < count) to[places.lanes[lane]] = parts[Joined::PLACES[lane] / (NARROW / 2)].lanes[Joined::PLACES[lane] % (NARROW / 2)];
+}
+
 template <class Vector> INLINE void scatter_min(i32* to, Vector at, Vector values, int count) {
     update_each(to, at, values, count, [](i32& place, i32 value) { place = lesser(place, value); });
 }

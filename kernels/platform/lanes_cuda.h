@@ -42,8 +42,13 @@ template <class T, class From> INLINE T reinterpret(From values) { return bit_ca
 INLINE float first_of(float values) { return values; }  // of lanes that all hold the same
 template <class T> INLINE T lesser(T a, T b) { return b < a ? b : a; }
 template <class T> INLINE T greater(T a, T b) { return a < b ? b : a; }
-INLINE i64 join_halves(i32 high, i32 low) { return i64(u64(u32(high)) << 32 | u32(low)); }
-INLINE i32 high_halves(i64 values) { return i32(values >> 32); }
+
+INLINE i64 joined(Halves<i32> values) { return i64(u64(u32(values.high)) << 32 | u32(values.low)); }
+
+template <class Map> INLINE Halves<i32> map_doubles(Halves<i32> values, Map map) {
+    const i64 bits = bit_cast<i64>(map(bit_cast<double>(joined(values))));
+    return {i32(bits >> 32), i32(bits)};
+}
 
 INLINE void multiply_wide(u32 values, u32 factor, u32& high, u32& low) {
     const u64 product = u64(values) * factor;
@@ -53,7 +58,7 @@ INLINE void multiply_wide(u32 values, u32 factor, u32& high, u32& low) {
 
 template <int WIDTH, class T> INLINE T load(const T* from) { return from[lane()]; }
 template <class T> INLINE void store(T* to, T values) { to[lane()] = values; }
-INLINE void store_joined(i64* to, i32 high, i32 low) { store(to, join_halves(high, low)); }
+INLINE void store_joined(i64* to, Halves<i32> values) { store(to, joined(values)); }
 INLINE void store_one_of_32(i32* to, int at, i32 value) {
     if (is_leader()) to[at] = value;
 }
@@ -62,11 +67,12 @@ INLINE void store_one_of_32(i32* to, int at, i32 value) {
 template <int WIDTH> INLINE i32 load(const i32* from, int count) { return lane() < count ? from[lane()] : 0; }
 INLINE i32 gather(const i32* from, i32 at, int count) { return lane() < count ? from[at] : 0; }
 template <int WIDTH> INLINE i32 gather_listed(const i32* from, const i32* list, int count) { return gather(from, load<WIDTH>(list, count), count); }
-INLINE i32 gather_ascending(const i32* from, int, const i32* list, int count) { return gather_listed<32>(from, list, count); }
+INLINE i32 gather_nearby(const i32* from, int, const i32* list, int count) { return gather_listed<32>(from, list, count); }
 
 template <class T> INLINE void scatter(T* to, i32 at, T values, int count) {
     if (lane() < count) to[at] = values;
 }
+INLINE void scatter_joined(i64* to, i32 at, Halves<i32> values, int count) { scatter(to, at, joined(values), count); }
 
 // Unlike scatter, these allow several lanes to name one place.
 INLINE void scatter_min(i32* to, i32 at, i32 values, int count) {
@@ -81,7 +87,7 @@ INLINE void scatter_xor(i32* to, i32 at, i32 values, int count) {
 }
 
 INLINE u32 ballot_equal(i32 a, i32 b) { return __ballot_sync(WHOLE_WARP, a == b); }
-INLINE u32 ballot_less(i32 a, i32 b) { return __ballot_sync(WHOLE_WARP, a < b); }
+template <class T> INLINE u32 ballot_less(T a, T b) { return __ballot_sync(WHOLE_WARP, a < b); }
 
 INLINE i32 minimum(i32 values) {
 #if __CUDA_ARCH__ >= 800
@@ -102,7 +108,7 @@ INLINE void toggle(i32* word, i32 bits) { atomicXor(word, bits); }
 INLINE i64 merge_sums(i64 share) {
     UNROLLED for (int distance = 16; distance; distance /= 2)
         share += __shfl_xor_sync(WHOLE_WARP, share, distance);
-    return share;
+    return __shfl_sync(WHOLE_WARP, share, 0);  // tells the compiler that all lanes agree
 }
 
 INLINE i32 running_sum(i32 values) {

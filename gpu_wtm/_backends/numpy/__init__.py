@@ -11,7 +11,7 @@ from ..._batch import Batch
 from ..._job import Job
 from ..._layout import StopKind
 from ..._methods import WTM, Metropolis
-from ..._state import bytes_per_replica, records_need_room
+from ..._state import bytes_per_replica
 from .ensemble import Ensemble
 from .extremal import ExtremalDynamics
 from .metropolis import MetropolisDynamics
@@ -23,6 +23,7 @@ Dynamics = WaitingTimeDynamics | MetropolisDynamics | ExtremalDynamics
 
 class NumpyBackend:
     name = "numpy"
+    threads = 1
 
     def capacity(self, job: Job) -> int:
         return min(4096, 2**25 // bytes_per_replica(job))
@@ -46,22 +47,23 @@ class NumpySession:
 
     def launch(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
-        state, identities = self.ensemble.state, self.batch.identities
+        state, identities, stops = self.ensemble.state, self.batch.identities, self.batch.inputs["stops"]
         while (r := np.flatnonzero(state["next_stop"] < identities["n_stops"])).size:
-            stop = self.batch.inputs["stops"][identities["parameter"][r], state["next_stop"][r]]
+            stop = stops.take(identities["parameter"][r].astype(np.intp) * stops.shape[1] + state["next_stop"][r])
             reached = (state["next_stop"][r] == 0) | (state["ended"][r] == 1)
             if not reached.all():
-                reached[~reached] = self.dynamics.step(r[~reached], stop[~reached])
+                reached[~reached] = self.dynamics.step(r[~reached], stop.compress(~reached))
             if reached.any():
                 self._arrive(r[reached], stop[reached])
-            if time.monotonic() >= deadline or records_need_room(self.batch.state):
+            if time.monotonic() >= deadline or self.tally.records_are_nearly_full():
                 break
+        self.ensemble.store()
 
     def wait(self) -> None:
         """`launch` has done it all."""
 
     def fetch(self) -> None:
-        self.ensemble.store()
+        """`launch` has stored it all."""
 
     def close(self) -> None:
         """Nothing is held."""

@@ -12,7 +12,7 @@ def order_of(times: np.ndarray) -> np.ndarray:
 
 
 class Clock:
-    def __init__(self, state: np.ndarray, times: np.ndarray) -> None:
+    def __init__(self, state: dict[str, np.ndarray], times: np.ndarray) -> None:
         self.times = times
         self.epoch, self.error = state["epoch"], state["epoch_error"]
         self.origin, self.horizon, self.now = state["origin"], state["horizon"], state["now"]
@@ -20,13 +20,15 @@ class Clock:
     def elapsed(self, r: np.ndarray) -> np.ndarray:
         return self.epoch[r] + (self.error[r] + (self.origin[r] + self.now[r]))
 
-    def is_too_short(self, r: np.ndarray, wait: np.ndarray) -> np.ndarray:
-        """Below 2^-32 of now, judged by the high halves of the doubles."""
-        return (order_of(wait) >> 32) < (order_of(self.now[r]) >> 32) - (32 << 20)
+    def is_too_short(self, r: np.ndarray, which: np.ndarray, wait: np.ndarray) -> np.ndarray:
+        """Below 2^-32 of now in replica r[which], judged by the high halves of the doubles."""
+        return (order_of(wait) >> 32) < ((order_of(self.now[r]) >> 32) - (32 << 20))[which]
 
-    def after(self, r: np.ndarray, wait: np.ndarray) -> np.ndarray:
-        due = self.now[r] + wait
-        return np.where(due < self.horizon[r], -due, due + self.origin[r])
+    def after(self, r: np.ndarray, which: np.ndarray, wait: np.ndarray) -> np.ndarray:
+        due = self.now[r][which] + wait
+        if not self.horizon[r].any():
+            return due
+        return np.where(due < self.horizon[r][which], -due, due + self.origin[r][which])
 
     def as_flipping_time(self, r: np.ndarray, time: np.ndarray) -> np.ndarray:
         reading = self._since_epoch(r, time)

@@ -1,9 +1,6 @@
-"""log, exp and exponential variables in single precision, operation for operation as the kernels do them."""
+"""log and exp in single precision, operation for operation as the kernels do them."""
 
 import numpy as np
-
-from ..._random import Stream
-from .ensemble import Ensemble
 
 f32 = np.float32
 _LOG_SERIES = [-0.09895351, 0.16126248, -0.17278206, 0.19913349, -0.24968907, 0.33334607, -0.50000376, 1.0]
@@ -12,13 +9,13 @@ _ROOT_OF_HALF = f32(0.70710677)
 
 def logarithm(y: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
     """ln(y) for y <= 1, where shortfall = 1 - y."""
-    mantissa, exponent = np.frexp(y)
-    small = mantissa < _ROOT_OF_HALF
-    mantissa, exponent = np.where(small, 2 * mantissa, mantissa), exponent - small
+    exponent = (y.view(np.int32) - _ROOT_OF_HALF.view(np.int32)) >> 23
+    mantissa = (y.view(np.int32) - (exponent << 23)).view(f32)  # from √½ to √2
     f = np.where(exponent == 0, -shortfall, mantissa - f32(1))
     series = np.zeros_like(f)
     for coefficient in _LOG_SERIES:
-        series = series * f + f32(coefficient)
+        series *= f
+        series += f32(coefficient)
     return series * f + exponent.astype(f32) * f32(0.6931472)
 
 
@@ -36,16 +33,6 @@ def slope_at(temperature: np.ndarray, unit: np.ndarray, scale: float) -> np.ndar
     numerator = 2 * unit * scale
     slope = numerator / np.maximum(temperature, numerator * 2.0**-40)
     return np.where(temperature >= numerator * 2.0**60, 0, slope).astype(f32)
-
-
-def exponentials(ensemble: Ensemble, replica: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """-ln(1 - u), where u has 62 bits when it is small."""
-    bits = ensemble.random(replica, Stream.WAITS, position)
-    uniform, steps = midpoint(bits), bits >> 1
-    if (coarse := steps < 4096).any():
-        more = ensemble.random(replica[coarse], Stream.WAITS | Stream.REFINED, position[coarse])
-        uniform[coarse] = (steps[coarse].astype(f32) + midpoint(more)) * f32(2**-31)
-    return -logarithm(midpoint(~bits), uniform)
 
 
 def midpoint(bits: np.ndarray) -> np.ndarray:

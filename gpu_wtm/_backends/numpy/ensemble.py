@@ -1,11 +1,12 @@
 """The spins of a batch on their graph. A site's cost is half the energy change of flipping it."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._batch import Batch
-from ..._layout import unpack_spins
+from ..._layout import PROGRESS, pack_spins, unpack_spins
 from ..._random import numbers_at
 
 
@@ -18,48 +19,63 @@ class Touched(NamedTuple):
     offset: np.ndarray  # 0, 1, 2, ... within each replica
 
 
+@lru_cache(maxsize=1)
+def _grid(n_rows: int, length: int) -> np.ndarray:
+    return np.indices((n_rows, length)).reshape(2, -1)
+
+
 class Ensemble:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.n_sites = batch.job.n_sites
         self.rows = batch.job.glass._graph.rows
-        self.state = batch.state["progress"]
-        self.unit = batch.identities["unit"]
-        self.system = batch.identities["system"]
+        self.state = {name: batch.state["progress"][name].copy() for name in PROGRESS.names or ()}
+        self.unit = batch.identities["unit"].copy()
+        self.system = batch.identities["system"].astype(np.intp)
         self.couplings = batch.inputs["couplings"]
 
         words = batch.state["words"][:, : self.n_sites]
         self.spins = (1 - 2 * (words & 1)).astype(np.int8)
         self.costs = words >> 1
         fresh = np.flatnonzero(self.state["next_stop"] == 0)
-        self.spins[fresh] = unpack_spins(batch.state["best_spins"][fresh], self.n_sites)
+        self.best_spins = unpack_spins(batch.state["best_spins"], self.n_sites)
+        self.spins[fresh] = self.best_spins[fresh]
         self.costs[fresh] = self.spins[fresh] * sum(self._fields(self.couplings, fresh, self.spins[fresh]))
         self.state["energy"][fresh] = self.energy(self.couplings, fresh, self.spins[fresh])
 
     def store(self) -> None:
         self.batch.state["words"][:, : self.n_sites] = 2 * self.costs + (self.spins < 0)
+        self.batch.state["best_spins"][...] = pack_spins(self.best_spins)
+        for name, values in self.state.items():
+            self.batch.state["progress"][name] = values
 
     def random(self, replica: np.ndarray, stream: int, position: np.ndarray) -> np.ndarray:
         who = self.batch.identities
         return numbers_at(who["key"][replica], stream, who["sample"][replica], who["run"][replica], position)
 
     def all_sites(self, r: np.ndarray) -> Touched:
-        which, site = np.divmod(np.arange(len(r) * self.n_sites), self.n_sites)
+        which, site = np.indices((len(r), self.n_sites)).reshape(2, -1)
         return Touched(which, r[which], site, site)
 
     def flip(self, r: np.ndarray, site: np.ndarray) -> tuple[np.ndarray, Touched]:
         """Returns the changes of energy, and each flipped site followed by its neighbours."""
-        lengths = self.rows.lengths[site]
-        which = np.repeat(np.arange(len(r)), lengths)
-        offset = np.arange(len(which)) - (np.cumsum(lengths) - lengths)[which]
-        entry = self.rows.starts[site][which] + offset
-        replica, neighbor = r[which], self.rows.neighbors[entry]
+        if self.rows.fixed_length:
+            which, offset = _grid(len(r), self.rows.fixed_length)
+        else:
+            lengths = self.rows.lengths[site]
+            which = np.repeat(np.arange(len(r)), lengths)
+            offset = np.arange(len(which)) - (np.cumsum(lengths) - lengths)[which]
+        entry = self.rows.starts[site].astype(np.intp)[which] + offset
+        replica, neighbor = r[which], self.rows.neighbors.take(entry)
 
-        cost = self.costs[r, site]
-        bond = self.couplings[self.system[replica], entry] * self.spins[r, site][which] * self.spins[replica, neighbor]
-        self.costs[replica, neighbor] -= 2 * bond
-        self.costs[r, site] = -cost
-        self.spins[r, site] *= -1
+        # Flat indices are several times faster than pairs.
+        spins, costs = self.spins.reshape(-1), self.costs.reshape(-1)
+        flipped, around = r * self.n_sites + site, replica * self.n_sites + neighbor
+        cost = costs.take(flipped)
+        coupling = self.couplings.take((self.system[r] * self.couplings.shape[1])[which] + entry)
+        costs[around] = costs.take(around) - coupling * ((2 * spins.take(flipped))[which] * spins.take(around))
+        costs[flipped] = -cost
+        spins[flipped] *= -1
         return 2 * cost.astype(np.int64), Touched(which, replica, neighbor, offset)
 
     def fixed_point(self, r: np.ndarray, field: np.ndarray) -> np.ndarray:

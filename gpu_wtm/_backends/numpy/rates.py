@@ -9,12 +9,14 @@ _LONGEST_EXPONENT = 900  # a longer mean wait counts as infinite
 _SHORTEST = np.array(2.0**-_LONGEST_EXPONENT)
 
 
-def waits(
-    rule: str, costs: np.ndarray, temperature: np.ndarray, unit: np.ndarray, exponentials: np.ndarray
-) -> np.ndarray:
-    """τ times an exponential variable. Below, y is log2 of the rule's Boltzmann factor."""
+def slope_of(rule: str, temperature: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """Turns a cost into log2 of the rule's Boltzmann factor, which is y below."""
+    return slope_at(temperature, unit, _LOG2_E / 2 if rule == "WTM_SYMMETRIC" else _LOG2_E)
+
+
+def waits(rule: str, costs: np.ndarray, slope: np.ndarray, exponentials: np.ndarray) -> np.ndarray:
+    """τ times an exponential variable."""
     cost = costs.astype(f32)
-    slope = slope_at(temperature, unit, _LOG2_E / 2 if rule == "WTM_SYMMETRIC" else _LOG2_E)
     y = np.minimum(cost * slope, f32(_LONGEST_EXPONENT + 1))
     if rule == "WTM_METROPOLIS":  # max(1, exp(Δ/T))
         mantissa, exponent = power_of_two(np.maximum(y, f32(0)))
@@ -24,11 +26,15 @@ def waits(
         mantissa, power = power_of_two(np.maximum(y, f32(-40)))
         exponent = np.maximum(power, 0)
         mantissa = np.ldexp(f32(1), np.maximum(-exponent, -40)) + np.ldexp(mantissa, power - exponent)
-    return np.where(exponent > _LONGEST_EXPONENT, np.inf, _as_double(mantissa * exponentials, exponent))
+    wait = _as_double(mantissa * exponentials, exponent)
+    wait[exponent > _LONGEST_EXPONENT] = np.inf
+    return wait
 
 
 def _as_double(mantissa: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     """Values below 2^-900 keep their order, packed into the doubles just under that."""
+    if exponent.min(initial=0) > -800:
+        return mantissa * ((exponent.astype(np.int64) + 1023) << 52).view(np.float64)  # ldexp, but faster
     depth = mantissa.view(np.int32) - f32(1).view(np.int32) + ((exponent.astype(np.int64) + _LONGEST_EXPONENT) << 23)
     packed = (_SHORTEST.view(np.int64) + depth).view(np.float64)
     return np.where(depth < 0, packed, np.ldexp(mantissa.astype(np.float64), np.maximum(exponent, -950)))

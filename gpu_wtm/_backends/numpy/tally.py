@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._fixed_point import RESIDUAL_SCALE
-from ..._layout import pack_spins, unpack_spins
+from ..._layout import pack_spins
+from ..._state import RECORD_MARGIN
 from .ensemble import Ensemble
 
 
@@ -48,7 +49,11 @@ class Tally:
         if improved.size:
             state["best"][improved] = energy[lower]
             state["best_field"][improved] = state["field"][improved]
-            self.arrays["best_spins"][improved] = pack_spins(self.ensemble.spins[improved])
+            self.ensemble.best_spins[improved] = self.ensemble.spins[improved]
+
+    def records_are_nearly_full(self) -> bool:
+        capacity = self.arrays["records"].shape[1]
+        return bool(capacity) and self.state["n_records"].max() + RECORD_MARGIN > capacity
 
     def restart_histogram(self, r: np.ndarray, dwell: np.ndarray) -> None:
         """The next `hold` will include `dwell`, which belongs to the burn-in."""
@@ -65,14 +70,13 @@ class Tally:
         """The present state has lasted for `dwell`, which `hold` has not seen yet."""
         state, spins = self.state, self.ensemble.spins[r]
         energy = self._true_energy(r, state["energy"][r], state["field"][r], spins)
-        best_spins = unpack_spins(self.arrays["best_spins"][r], self.ensemble.n_sites)
         excess, span = (state["energy"][r] - state["reference"][r]).astype(np.float64), state["span"][r] + dwell
         averaged = (span > 0) & (state["ended"][r] == 0)  # one that has ended stays for ever in its last state
         shift = np.where(averaged, (state["area"][r] + excess * dwell) / np.where(averaged, span, 1) - excess, 0)
         for name, values in {
             "energy": energy,
             "mean_energy": energy + shift * self.ensemble.unit[r],
-            "best_energy": self._true_energy(r, state["best"][r], state["best_field"][r], best_spins),
+            "best_energy": self._true_energy(r, state["best"][r], state["best_field"][r], self.ensemble.best_spins[r]),
             "elapsed": elapsed,
             "flips": state["flips"][r],
             "magnetization": spins.sum(axis=1),

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._batch import rebase_period
 from .clock import Clock, order_of
-from .elementary import exponentials
 from .ensemble import Ensemble, Touched
-from .rates import waits
+from .exponentials import Exponentials
+from .rates import slope_of, waits
 from .tally import Tally
 
 _INSTANT = 2.0**-860
@@ -17,13 +17,16 @@ class WaitingTimeDynamics:
         job = ensemble.batch.job
         self.ensemble, self.tally, self.state = ensemble, tally, ensemble.state
         self.rule, self.by_flips = job.settings[0].rule, job.by_flips
-        self.times = ensemble.batch.state["times"].view(np.float64)[:, : ensemble.n_sites]
+        self.times = ensemble.batch.state["times"].view(np.float64)
+        self.times[:, ensemble.n_sites :] = np.inf  # the padding
+        self.slopes = slope_of(self.rule, self.state["temperature"], ensemble.unit)
+        self.exponentials = Exponentials(ensemble)
         self.clock = Clock(self.state, self.times)
 
     def step(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Flips one spin in each replica, unless its stop comes first. Returns where it does."""
-        site = order_of(self.times[r]).argmin(axis=1)
-        due = self.times[r, site]
+        site = order_of(self.times if len(r) == len(self.times) else self.times[r]).argmin(axis=1)
+        due = self.times.take(r * self.times.shape[1] + site)
         if self.by_flips:
             reached = self.state["flips"][r] == stop["count"]
             self.state["ended"][r] = ~reached & (due == np.inf)
@@ -45,21 +48,21 @@ class WaitingTimeDynamics:
         if self.rule == "WTM_SYMMETRIC" and (instant := r[np.abs(due) < _INSTANT]).size:
             self.clock.move_epoch(instant)
             self._schedule(instant, self.ensemble.all_sites(instant))
-        if (periodic := r[self.state["flips"][r] % rebase_period(self.ensemble.n_sites) == 0]).size:
+        if (periodic := r[self.state["flips"][r] & (rebase_period(self.ensemble.n_sites) - 1) == 0]).size:
             self.clock.rebase(periodic)
 
     def _schedule(self, r: np.ndarray, touched: Touched) -> None:
         """t = t_global - τ log X."""
         which, replica, site, offset = touched
-        minus_log_x = exponentials(self.ensemble, replica, self.state["draws"][replica] + offset)
+        minus_log_x = self.exponentials.at(r, self.state["draws"][r], which, offset)
         self.state["draws"][r] += np.bincount(which, minlength=len(r))
-        temperature, unit = self.state["temperature"][replica], self.ensemble.unit[replica]
-        wait = waits(self.rule, self.ensemble.costs[replica, site], temperature, unit, minus_log_x)
+        slope = self.slopes.take(replica)
+        wait = waits(self.rule, self.ensemble.costs.take(replica * self.ensemble.n_sites + site), slope, minus_log_x)
 
-        if (too_short := self.clock.is_too_short(replica, wait)).any():
+        if (too_short := self.clock.is_too_short(r, which, wait)).any():
             self.times[replica, site] = np.inf
             self.clock.return_to_zero(np.unique(replica[too_short]))
-        self.times[replica, site] = self.clock.after(replica, wait)
+        self.times.reshape(-1)[replica * self.times.shape[1] + site] = self.clock.after(r, which, wait)
 
     def begin_stage(self, r: np.ndarray, stop: np.ndarray) -> None:
         """Waits are memoryless, so redrawing them all at the new rates is exact."""
@@ -67,6 +70,7 @@ class WaitingTimeDynamics:
             self.clock.move_epoch(r)
         else:
             self.clock.jump_to(r, stop["time"])
+        self.slopes[r] = slope_of(self.rule, stop["temperature"], self.ensemble.unit[r])
         self._schedule(r, self.ensemble.all_sites(r))
 
     def dwell_until(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
