@@ -54,7 +54,7 @@ class Graph:
         order = np.argsort(owners, kind="stable")
         lengths = np.bincount(owners)
         longest = int(lengths.max())
-        fixed_length = longest if lengths.min() == longest <= _LONGEST_FIXED_ROW else 0
+        fixed_length = longest if 2 < lengths.min() == longest <= _LONGEST_FIXED_ROW else 0
         strides = np.full(self.n_sites, round_up(fixed_length, 8)) if fixed_length else lengths
         starts = np.concatenate([[0], np.cumsum(strides)])
         places = np.arange(len(owners)) + np.repeat(np.cumsum(strides - lengths) - (strides - lengths), lengths)

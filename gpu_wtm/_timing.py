@@ -50,18 +50,16 @@ def race(
         for turn in range(rounds):
             for row, rival in enumerate(RIVALS.values()):
                 speeds[turn, row, column] = speed(glass, rival(temperature), length, seconds, initial=aged, **options)
-    medians, dims = np.median(speeds, axis=0), ("method", "temperature")
+    medians, dims = np.median(speeds, axis=0), ("rival", "temperature")
     return xr.Dataset(
         {"flips_per_second": (dims, medians[..., 0]), "time_per_second": (dims, medians[..., 1])},
-        {"method": list(RIVALS), "temperature": list(temperatures)},
+        {"rival": list(RIVALS), "temperature": list(temperatures)},
     )
 
 
 def lead_over(speeds: xr.Dataset, rival: str) -> xr.DataArray:
     """How many times as far the WTM gets in a second."""
-    return speeds["time_per_second"].sel(method="WTM", drop=True) / speeds["time_per_second"].sel(
-        method=rival, drop=True
-    )
+    return speeds["time_per_second"].sel(rival="WTM", drop=True) / speeds["time_per_second"].sel(rival=rival, drop=True)
 
 
 def crossover(lead: xr.DataArray) -> float | None:

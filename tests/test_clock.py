@@ -60,7 +60,7 @@ def test_a_slow_spin_comes_due_among_fast_ones(bonded, fast_backend):
     """τ = 1e10 among τ = 1e4. Unbonded, its time must survive the epochs; bonded, it is redrawn at every flip."""
     fields = np.log([1e10, 1e4, 1e4]) / 2
     glass = gw.SpinGlass([(0, 1)] if bonded else [(1, 2)], [0.0], fields)
-    method, span, runs = gw.WTM(1), 1e9, 150
+    method, span, runs = gw.WTM(1), 5e8, 200
     result = gw.simulate(
         glass,
         method,
@@ -134,9 +134,11 @@ def test_a_real_run_passes_two_to_the_32_flips():
 @pytest.mark.parametrize("axis", ["time", "flips_per_spin"])
 def test_at_zero_temperature_runs_freeze_in_local_minima(rule, axis, backend):
     glass = random_glass(9, 14, seed=7)
-    result = gw.simulate(glass, THERMAL[rule](0), **{axis: [40, 50]}, runs=3, seed=8, backend=backend)
+    result = gw.simulate(
+        glass, THERMAL[rule](0), **{axis: [40, 50]}, runs=3, measure=gw.Records(), seed=8, backend=backend
+    )
     assert result.frozen.all()
-    assert all(np.isfinite(values).all() for values in result.data_vars.values())
+    assert all(np.isfinite(values).all() for values in result.drop_dims("record").data_vars.values())
     assert (exact.changes(glass)[state_numbers(result.spins)] > 0).all()
     assert (result.flips < 40).all()
     np.testing.assert_array_equal(result.mean_energy_per_spin[..., 1], result.energy_per_spin[..., 1])

@@ -116,7 +116,8 @@ def test_bench_reports_every_method(command):
 
 
 def test_the_crossover_is_interpolated_in_logarithms():
-    lead = xr.DataArray([8, 2, 0.5], {"temperature": [0.1, 0.2, 0.8]})
+    speeds = xr.DataArray([[8, 4, 1], [1, 2, 2]], {"rival": ["WTM", "Metropolis"], "temperature": [0.1, 0.2, 0.8]})
+    lead = _timing.lead_over(speeds.to_dataset(name="time_per_second"), "Metropolis")
     assert _timing.crossover(lead) == pytest.approx(0.4)
     assert _timing.crossover(lead[:2]) is None
 

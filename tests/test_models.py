@@ -126,7 +126,9 @@ def test_too_wide_a_range_of_couplings_is_reported():
 @pytest.mark.parametrize("rule", ["wtm", "metropolis", "eo"])
 def test_spins_without_bonds(rule, n_spins, backend):
     glass = gw.SpinGlass([], [], fields=[0.5] * n_spins)
-    result = gw.simulate(glass, method_of(rule, 1), flips_per_spin=[20], runs=2, seed=12, backend=backend)
+    result = gw.simulate(
+        glass, method_of(rule, 1), flips_per_spin=[20], runs=2, measure=gw.Records(), seed=12, backend=backend
+    )
     assert (result.flips == 20 * n_spins).all()
     np.testing.assert_array_equal(result.energy_per_spin, -0.5 * result.magnetization)
     assert (result.best_energy_per_spin == -0.5).all()

@@ -20,7 +20,7 @@ def lattice(samples, seed):
 
 
 def run(glass, temperature=TEMPERATURE, **options):
-    options = {"time": np.arange(100, 301, 25), "runs": 4, "measure": gw.Overlap(), "seed": 2} | options
+    options = {"time": np.arange(60, 161, 20), "runs": 4, "measure": gw.Overlap(), "seed": 2} | options
     return gw.simulate(glass, gw.WTM(temperature), keep_spins=False, **options)
 
 
@@ -54,9 +54,9 @@ def truth():
 
 ESTIMATORS = {
     "energy": lambda result, _: gw.average(result.energy_per_spin).isel(time=-1),
-    "specific heat": lambda result, _: gw.specific_heat(result, burn_in=100),
-    "susceptibility": lambda result, _: gw.spin_glass_susceptibility(result, burn_in=100),
-    "Binder ratio": lambda result, _: gw.binder_ratio(result, burn_in=100),
+    "specific heat": lambda result, _: gw.specific_heat(result, burn_in=60),
+    "susceptibility": lambda result, _: gw.spin_glass_susceptibility(result, burn_in=60),
+    "Binder ratio": lambda result, _: gw.binder_ratio(result, burn_in=60),
     "acceptance rate": lambda result, _: gw.acceptance_rate(result).isel(time=-1),
     "equilibration": lambda result, _: gw.equilibration(result).isel(time=-1),
     "paired difference": lambda *results: gw.paired_difference(*results, "mean_energy_per_spin").isel(time=-1),

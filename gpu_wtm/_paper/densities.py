@@ -35,10 +35,8 @@ def long_runs(study: Study) -> Finding:
     for number, temperature in enumerate(temperatures):
         at = {name: result.sel(temperature=temperature) for name, result in results.items()}
         for name, result in at.items():
-            plot.histogram(result, ax, label="" if number else name, color=f"C{number}", linestyle=_STYLES[name])
-        density = at["WTM"]["energy_density"].squeeze()
-        peak = float(density.idxmax()), 1.3 * float(density.max())
-        ax.annotate(f"$T$ = {temperature}", peak, color=f"C{number}", fontsize="small")
+            label = f"$T$ = {temperature}" if name == "choice b" else ""
+            plot.histogram(result, ax, label=label, color=f"C{number}", linestyle=_STYLES[name])
         distances = " and ".join(f"{_distance(at['WTM'], at[name]):.3f}" for name in ("Metropolis", "choice b"))
         claim = {0.4: "they differ strongly", 0.6: "choice b differs", 0.8: "choice b differs a little"}
         rows.append(
@@ -49,6 +47,9 @@ def long_runs(study: Study) -> Finding:
             )
         )
     visible = results["WTM"]["energy_bin"].values[(results["WTM"]["energy_density"] > 1e-2).any(axis=(0, 1, 2)).values]
+    for name, linestyle in _STYLES.items():
+        ax.plot([], [], color="black", linestyle=linestyle, label=name)
+    ax.legend(fontsize="small")
     ax.set(yscale="log", ylim=(1e-2, 300), xlim=(visible[0] - 0.02, visible[-1] + 0.02))
     ax.set_title(f"$L$ = 8, one sample, {steps:,.0f} steps")
     return Finding(figure, {name.replace(" ", "_").lower(): result for name, result in results.items()}, rows)
@@ -60,7 +61,7 @@ def short_runs(study: Study) -> Finding:
     relaxation = study.run(glass, WTM(0.8), time=np.geomspace(10, 3000, 400), measure=Snapshots()).squeeze()
     start = relaxation.isel(time=int(abs(relaxation["energy_per_spin"] + 1.62).values.argmin()))
     energy = float(start["energy_per_spin"])
-    options = {"initial": start["snapshots"].values, "measure": EnergyHistogram(energy + np.linspace(-0.12, 0.12, 97))}
+    options = {"initial": start["snapshots"].values, "measure": EnergyHistogram(energy + np.linspace(-0.08, 0.08, 81))}
     methods = _dynamics(0.8)
     results = {name: study.run(glass, methods[name], time=[100], runs=runs, **options) for name in ("WTM", "choice b")}
 

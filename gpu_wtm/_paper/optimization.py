@@ -13,7 +13,8 @@ from .study import Finding, Study, panels, quoted
 
 _PAPER_T_OPT = {5: 1.0, 6: 0.9, 8: 0.7, 10: 0.65, 12: 0.6}
 _TEMPERATURES = [0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
-_GAMMAS = [0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
+_GAMMAS_FOR_SMALL = [1.0, 1.1, 1.2, 1.3, 1.4, 1.5]
+_GAMMAS_FOR_LARGE = [1.0, 1.05, 1.1, 1.15, 1.2, 1.25, 1.3]
 
 
 def three_methods(study: Study) -> Finding:
@@ -62,11 +63,11 @@ def optimal_parameters(study: Study) -> Finding:
     flips = study.scale(1000, 200)
     for side, paper in _PAPER_T_OPT.items():
         # Small systems are cheap and their minima flat, so they get more samples.
-        samples = study.scale({5: 800, 6: 400, 8: 200, 10: 100, 12: 100}[side], max(8, 8000 // side**3))
+        samples = study.scale({5: 400, 6: 300, 8: 150, 10: 100, 12: 80}[side], max(8, 8000 // side**3))
         temperatures = _TEMPERATURES[3:] if side < 8 else _TEMPERATURES[:7]
         for name, method, ax, claim in (
             ("T", WTM(temperatures), left, f"{paper:g}"),
-            ("γ", EO(_GAMMAS), right, "1.1 is good"),
+            ("γ", EO(_GAMMAS_FOR_SMALL if side < 8 else _GAMMAS_FOR_LARGE), right, "1.1 is good"),
         ):
             result = study.run(study.glass(side, samples), method, flips_per_spin=[flips])
             data[f"{result.attrs['method'].lower()}_L{side}"] = result

@@ -24,16 +24,16 @@ def cost_against_size(study: Study) -> Finding:
     figure, ax = panels(1)
     ax.plot(data["n_spins"], median, marker="o")
     ax.fill_between(data["n_spins"], costs.min(axis=0), costs.max(axis=0), alpha=0.25, linewidth=0)
-    ax.set(xscale="log", ylim=0, xlabel="spins $N$", ylabel="run time per flip (ns)")
+    ax.set(xscale="log", ylim=0, xlabel="spins $N$", ylabel="wall time per flip, over all replicas (ns)")
     ax.set_title(f"WTM at $T$ = 0.65, {result.attrs['backend']} back end: median and range of {rounds}")
-    claim = f"ns per flip at L = {', '.join(map(str, sides))}"
+    claim = f"wall time in ns per flip at L = {', '.join(map(str, sides))}"
     return Finding(figure, {"cost": data}, [(claim, "grows as log N", ", ".join(f"{cost:.0f}" for cost in median))])
 
 
 def against_metropolis(study: Study) -> Finding:
     temperatures = [0.035, 0.1, 0.25, 0.5, 0.65, 0.8, 1.0, 1.3, 2.0]
     glass, length = study.glass(10, study.scale(32, 8)), study.scale(4000, 2000)
-    speeds = _timing.race(glass, temperatures, length, study.scale(0.5, 0.15), study.scale(3, 1), **study.machine)
+    speeds = _timing.race(glass, temperatures, length, study.scale(0.5, 0.15), study.scale(5, 1), **study.machine)
 
     figure, ax = panels(1)
     rows = []
