@@ -161,11 +161,14 @@ class Checkpoint:
         except UnicodeDecodeError:
             raise self._damaged("it holds garbled text") from None
         except sqlite3.DatabaseError as error:
-            kind = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            code = getattr(error, "sqlite_errorcode", 0)
+            kind = code & 0xFF
             if kind in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
                 raise ValueError(f"the checkpoint {self.path} is in use by another job; give each its own") from None
             if kind in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
                 raise ValueError(f"cannot write the checkpoint {self.path}: {error}") from None
+            if code in (sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK):
+                raise ValueError(f"cannot lock the checkpoint {self.path}; use a file system with locks") from None
             if kind in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
                 raise OSError(
                     f"cannot write the checkpoint {self.path} ({error}): the disk may be full or over its quota. "

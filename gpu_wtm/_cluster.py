@@ -27,7 +27,7 @@ def run_on_cluster(ledger: Ledger, client: Any, backend: str, threads: int | Non
 
     job = ledger.job
     threads = threads or 1  # Dask runs one task on each of a worker's threads
-    name, capacity = client.submit(_survey, job.only(range(1))[0], backend, threads, pure=False).result()
+    name, capacity = _outcome(client.submit(_survey, job.only(range(1))[0], backend, threads, pure=False))
     ledger.backends_used.add(name)
     seconds = min(_TASK_SECONDS, max(ledger.save_every, 0.1))
     tasks: dict[Any, Work] = {}
@@ -48,7 +48,7 @@ def run_on_cluster(ledger: Ledger, client: Any, backend: str, threads: int | Non
             if not tasks:
                 return
             task = next(arrivals)
-            used, pieces = task.result()
+            used, pieces = _outcome(task)
             with signals.held():
                 ledger.backends_used.add(used)
                 _take_back(ledger, tasks.pop(task).replicas.start, pieces)
@@ -60,6 +60,17 @@ def run_on_cluster(ledger: Ledger, client: Any, backend: str, threads: int | Non
             with contextlib.suppress(Exception):  # the scheduler may be what failed
                 client.cancel(list(tasks))
         raise
+
+
+def _outcome(task: Any) -> Any:
+    from distributed import CancelledError, KilledWorker
+
+    try:
+        return task.result()
+    except KilledWorker:
+        raise ConnectionError("Dask gave up on a task after several workers died; look at their logs") from None
+    except CancelledError:
+        raise ConnectionError("the Dask scheduler was lost, or it cancelled this job's tasks") from None
 
 
 def _take_back(ledger: Ledger, start: int, pieces: list[Work]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from ._job import Job
@@ -23,13 +24,16 @@ class Work(NamedTuple):
 class Ledger:
     def __init__(self, job: Job, checkpoint: Checkpoint | None, save_every: float, bar: ProgressBar) -> None:
         self.job, self.checkpoint, self.save_every, self.bar = job, checkpoint, save_every, bar
-        self.results = Results(job)
         self.backends_used: set[str] = set()
         self._next = 0
         self._returned: deque[Work] = deque()
         self._finished = 0
         self._under_way: dict[int, float] = {}
         self._saved_at = time.monotonic()
+
+    @cached_property
+    def results(self) -> Results:
+        return Results(self.job)
 
     def take(self, size: int) -> Work | None:
         """About that many replicas with work left. Those that the checkpoint has finished go to the result."""

@@ -19,7 +19,7 @@ from ._instances.terms import terms_of
 from ._job import Job, make_job
 from ._layout import unpack_spins
 from ._ledger import Work
-from ._memory import available_bytes
+from ._memory import available_bytes, readable_size
 from ._methods import EO, WTM, Method, Metropolis, listed_parameter
 from ._runner import run_for
 from ._state import bytes_per_replica
@@ -151,6 +151,8 @@ class _Search:
 
     def round(self, steps: float, runs: int, seconds: float = math.inf) -> None:
         job = self._job(steps, runs)
+        if (size := runs * bytes_per_replica(job)) > available_bytes():
+            raise ValueError(f"{runs} runs at once would take {readable_size(size)}, more memory than is available")
         for _, state in sorted(run_for(seconds, job, Work(range(runs), None), self.backends), key=lambda w: w[0].start):
             if state is None or not (begun := state["progress"]["next_stop"] > 0).any():
                 continue

@@ -2,6 +2,7 @@
 
 import importlib.util
 import platform
+import subprocess
 import sys
 
 import numpy as np
@@ -15,6 +16,8 @@ import gpu_wtm as gw
 from gpu_wtm import _runner
 from gpu_wtm._backends import compiler
 from gpu_wtm._backends.cpu import CpuBackend
+from gpu_wtm._backends.variant import variant_for
+from gpu_wtm._job import make_job
 
 temperatures = st.sampled_from([0, 0.01, 0.1, 0.6, 2.5])
 fields = st.sampled_from([0, 0.3, -1.7])
@@ -108,6 +111,26 @@ def test_seeds_runs_and_settings_share_nothing():
     glass = gw.edwards_anderson((4, 4, 4), 3, seed=1)
     results = [gw.simulate(glass, gw.WTM([1, 2]), time=[0], runs=3, seed=seed, backend="numpy") for seed in (1, 2)]
     assert len(np.unique(np.reshape([result.spins for result in results], (-1, 64)), axis=0)) == 36
+
+
+@pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo"])
+def test_the_kernels_build_for_arm(rule, tmp_path):
+    pytest.importorskip("ziglang")
+    source = variant_for(make_job(gw.edwards_anderson((4, 4, 4)), method_of(rule), flips_per_spin=1), "cpu").source()
+    (tmp_path / "kernels.cpp").write_text(source)
+    command = [
+        sys.executable,
+        "-m",
+        "ziglang",
+        "cc",
+        "-target",
+        "aarch64-linux-gnu",
+        *compiler.FLAGS,
+        "-c",
+        "kernels.cpp",
+    ]
+    done = subprocess.run([*command, "-o", "kernels.o"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 BUILDS = {

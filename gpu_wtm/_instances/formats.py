@@ -69,7 +69,8 @@ def _is_title(words: list[str], line: int) -> bool:
         return False
     if numbers == len(words) or (numbers >= 2 and (len(words) <= 3 or (numbers >= 3 and len(words) == 4))):
         return False
-    if len(words) == 3 and (words[0].lower() in _WEIGHT_NAMES or words == ["J", "i", "j"]):
+    weight_names = ("J",) if "j" in words else _WEIGHT_NAMES + tuple(name.title() for name in _WEIGHT_NAMES)
+    if len(words) == 3 and not numbers and set(words[:2]) & set(weight_names) and words[2] not in weight_names:
         raise ValueError(f"line {line}: the columns must be site, site, weight, in that order")
     if numbers:
         warnings.warn(f"line {line} is taken as a title: {' '.join(words)[:60]!r}", stacklevel=4)
@@ -88,7 +89,9 @@ def _header(line: int, *counts: str) -> Header:
     values = [float(word.lower().replace("d", "e")) if is_number(word) else -1.0 for word in counts]
     if len(values) < 2 or not all(value >= 0 and value.is_integer() for value in values):
         raise ValueError(f"line {line}: expected a header with the numbers of sites and bonds, or a line 'i j J'")
-    n_sites = _checks.whole_number(f"line {line}: the header's number of sites", int(values[0]), 1, MAX_SPINS)
+    n_sites = _checks.whole_number(
+        f"line {line} reads as a header, whose number of sites", int(values[0]), 1, MAX_SPINS
+    )
     return Header(line, n_sites, int(sum(values[1:])))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_COMMENT = re.compile(r"(?:[#%!]|//).*")
+_COMMENT = re.compile(r"(?:[#!]|%(?<!\d%)|//).*")
 _LETTER_COMMENT = re.compile(r"^[ \t\"]*[cC](?![^ \t,;\"\n]).*", re.MULTILINE)
 _FORTRAN_EXPONENT = re.compile(r"[dD](?<=[\d.].)(?=[-+]?\d)")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
