@@ -9,7 +9,7 @@ _STAGES = 100
 _QUENCH = 0.06  # the share of the run that freezes what is still loose
 # Temperatures in units of a site's random-state field, chosen on Gaussian and ±J lattices and random graphs.
 # A dense glass freezes near 1 in these units, and a sparse one lower.
-_DENSE_HOT, _LEAST_HOT, _COLD = 0.9, 0.5, 0.25
+_DENSE_HOT, _LEAST_HOT, _COLD = 0.9, 0.5, 0.2
 
 
 def temperature_range(glass: SpinGlass) -> tuple[float, float]:

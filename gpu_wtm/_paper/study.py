@@ -42,4 +42,8 @@ def panels(count: int) -> tuple[Figure, Any]:
 
 
 def quoted(estimate: xr.Dataset, places: int) -> str:
-    return f"{float(estimate['mean']):.{places}f} ± {float(estimate['error']):.{places}f}"
+    """With more places if the error needs them."""
+    mean, error = float(estimate["mean"]), float(estimate["error"])
+    while 0 < error < 10.0**-places and places < 8:
+        places += 1
+    return f"{mean:.{places}f} ± {error:.{places}f}"
