@@ -15,7 +15,8 @@ struct RoughThreshold {
         philox(seed, ACCEPTANCE, counter, words);
         UNROLLED for (int part = 0; part < 8; ++part) {
             // A float's bits are log2, but for a bulge in the mantissa m: 0.3466 m (1 - m), to within 0.008.
-            const Ints bits = reinterpret<i32>(convert<float>(reinterpret<i32>(part < 4 ? words[part] >> 16 : words[part - 4] & 0xffff)));
+            const Ints bits = reinterpret<i32>(
+                convert<float>(reinterpret<i32>(part < 4 ? words[part] >> 16 : words[part - 4] & 0xffff)));
             const Floats centred = reinterpret<float>((bits & 0x7fffff) | 0x3f800000) - 1.5f;
             const Floats linear = convert<float>((127 + 16) * (1 << 23) - bits) * (0.6931472f * 0x1p-23f);
             values[part] = reinterpret<i32>(linear + (centred * centred * 0.2402f + (0.007f - 0.2402f / 4)));
@@ -30,7 +31,8 @@ struct Verdicts {
 
 class Acceptance {
 public:
-    INLINE Acceptance(const Identity& seed, Scratch& scratch, i64 position) : seed(seed), bounds({}, seed, scratch, position) {}
+    INLINE Acceptance(const Identity& seed, Scratch& scratch, i64 position)
+        : seed(seed), bounds({}, seed, scratch, position) {}
 
     INLINE Verdicts rough_test(Floats x, i64 first_attempt) {
         constexpr float BELOW_256 = 5.5f;  // < -ln(256 / 2^16)

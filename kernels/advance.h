@@ -40,7 +40,9 @@ INLINE void run_through_stops(Replica& replica, i64 deadline) {
             if (stop.kind == STAGE && !state.ended) begin_stage(replica, tally, dynamics, stop);
             if (TRACED && stop.kind == BURN_IN) tally.restart_histogram(dynamics.dwell_until(stop));
             if (stop.kind == WAITING_TIME || stop.kind == POINT) take_snapshot(replica, stop);
-            if (stop.kind == POINT) observe(replica, stop.slot, dynamics.dwell_until(stop), dynamics.elapsed_at(stop), dynamics.is_frozen());
+            if (stop.kind == POINT)
+                observe(replica, stop.slot, dynamics.dwell_until(stop), dynamics.elapsed_at(stop),
+                        dynamics.is_frozen());
             if (++state.next_stop == replica.identity.n_stops) break;
         }
         if (ticks() >= deadline) break;

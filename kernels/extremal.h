@@ -37,7 +37,8 @@ public:
             const i64 step = state.flips + tally.logged;
             const int site = ranking.select(*ranks.at(step), *ties.at(step));
             tally.hold(1);
-            const i32 change = system.flip(system.prepare(site), [&](const Chunk& chunk, RowInts words) { ranking.move(chunk, words); });
+            const i32 change = system.flip(system.prepare(site),
+                                           [&](const Chunk& chunk, RowInts words) { ranking.move(chunk, words); });
             tally.flipped(site, change, [&] { return double(step + 1) / system.n_sites; });
         }
         return state.flips + tally.logged == stop.count;

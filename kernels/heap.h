@@ -24,7 +24,8 @@ struct Node {
 
     INLINE u32 equal_to(i32 key) const {
         u32 found = 0;
-        UNROLLED for (int part = 0; part < PARTS; ++part) found |= ballot_equal(parts[part], splat<WIDE>(key)) << part * WIDE;
+        UNROLLED for (int part = 0; part < PARTS; ++part)
+            found |= ballot_equal(parts[part], splat<WIDE>(key)) << part * WIDE;
         return found;
     }
 
@@ -46,7 +47,8 @@ public:
     i64* times;
 
     INLINE explicit Heap(Replica& replica)
-        : times(replica.arrays.times + replica.index * replica.settings.site_stride), n_sites(replica.settings.n_sites) {
+        : times(replica.arrays.times + replica.index * replica.settings.site_stride),
+          n_sites(replica.settings.n_sites) {
         take_memory<0>(replica.scratch);
     }
 

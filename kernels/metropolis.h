@@ -10,7 +10,8 @@ public:
         : replica(replica), state(replica.state), system(replica.system), tally(tally),
           acceptance(replica.identity, replica.scratch, state.draws),
           sites({u32(system.n_sites)}, replica.identity, replica.scratch, state.draws),
-          slope(slope_at(replica.stored.temperature, replica.identity.unit, 1)), place(int(state.draws % system.n_sites)) {}
+          slope(slope_at(replica.stored.temperature, replica.identity.unit, 1)),
+          place(int(state.draws % system.n_sites)) {}
 
     // Runs one block of attempts, and says whether `stop` is reached.
     INLINE bool run(const Stop& stop) {
@@ -30,11 +31,15 @@ public:
     }
 
     INLINE double dwell_until(const Stop&) const { return double(state.draws - state.last_flip); }
-    INLINE double elapsed_at(const Stop&) const { return double(state.ended ? state.last_flip : state.draws) / system.n_sites; }
+    INLINE double elapsed_at(const Stop&) const {
+        return double(state.ended ? state.last_flip : state.draws) / system.n_sites;
+    }
 
     // No threshold exceeds 34. A run to a number of flips gives up sooner, once no flip is likelier
     // than e^-22 = 3e-10, since it would take for ever.
-    INLINE bool is_frozen() const { return float(system.least_cost()) * slope > (replica.settings.by_flips ? 22.0f : 34.0f); }
+    INLINE bool is_frozen() const {
+        return float(system.least_cost()) * slope > (replica.settings.by_flips ? 22.0f : 34.0f);
+    }
 
     INLINE void begin_stage(const Stop&) {
         state.last_flip = state.draws;
@@ -57,8 +62,9 @@ private:
         u64 found = 0, doubtful = 0;
         UNROLLED for (int first = 0; first < MOST; first += WIDE) {
             if (first >= count) break;
-            const Ints words = SWEEP ? gather_nearby(system.words, replica.settings.site_stride, chosen + first, count - first)
-                                     : gather_listed<WIDE>(system.words, chosen + first, count - first);
+            const Ints words =
+                SWEEP ? gather_nearby(system.words, replica.settings.site_stride, chosen + first, count - first)
+                      : gather_listed<WIDE>(system.words, chosen + first, count - first);
             Verdicts verdicts = acceptance.rough_test(convert<float>(words >> 1) * slope, state.draws + first);
             found |= u64(verdicts.accepted) << first;
             doubtful |= u64(verdicts.doubtful) << first;

@@ -120,7 +120,8 @@ private:
             for (int column = 0; column < 32; column += WIDE) {
                 Ints values[VALUES];
                 distribution(seed, u64(first + group) / VALUES + column, values);
-                UNROLLED for (int word = 0; word < VALUES; ++word) store(buffer + 32 + group + 32 * word + column, values[word]);
+                UNROLLED for (int word = 0; word < VALUES; ++word)
+                    store(buffer + 32 + group + 32 * word + column, values[word]);
             }
         sync_lanes();
     }

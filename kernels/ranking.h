@@ -17,7 +17,8 @@ public:
         for_each(BUCKETS * n_words, [&](int entry) { bitmaps[entry] = 0; });
         sync_lanes();
         for (int first = 0; first < system.n_sites; first += ROW_LANES)
-            enter(lane_numbers<ROW_LANES>() + first, load<ROW_LANES>(system.words + first), 1, lesser(system.n_sites - first, ROW_LANES));
+            enter(lane_numbers<ROW_LANES>() + first, load<ROW_LANES>(system.words + first), 1,
+                  lesser(system.n_sites - first, ROW_LANES));
         sync_lanes();
     }
 
@@ -47,7 +48,8 @@ private:
     i32 *const bucket_sizes, *const group_sizes, *const bitmaps, *const members, *const costs;
 
     INLINE void enter(RowInts sites, RowInts words, i32 change, int count) {
-        const RowInts buckets = greater(lesser((words >> shift) + BUCKETS / 2, splat<ROW_LANES>(BUCKETS - 1)), splat<ROW_LANES>(0));
+        const RowInts buckets =
+            greater(lesser((words >> shift) + BUCKETS / 2, splat<ROW_LANES>(BUCKETS - 1)), splat<ROW_LANES>(0));
         scatter_add(bucket_sizes, buckets, change, count);
         scatter_add(group_sizes, buckets >> 4, change, count);
         const RowInts bits = reinterpret<i32>(splat<ROW_LANES>(1u) << reinterpret<u32>(sites & 31));

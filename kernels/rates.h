@@ -17,7 +17,8 @@ public:
     }
 
     // A double. Building it from integers spares the GPU's slow double units.
-    template <int WIDTH> INLINE Halves<Lanes<i32, WIDTH>> wait(Lanes<i32, WIDTH> words, Lanes<i32, WIDTH> exponentials) const {
+    template <int WIDTH>
+    INLINE Halves<Lanes<i32, WIDTH>> wait(Lanes<i32, WIDTH> words, Lanes<i32, WIDTH> exponentials) const {
         auto tau = mean_wait<WIDTH>(convert<float>(words >> 1));
         const auto bits = reinterpret<i32>(tau.mantissa * reinterpret<float>(exponentials));
         auto high = (bits >> 3) + reinterpret<i32>(reinterpret<u32>(tau.exponent + (1023 - 127)) << 20);
@@ -45,7 +46,9 @@ private:
         } else {  // 1 + exp(change / T)
             auto power = power_of_two(greater(y, splat<WIDTH>(-40.0f)));
             const auto exponent = greater(power.exponent, splat<WIDTH>(0));
-            const auto small = [](Lanes<i32, WIDTH> n) { return reinterpret<float>((greater(n, splat<WIDTH>(-40)) + 127) << 23); };
+            const auto small = [](Lanes<i32, WIDTH> n) {
+                return reinterpret<float>((greater(n, splat<WIDTH>(-40)) + 127) << 23);
+            };
             return {small(-exponent) + power.mantissa * small(power.exponent - exponent), exponent};
         }
     }

@@ -16,7 +16,8 @@ struct Replica {
     INLINE Replica(const Settings& settings, const Arrays& arrays, int index, Scratch memory)
         : settings(settings), arrays(arrays), index(index), identity(arrays.identities[index]),
           stored(arrays.progress[index]), state(stored.running), scratch(memory),
-          system(settings, arrays, identity.system, FAST_WORDS ? scratch.take(settings.site_stride, true) : stored_words()) {
+          system(settings, arrays, identity.system,
+                 FAST_WORDS ? scratch.take(settings.site_stride, true) : stored_words()) {
         if (FAST_WORDS) for_each(settings.site_stride, [&](int site) { system.words[site] = stored_words()[site]; });
         sync_lanes();
     }

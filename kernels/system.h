@@ -58,7 +58,8 @@ public:
             const RowInts sites = lattice_neighbors(row.site);
             return {offset, count, sites, bonds, gather(words, sites, count)};
         } else {
-            return {offset, count, load<ROW_LANES>(neighbors + entry, count), bonds, gather_listed<ROW_LANES>(words, neighbors + entry, count)};
+            return {offset, count, load<ROW_LANES>(neighbors + entry, count), bonds,
+                    gather_listed<ROW_LANES>(words, neighbors + entry, count)};
         }
     }
 
@@ -83,7 +84,8 @@ public:
         sync_lanes();
         update(pending.first);
         if constexpr (!ROW || ROW > ROW_LANES) {
-            ROLLED for (int offset = ROW_LANES; offset < pending.row.length; offset += ROW_LANES) update(read(pending.row, offset));
+            ROLLED for (int offset = ROW_LANES; offset < pending.row.length; offset += ROW_LANES)
+                update(read(pending.row, offset));
         }
         sync_lanes();  // the next flip reads these words, and whatever `changed` wrote
         return pending.word & ~1;
@@ -93,7 +95,8 @@ public:
     INLINE void start(const i32* spins) {
         for_each(n_sites, [&](int site) {
             const int down = bit_of(spins, site);
-            const i32 field = couplings[row_of(site).begin] + bond_field(couplings, site, [&](int other) { return bit_of(spins, other); });
+            const i32 field = couplings[row_of(site).begin] +
+                              bond_field(couplings, site, [&](int other) { return bit_of(spins, other); });
             words[site] = 2 * (down ? -field : field) + down;
         });
         sync_lanes();

@@ -9,8 +9,8 @@ public:
 
     INLINE explicit Tally(Replica& replica)
         : replica(replica), state(replica.state), settings(replica.settings),
-          journal(replica.scratch.take(settings.block, false)),
-          edges(replica.arrays.edges), histogram(replica.arrays.histogram + replica.index * (settings.n_edges + 1)) {}
+          journal(replica.scratch.take(settings.block, false)), edges(replica.arrays.edges),
+          histogram(replica.arrays.histogram + replica.index * (settings.n_edges + 1)) {}
 
     INLINE bool records_are_full() const { return has_records() && state.n_records == settings.record_capacity; }
 

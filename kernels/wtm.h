@@ -7,8 +7,8 @@
 class WaitingTimeMethod {
 public:
     INLINE WaitingTimeMethod(Replica& replica, Tally& tally)
-        : replica(replica), state(replica.state), system(replica.system), tally(tally), heap(replica), clock(replica.state),
-          exponentials({}, replica.identity, replica.scratch, state.draws) {
+        : replica(replica), state(replica.state), system(replica.system), tally(tally), heap(replica),
+          clock(replica.state), exponentials({}, replica.identity, replica.scratch, state.draws) {
         rates.set_temperature(replica.stored.temperature, replica.identity.unit);
         if (state.next_stop) heap.rebuild();
     }
@@ -78,7 +78,9 @@ public:
         return by_flips && state.flips + tally.logged == stop.count;
     }
 
-    INLINE double dwell_until(const Stop& stop) const { return replica.settings.by_flips ? 0 : clock.time_until(stop.time); }
+    INLINE double dwell_until(const Stop& stop) const {
+        return replica.settings.by_flips ? 0 : clock.time_until(stop.time);
+    }
     INLINE double elapsed_at(const Stop& stop) const { return replica.settings.by_flips ? clock.elapsed() : stop.time; }
     INLINE bool is_frozen() { return heap.times[heap.earliest().site] == NEVER; }
 
@@ -112,7 +114,9 @@ private:
         const bool rebase = !clock.open_burst(heap.times[heap.earliest().site]);
         if (rebase) move_epoch();
         sync_lanes();
-        system.for_row(row, [&](const Chunk& chunk) { heap.set(chunk.sites, clock.after(waits_for(chunk, chunk.words)), chunk.count); });
+        system.for_row(row, [&](const Chunk& chunk) {
+            heap.set(chunk.sites, clock.after(waits_for(chunk, chunk.words)), chunk.count);
+        });
         sync_lanes();
         return rebase;
     }
@@ -126,7 +130,8 @@ private:
     INLINE void redraw_all() {
         sync_lanes();
         for (int first = 0; first < system.n_sites; first += WIDE) {
-            auto wait = rates.wait<WIDE>(load<WIDE>(system.words + first), load<WIDE>(exponentials.at(state.draws + first)));
+            auto wait =
+                rates.wait<WIDE>(load<WIDE>(system.words + first), load<WIDE>(exponentials.at(state.draws + first)));
             store_joined(heap.times + first, wait);
         }
         state.draws += system.n_sites;

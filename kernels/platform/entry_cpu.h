@@ -4,8 +4,9 @@
 #include "lanes_cpu.h"
 #include "../advance.h"
 
-extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas(
-    const Settings* shared_settings, const Arrays* shared_arrays, i32* cursor, i32* scratch) {
+extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas(const Settings* shared_settings,
+                                                                                 const Arrays* shared_arrays,
+                                                                                 i32* cursor, i32* scratch) {
     // Local copies, which the compiler knows that no store can change.
     const Settings settings = *shared_settings;
     const Arrays arrays = *shared_arrays;

@@ -66,8 +66,12 @@ INLINE void store_one_of_32(i32* to, int at, i32 value) {
 // In the operations with a count, only that many leading lanes take part.
 template <int WIDTH> INLINE i32 load(const i32* from, int count) { return lane() < count ? from[lane()] : 0; }
 INLINE i32 gather(const i32* from, i32 at, int count) { return lane() < count ? from[at] : 0; }
-template <int WIDTH> INLINE i32 gather_listed(const i32* from, const i32* list, int count) { return gather(from, load<WIDTH>(list, count), count); }
-INLINE i32 gather_nearby(const i32* from, int, const i32* list, int count) { return gather_listed<32>(from, list, count); }
+template <int WIDTH> INLINE i32 gather_listed(const i32* from, const i32* list, int count) {
+    return gather(from, load<WIDTH>(list, count), count);
+}
+INLINE i32 gather_nearby(const i32* from, int, const i32* list, int count) {
+    return gather_listed<32>(from, list, count);
+}
 
 template <class T> INLINE void scatter(T* to, i32 at, T values, int count) {
     if (lane() < count) to[at] = values;
@@ -106,8 +110,7 @@ template <class Body> INLINE void for_each(int count, Body body) {
 INLINE void toggle(i32* word, i32 bits) { atomicXor(word, bits); }
 
 INLINE i64 merge_sums(i64 share) {
-    UNROLLED for (int distance = 16; distance; distance /= 2)
-        share += __shfl_xor_sync(WHOLE_WARP, share, distance);
+    UNROLLED for (int distance = 16; distance; distance /= 2) share += __shfl_xor_sync(WHOLE_WARP, share, distance);
     return __shfl_sync(WHOLE_WARP, share, 0);  // tells the compiler that all lanes agree
 }
 

@@ -140,7 +140,7 @@ class Kernel:
         require("#include" not in source, "CuPy's cache ignores included files")
         require("--fmad=false" in options, "fused multiply-add is on")
         self.cupy, self.source, self.name = cupy, cupy.edit(source), name
-        signature = re.search(rf'extern "C" __global__ .*{name}\(([^)]*)\)', self.source)[1]
+        signature = re.search(rf'extern "C" __global__ .*\s+{name}\(([^)]*)\)', self.source)[1]
         self.parameters = [
             re.fullmatch(r"\s*(const )?(\w+)(\*?) (\w+)", each).groups() for each in signature.split(",")
         ]

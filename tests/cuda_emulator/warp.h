@@ -97,8 +97,12 @@ UNWATCHED unsigned __ballot_sync(unsigned mask, bool vote) {
     return bits;
 }
 
-template <class T> T __shfl_sync(unsigned mask, T value, int from) { return T(warp::meet(mask, warp::SHUFFLE, value)[from & 31]); }
-template <class T> T __shfl_xor_sync(unsigned mask, T value, int flip) { return __shfl_sync(mask, value, warp::lane() ^ flip); }
+template <class T> T __shfl_sync(unsigned mask, T value, int from) {
+    return T(warp::meet(mask, warp::SHUFFLE, value)[from & 31]);
+}
+template <class T> T __shfl_xor_sync(unsigned mask, T value, int flip) {
+    return __shfl_sync(mask, value, warp::lane() ^ flip);
+}
 template <class T> T __shfl_up_sync(unsigned mask, T value, int distance) {
     return __shfl_sync(mask, value, warp::lane() < distance ? warp::lane() : warp::lane() - distance);
 }
@@ -110,7 +114,9 @@ inline int __reduce_min_sync(unsigned mask, int value) {
 }
 #endif
 
-UNWATCHED void atomicMin(int* place, int value) { memory::touch(place, 4, memory::ATOMIC), *place = *place < value ? *place : value; }
+UNWATCHED void atomicMin(int* place, int value) {
+    memory::touch(place, 4, memory::ATOMIC), *place = *place < value ? *place : value;
+}
 UNWATCHED void atomicAdd(int* place, int value) { memory::touch(place, 4, memory::ATOMIC), *place += value; }
 UNWATCHED void atomicXor(int* place, int value) { memory::touch(place, 4, memory::ATOMIC), *place ^= value; }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
