@@ -80,14 +80,14 @@ def all_cases() -> dict[str, Case]:
         return partial(ours, cube(side, couplings="ferro"), gw.WTM(0.4), flips_per_spin=[flips], initial=1)
 
     def coldest() -> float:
-        return min(ours(cube(), method, time=[3000]) for method in (gw.WTM(0.25), sweep(0.25)))
+        return min(ours(cube(), method, time=[5000]) for method in (gw.WTM(0.25), sweep(0.25)))
 
     return {
         "wtm": Case(
             "WTM flip",
             "≥ 4",
-            plain,
-            {"textbook": partial(peers.textbook, "wtm", 10, 0.65, 200, SAMPLES)},
+            partial(plain, flips_per_spin=[500]),
+            {"textbook": partial(peers.textbook, "wtm", 10, 0.65, 500, SAMPLES)},
             with_avx2=True,
         ),
         "wtm32": Case(
@@ -110,8 +110,8 @@ def all_cases() -> dict[str, Case]:
         "sweep": Case(
             "sweep Metropolis attempt",
             "≥ 8",
-            partial(ours, cube(), sweep(0.65), time=[3000]),
-            sweeping_peers(0.65, 3000),
+            partial(ours, cube(), sweep(0.65), time=[5000]),
+            sweeping_peers(0.65, 5000),
             with_avx2=True,
         ),
         "eo": Case(
@@ -128,7 +128,7 @@ def all_cases() -> dict[str, Case]:
             "a spin's unit of time at T = 0.25",
             "≥ 12",
             coldest,
-            sweeping_peers(0.25, 3000),
+            sweeping_peers(0.25, 5000),
             with_avx2=True,
         ),
         "threads": Case("two threads", "≥ 1.8", partial(plain, threads=2), {"one": plain}, turns=3),

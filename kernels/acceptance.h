@@ -7,12 +7,11 @@
 
 // An upper bound on -ln(u), from the 16 bits k. For k >= 256 it is at most DOUBT too high.
 struct RoughThreshold {
+    static constexpr Stream STREAM = ACCEPTANCE;
     static constexpr int VALUES = 8;  // the high halves of the four words, then the low halves
     static constexpr float DOUBT = 0.02f;
 
-    INLINE void operator()(const Identity& seed, u64 counter, Ints (&values)[8]) const {
-        Bits words[4];
-        philox(seed, ACCEPTANCE, counter, words);
+    INLINE void operator()(const Bits (&words)[4], Ints (&values)[8], const Identity&, u64) const {
         UNROLLED for (int part = 0; part < 8; ++part) {
             // A float's bits are log2, but for a bulge in the mantissa m: 0.3466 m (1 - m), to within 0.008.
             const Ints bits = reinterpret<i32>(

@@ -6,13 +6,12 @@
 // A rank from 0, found by bisection in the cumulative distribution. Ranks do not depend on the
 // state, so they are made in blocks like any other random number.
 struct PowerLaw {
+    static constexpr Stream STREAM = RANKS;
     static constexpr int VALUES = 4;
     const i32* thresholds;  // a 31-bit number up to thresholds[n] gives rank n or lower
     int n_sites;
 
-    INLINE void operator()(const Identity& seed, u64 counter, Ints (&ranks)[4]) const {
-        Bits words[4];
-        philox(seed, RANKS, counter, words);
+    INLINE void operator()(const Bits (&words)[4], Ints (&ranks)[4], const Identity&, u64) const {
         UNROLLED for (int word = 0; word < 4; ++word) ranks[word] = splat<WIDE>(0);
         for (int range = n_sites; range > 1; range -= range / 2) {
             UNROLLED for (int word = 0; word < 4; ++word) {

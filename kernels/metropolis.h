@@ -57,15 +57,15 @@ private:
     float slope;
     int place;  // in the sweep
 
-    // A bit for each accepted one of the next `count` attempts, of at most MOST, against the present state.
-    template <int MOST> INLINE u64 accepted(const i32* chosen, int count) {
+    // A bit for each accepted one of `count` <= MOST attempts from `position` on, against the present state.
+    template <int MOST> INLINE u64 accepted(const i32* chosen, int count, i64 position) {
         u64 found = 0, doubtful = 0;
         UNROLLED for (int first = 0; first < MOST; first += WIDE) {
             if (first >= count) break;
             const Ints words =
                 SWEEP ? gather_nearby(system.words, replica.settings.site_stride, chosen + first, count - first)
                       : gather_listed<WIDE>(system.words, chosen + first, count - first);
-            Verdicts verdicts = acceptance.rough_test(convert<float>(words >> 1) * slope, state.draws + first);
+            Verdicts verdicts = acceptance.rough_test(convert<float>(words >> 1) * slope, position + first);
             found |= u64(verdicts.accepted) << first;
             doubtful |= u64(verdicts.doubtful) << first;
         }
@@ -73,7 +73,7 @@ private:
         ROLLED for (doubtful &= found; rarely(doubtful); doubtful &= doubtful - 1) {
             const int attempt = lowest_bit(doubtful);
             const float x = float(system.words[chosen[attempt]] >> 1) * slope;
-            found ^= u64(!acceptance.full_test(x, state.draws + attempt)) << attempt;
+            found ^= u64(!acceptance.full_test(x, position + attempt)) << attempt;
         }
         return found;
     }
@@ -82,7 +82,7 @@ private:
     INLINE int attempt_at_random(int most) {
         const i32* chosen = sites.at(state.draws);
         const int count = lesser(most, WIDE);
-        const u64 found = accepted<WIDE>(chosen, count);
+        const u64 found = accepted<WIDE>(chosen, count, state.draws);
         if (!found) return count;
         const int first = lowest_bit(found);
         flip(chosen[first], state.draws + first + 1);
@@ -92,13 +92,20 @@ private:
     // A sweep goes colour by colour. Sites of one colour are not neighbours, so no flip changes a verdict.
     INLINE int attempt_in_order(int most, int room) {
         const i32 *order = replica.arrays.sweep + place, *colour_end = order + replica.settings.site_stride;
-        int count = lesser(lesser(most, 64), *colour_end - place);
-        for (u64 found = accepted<64>(order, count); found; found &= found - 1) {
-            const int next = lowest_bit(found);
-            flip(order[next], state.draws + next + 1);
-            if (rarely(tally.logged == room)) {
-                count = next + 1;
-                break;
+        int count = lesser(most, *colour_end - place);
+        // Tests run 64 attempts ahead of the flips, or their loads would wait for the flips' stores.
+        u64 ahead = 0;
+        ROLLED for (int first = -64; first < count; first += 64) {
+            u64 found = ahead;
+            if (const int later = first + 64; later < count)
+                ahead = accepted<64>(order + later, lesser(count - later, 64), state.draws + later);
+            for (; found; found &= found - 1) {
+                const int next = first + lowest_bit(found);
+                flip(order[next], state.draws + next + 1);
+                if (rarely(tally.logged == room)) {
+                    count = next + 1;
+                    break;
+                }
             }
         }
         place = place + count == system.n_sites ? 0 : place + count;

@@ -67,6 +67,10 @@ public:
         for (int offset = 0; offset < row.length; offset += ROW_LANES) visit(read(row, offset));
     }
 
+    INLINE void expect(int site) const {
+        if constexpr (ROW) prefetch(neighbors + site * ROW_STRIDE), prefetch(couplings + site * ROW_STRIDE);
+    }
+
     INLINE Pending prepare(int site) const {
         Row row = row_of(site);
         return {row, words[site], read(row, 0)};

@@ -36,6 +36,7 @@ public:
             Pending pending = system.prepare(site);
             heap.remove(site);
             next = heap.earliest();
+            if (LEVELS > 2) system.expect(next.site);  // a large lattice's rows are not in the cache
             if (rarely(due >= limit)) {
                 sync_lanes();
                 heap.set_all_to(pending.first.sites, due, 1);

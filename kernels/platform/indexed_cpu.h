@@ -5,6 +5,8 @@
 // Loads and gathers read every lane whatever the count: arrays are padded, and with valid indices.
 template <int WIDTH> INLINE Lanes<i32, WIDTH> load(const i32* from, int) { return load<WIDTH>(from); }
 
+INLINE void prefetch(const void* place) { __builtin_prefetch(place); }
+
 // A vector's lanes as scalars. Going through memory is faster than extracting them one by one.
 template <class T, class Vector> struct Spilled {
     alignas(Vector) T lanes[WIDTH_OF<Vector>];

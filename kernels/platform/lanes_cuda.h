@@ -63,6 +63,8 @@ INLINE void store_one_of_32(i32* to, int at, i32 value) {
     if (is_leader()) to[at] = value;
 }
 
+INLINE void prefetch(const void*) {}  // other warps fill the wait
+
 // In the operations with a count, only that many leading lanes take part.
 template <int WIDTH> INLINE i32 load(const i32* from, int count) { return lane() < count ? from[lane()] : 0; }
 INLINE i32 gather(const i32* from, i32 at, int count) { return lane() < count ? from[at] : 0; }
