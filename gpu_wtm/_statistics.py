@@ -65,7 +65,7 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
 def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 0) -> xr.Dataset:
     """T_opt or γ_opt: where the mean best energy at the last point is lowest, with a bootstrap error.
 
-    It is the vertex of a parabola through the lowest value and up to two on each side.
+    It is the minimum of a cubic through the lowest value and up to two on each side.
     """
     name = next((name for name in ("temperature", "gamma") if name in require(result).dims), None)
     if name is None or result.sizes[name] < 3 or result.sizes.get("sample", 1) < 2:
@@ -79,10 +79,10 @@ def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 
         warnings.warn(f"the best energy is lowest at an end of the list, so widen the range of {name}", stacklevel=2)
     generator = np.random.default_rng(seed)
     repeats = [
-        _vertex(grid, table[generator.integers(len(table), size=len(table))].mean(axis=0))
+        _minimum(grid, table[generator.integers(len(table), size=len(table))].mean(axis=0))
         for _ in range(_checks.whole_number("resamples", resamples, 2))
     ]
-    return _estimate(xr.DataArray(_vertex(grid, table.mean(axis=0))), xr.DataArray(np.std(repeats, ddof=1)), "sample")
+    return _estimate(xr.DataArray(_minimum(grid, table.mean(axis=0))), xr.DataArray(np.std(repeats, ddof=1)), "sample")
 
 
 def require(result: xr.Dataset, variable: str = "flips", measurement: str = "") -> xr.Dataset:
@@ -95,12 +95,13 @@ def require(result: xr.Dataset, variable: str = "flips", measurement: str = "") 
     return result
 
 
-def _vertex(grid: np.ndarray, curve: np.ndarray) -> float:
+def _minimum(grid: np.ndarray, curve: np.ndarray) -> float:
     lowest = int(curve.argmin())
     near = slice(max(lowest - 2, 0), lowest + 3)
     x = grid[near] - grid[lowest]
-    curvature, slope, _ = np.polyfit(x, curve[near], 2)
-    return float(grid[lowest] + (np.clip(-slope / (2 * curvature), x[0], x[-1]) if curvature > 0 else 0))
+    fine = np.linspace(x[0], x[-1], 4001)
+    # These curves are lopsided, which would put a parabola's vertex many error bars off.
+    return float(grid[lowest] + fine[np.polyval(np.polyfit(x, curve[near], min(3, len(x) - 1)), fine).argmin()])
 
 
 def _per_sample(values: xr.DataArray) -> xr.DataArray:

@@ -87,7 +87,14 @@ def test_bootstrap_errors_cover_the_optimum():
     random, temperatures = np.random.default_rng(4), np.linspace(0.4, 1.2, 9)
     found = []
     for _ in range(200):
-        curves = (temperatures[:, None] - 0.77) ** 2 + random.normal(size=30) + 0.05 * random.normal(size=(9, 30))
+        distance = temperatures[:, None] - 0.77
+        curves = (
+            distance**2
+            - 2 * distance**3
+            + 3 * distance**4
+            + random.normal(size=30)
+            + 0.05 * random.normal(size=(9, 30))
+        )
         best = xr.DataArray(curves, {"temperature": temperatures}, ("temperature", "sample"))
         result = xr.Dataset({"best_energy_per_spin": best, "flips": best}, attrs={"axis": "time"})
         found.append(gw.optimal_parameter(result, resamples=60))

@@ -82,5 +82,7 @@ def optimal_parameters(study: Study) -> Finding:
             ylabel = r"$\varepsilon_\mathrm{bsf}$ above its lowest value"
             plot.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")
     left.set(title="WTM")
+    left.legend(loc="upper center", ncols=3, fontsize="small")
+    left.margins(y=0.2)
     right.set(title="EO")
     return Finding(figure, data, sorted(rows, key=lambda row: row[0][0]))
