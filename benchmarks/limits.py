@@ -54,7 +54,7 @@ def dask_overhead() -> str:
         gw.simulate(glass, method, **options | {"flips_per_spin": 1}, client=client)
         ratios = [
             timed(glass, method, client=client, **options)[1] / timed(glass, method, threads=2, **options)[1]
-            for _ in range(7)
+            for _ in range(5)
         ]
     return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}) times as long"
 

@@ -6,7 +6,10 @@
 
 extern __shared__ i32 shared_memory[];
 
-extern "C" __global__ void __launch_bounds__(32 * WARPS_PER_BLOCK, 16 / WARPS_PER_BLOCK)
+// 16 warps on an SM leave 128 registers a thread, which a deep heap outgrows.
+constexpr int RESIDENT_WARPS = LEVELS > 3 ? 12 : 16;
+
+extern "C" __global__ void __launch_bounds__(32 * WARPS_PER_BLOCK, RESIDENT_WARPS / WARPS_PER_BLOCK)
     advance_replicas(const Settings settings, const i32* queue, const Identity* identities, const Stop* stops,
                      const i32* row_starts, const i32* neighbors, const i32* lattice, const i32* sweep,
                      const i32* couplings, const i32* residuals, const i32* rank_thresholds, const double* edges,

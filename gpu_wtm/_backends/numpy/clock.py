@@ -18,15 +18,17 @@ class Clock:
         self.origin, self.horizon, self.now = state["origin"], state["horizon"], state["now"]
 
     def elapsed(self, r: np.ndarray) -> np.ndarray:
-        return self.epoch[r] + (self.error[r] + (self.origin[r] + self.now[r]))
+        return (self.epoch + (self.error + (self.origin + self.now)))[r]
 
-    def is_too_short(self, r: np.ndarray, which: np.ndarray, wait: np.ndarray) -> np.ndarray:
-        """Below 2^-32 of now in replica r[which], judged by the high halves of the doubles."""
-        return (order_of(wait) >> 32) < ((order_of(self.now[r]) >> 32) - (32 << 20))[which]
+    def crowded(self, replica: np.ndarray, wait: np.ndarray) -> np.ndarray:
+        """The replicas with a wait below 2^-32 of now, judged by the high halves of the doubles."""
+        suspects = np.flatnonzero(wait < self.now.max() * 2.0**-31)
+        replica, wait = replica[suspects], wait[suspects]
+        return np.unique(replica[(order_of(wait) >> 32) < (order_of(self.now[replica]) >> 32) - (32 << 20)])
 
     def after(self, r: np.ndarray, which: np.ndarray, wait: np.ndarray) -> np.ndarray:
         due = self.now[r][which] + wait
-        if not self.horizon[r].any():
+        if not self.horizon.any():
             return due
         return np.where(due < self.horizon[r][which], -due, due + self.origin[r][which])
 
@@ -41,8 +43,9 @@ class Clock:
     def advance_to(self, r: np.ndarray, due: np.ndarray) -> np.ndarray:
         """Returns how long that took."""
         dwell = self._time_until_flip(r, due)
-        outside = r[~np.signbit(due)]
-        self.origin[outside] = self.horizon[outside] = 0
+        if self.horizon.any():
+            outside = r[~np.signbit(due)]
+            self.origin[outside] = self.horizon[outside] = 0
         self.now[r] = np.abs(due)
         return dwell
 

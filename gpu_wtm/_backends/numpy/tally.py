@@ -16,7 +16,7 @@ class Tally:
     def hold(self, r: np.ndarray, dwell: np.ndarray) -> None:
         """The present state lasted for `dwell`."""
         state = self.state
-        state["area"][r] += (state["energy"][r] - state["reference"][r]).astype(np.float64) * dwell
+        state["area"][r] += (state["energy"] - state["reference"])[r] * dwell.astype(np.float64, copy=False)
         state["span"][r] += dwell
         if self.edges.size:
             self.arrays["histogram"][r, state["bin"][r]] += dwell

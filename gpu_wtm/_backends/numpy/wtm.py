@@ -33,7 +33,8 @@ class WaitingTimeDynamics:
             reached |= due == np.inf
         else:
             reached = order_of(due) >= order_of(self.clock.as_flipping_time(r, stop["time"]))
-        self._flip(r[~reached], site[~reached], due[~reached])
+        going = ~reached if reached.any() else slice(None)
+        self._flip(r[going], site[going], due[going])
         return reached
 
     def _flip(self, r: np.ndarray, site: np.ndarray, due: np.ndarray) -> None:
@@ -59,9 +60,9 @@ class WaitingTimeDynamics:
         slope = self.slopes.take(replica)
         wait = waits(self.rule, self.ensemble.costs.take(replica * self.ensemble.n_sites + site), slope, minus_log_x)
 
-        if (too_short := self.clock.is_too_short(r, which, wait)).any():
+        if (crowded := self.clock.crowded(replica, wait)).size:
             self.times[replica, site] = np.inf
-            self.clock.return_to_zero(np.unique(replica[too_short]))
+            self.clock.return_to_zero(crowded)
         self.times.reshape(-1)[replica * self.times.shape[1] + site] = self.clock.after(r, which, wait)
 
     def begin_stage(self, r: np.ndarray, stop: np.ndarray) -> None:
