@@ -34,7 +34,7 @@ def seconds_to_stop(arguments: str, checkpoint: Path) -> str:
     job.send_signal(signal.SIGTERM)
     started = time.perf_counter()
     job.wait()
-    return f"{time.perf_counter() - started:.2f} s, saving {checkpoint.stat().st_size / 1e6:.0f} MB"
+    return f"{time.perf_counter() - started:.2f} s, saving {checkpoint.stat().st_size / 1e6:.2g} MB"
 
 
 def seconds_to_read(side: int, path: Path) -> str:

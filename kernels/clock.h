@@ -24,11 +24,9 @@ public:
     }
 
     template <class Integers> INLINE Halves<Integers> after(Halves<Integers> wait) const {
-        if (!rarely(in_burst())) return map_doubles(wait, [&](auto length) { return length + state.now; });
-        return map_doubles(wait, [&](auto length) {
-            const auto due = length + state.now;
-            return due < state.horizon ? -due : due + state.origin;
-        });
+        auto due = map_doubles(wait, [&](auto length) { return length + state.now; });
+        if (!rarely(in_burst())) return due;
+        return map_doubles(due, [&](auto time) { return time < state.horizon ? -time : time + state.origin; });
     }
 
     // An absolute time, coded like a flipping time.

@@ -6,8 +6,8 @@
 
 extern __shared__ i32 shared_memory[];
 
-// 16 warps on an SM leave 128 registers a thread, which a deep heap outgrows.
-constexpr int RESIDENT_WARPS = LEVELS > 3 ? 12 : 16;
+// 16 warps on an SM leave 128 registers a thread, which only the leanest variants fit without spills.
+constexpr int RESIDENT_WARPS = LATTICE && !TRACED && LEVELS <= 3 ? 16 : 12;
 
 extern "C" __global__ void __launch_bounds__(32 * WARPS_PER_BLOCK, RESIDENT_WARPS / WARPS_PER_BLOCK)
     advance_replicas(const Settings settings, const i32* queue, const Identity* identities, const Stop* stops,
