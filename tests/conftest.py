@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
 
 # Compiled kernels are kept between test runs, and apart from the user's own.
 os.environ.setdefault("GPU_WTM_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
