@@ -13,7 +13,7 @@ from unittest import mock
 
 import gpu_wtm as gw
 from gpu_wtm._backends.compiler import processor
-from gpu_wtm._timing import timed
+from gpu_wtm._run.timing import timed
 
 from . import peers
 

@@ -5,8 +5,8 @@ python -m benchmarks.gpu_code
 
 import gpu_wtm as gw
 from gpu_wtm._backends.variant import WARPS_PER_BLOCK, variant_for
-from gpu_wtm._graph import round_up
-from gpu_wtm._job import make_job
+from gpu_wtm._base.layout import round_up
+from gpu_wtm._job.job import make_job
 
 from .nvrtc import compile_variant
 from .sass import disassemble, event_loop, load_rounds

@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import median
 
 import gpu_wtm as gw
-from gpu_wtm._timing import timed
+from gpu_wtm._run.timing import timed
 
 
 def start(arguments: str) -> subprocess.Popen[bytes]:

@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gpu_wtm._backends.variant import KERNELS
+from gpu_wtm._model.needs import KERNELS
 
 
 @dataclass

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 import gpu_wtm as gw
-from gpu_wtm._annealing import temperature_range
-from gpu_wtm._instances.terms import terms_of
+from gpu_wtm._model.glass import terms_of
+from gpu_wtm._search.annealing import temperature_range
 
 from .peers import as_bqm
 

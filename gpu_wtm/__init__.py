@@ -6,54 +6,54 @@ Names are imported on first use, so that the command line starts fast.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__ as __version__
+from ._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import plot as plot
-    from ._glass import SpinGlass as SpinGlass
+    from ._analysis.merge import merge as merge
+    from ._analysis.observables import acceptance_rate as acceptance_rate
+    from ._analysis.observables import binder_ratio as binder_ratio
+    from ._analysis.observables import equilibration as equilibration
+    from ._analysis.observables import specific_heat as specific_heat
+    from ._analysis.observables import spin_glass_susceptibility as spin_glass_susceptibility
+    from ._analysis.statistics import average as average
+    from ._analysis.statistics import jackknife as jackknife
+    from ._analysis.statistics import optimal_parameter as optimal_parameter
+    from ._analysis.statistics import paired_difference as paired_difference
     from ._instances import read_instance as read_instance
     from ._instances import write_instance as write_instance
-    from ._lattice import edwards_anderson as edwards_anderson
     from ._measurements import Autocorrelation as Autocorrelation
     from ._measurements import EnergyHistogram as EnergyHistogram
     from ._measurements import Overlap as Overlap
     from ._measurements import Records as Records
     from ._measurements import Snapshots as Snapshots
-    from ._merge import merge as merge
     from ._methods import EO as EO
     from ._methods import WTM as WTM
     from ._methods import Metropolis as Metropolis
-    from ._observables import acceptance_rate as acceptance_rate
-    from ._observables import binder_ratio as binder_ratio
-    from ._observables import equilibration as equilibration
-    from ._observables import specific_heat as specific_heat
-    from ._observables import spin_glass_susceptibility as spin_glass_susceptibility
-    from ._schedules import GemanGeman as GemanGeman
-    from ._schedules import Ramp as Ramp
-    from ._schedules import Steps as Steps
-    from ._simulate import partial_result as partial_result
-    from ._simulate import simulate as simulate
-    from ._solve import Solution as Solution
-    from ._solve import solve as solve
-    from ._statistics import average as average
-    from ._statistics import jackknife as jackknife
-    from ._statistics import optimal_parameter as optimal_parameter
-    from ._statistics import paired_difference as paired_difference
+    from ._methods.schedules import GemanGeman as GemanGeman
+    from ._methods.schedules import Ramp as Ramp
+    from ._methods.schedules import Steps as Steps
+    from ._model.glass import SpinGlass as SpinGlass
+    from ._model.lattice import edwards_anderson as edwards_anderson
+    from ._run.simulate import partial_result as partial_result
+    from ._run.simulate import simulate as simulate
+    from ._search.solve import Solution as Solution
+    from ._search.solve import solve as solve
 
 _HOMES = {
     name: module
     for module, names in {
-        "_glass": "SpinGlass",
+        "_model.glass": "SpinGlass",
         "_instances": "read_instance write_instance",
-        "_lattice": "edwards_anderson",
+        "_model.lattice": "edwards_anderson",
         "_measurements": "Autocorrelation EnergyHistogram Overlap Records Snapshots",
-        "_merge": "merge",
+        "_analysis.merge": "merge",
         "_methods": "EO Metropolis WTM",
-        "_observables": "acceptance_rate binder_ratio equilibration specific_heat spin_glass_susceptibility",
-        "_schedules": "GemanGeman Ramp Steps",
-        "_simulate": "partial_result simulate",
-        "_solve": "Solution solve",
-        "_statistics": "average jackknife optimal_parameter paired_difference",
+        "_analysis.observables": "acceptance_rate binder_ratio equilibration specific_heat spin_glass_susceptibility",
+        "_methods.schedules": "GemanGeman Ramp Steps",
+        "_run.simulate": "partial_result simulate",
+        "_search.solve": "Solution solve",
+        "_analysis.statistics": "average jackknife optimal_parameter paired_difference",
     }.items()
     for name in names.split()
 }

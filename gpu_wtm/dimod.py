@@ -10,12 +10,13 @@ try:
 except ImportError as error:
     raise ImportError("gpu_wtm.dimod needs dimod: pip install dimod (the extra 'dimod')") from error
 
-from . import _checks
-from ._annealing import cooling, temperature_range
-from ._glass import LARGEST_ENERGY, SpinGlass
+from ._base import checks
 from ._methods import Metropolis
-from ._schedules import Steps
-from ._simulate import simulate
+from ._methods.schedules import Steps
+from ._model.glass import SpinGlass
+from ._model.model import LARGEST_ENERGY
+from ._run.simulate import simulate
+from ._search.annealing import cooling, temperature_range
 
 __all__ = ["SimulatedAnnealingSampler"]
 
@@ -64,19 +65,19 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         self.remove_unknown_kwargs(**kwargs)
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"bqm must be a dimod.BinaryQuadraticModel, not {type(bqm).__name__}")
-        seed = _checks.seed_or_drawn(seed)
-        per_beta = _checks.whole_number("num_sweeps_per_beta", num_sweeps_per_beta)
-        if (_checks.one_of("beta_schedule_type", beta_schedule_type, _SCHEDULE_TYPES) == "custom") != (
+        seed = checks.seed_or_drawn(seed)
+        per_beta = checks.whole_number("num_sweeps_per_beta", num_sweeps_per_beta)
+        if (checks.one_of("beta_schedule_type", beta_schedule_type, _SCHEDULE_TYPES) == "custom") != (
             beta_schedule is not None
         ):
             raise ValueError("beta_schedule and beta_schedule_type='custom' go together")
         default_sweeps = 1000 if beta_schedule is None else len(beta_schedule) * per_beta
-        sweeps = _checks.whole_number("num_sweeps", default_sweeps if num_sweeps is None else num_sweeps, 0)
+        sweeps = checks.whole_number("num_sweeps", default_sweeps if num_sweeps is None else num_sweeps, 0)
         if sweeps % per_beta or (beta_schedule is not None and sweeps != default_sweeps):
             raise ValueError("num_sweeps must be num_sweeps_per_beta times the number of betas")
 
         variables, ising = list(bqm.variables), bqm.change_vartype(dimod.SPIN, inplace=False)
-        reads, initial = _checks.whole_number("num_reads", 1 if num_reads is None else num_reads), None
+        reads, initial = checks.whole_number("num_reads", 1 if num_reads is None else num_reads), None
         if initial_states is not None:
             given = self.parse_initial_states(bqm, initial_states, initial_states_generator, num_reads, seed % 2**32)
             order = [given.initial_states.variables.index(variable) for variable in variables]
@@ -87,8 +88,8 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
             linear, (rows, columns, quadratic), *_ = ising.to_numpy_vectors(variables)
             glass = SpinGlass(np.column_stack([rows, columns]), -quadratic.astype(float), -linear.astype(float))
             if beta_range is None and beta_schedule_type == "geometric" and per_beta == 1:
-                schedule = cooling(glass, max(sweeps, 1))
-                beta_range = [1 / temperature for temperature in temperature_range(glass)]
+                hot, cold = temperature_range(glass)
+                schedule, beta_range = cooling(hot, cold, max(sweeps, 1)), [1 / hot, 1 / cold]
             else:
                 betas = _betas(glass, beta_range, beta_schedule_type, beta_schedule, max(sweeps // per_beta, 1))
                 temperatures = 1 / np.maximum(betas, 2 / LARGEST_ENERGY)
@@ -105,10 +106,10 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
 
 def _betas(glass: SpinGlass, beta_range: Any, kind: str, custom: Any, count: int) -> np.ndarray:
     if kind == "custom":
-        name, betas = "beta_schedule", _checks.finite_array("beta_schedule", custom)
+        name, betas = "beta_schedule", checks.finite_array("beta_schedule", custom)
     else:
         given = 1 / np.array(temperature_range(glass)) * (1, 3) if beta_range is None else beta_range
-        name, betas = "beta_range", _checks.finite_array("beta_range", given)
+        name, betas = "beta_range", checks.finite_array("beta_range", given)
         if betas.shape != (2,):
             raise ValueError(f"beta_range must be two numbers, not {beta_range!r}")
     if betas.ndim != 1 or not betas.size or betas.min() < 0 or (kind == "geometric" and betas.min() == 0):

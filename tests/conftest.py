@@ -1,4 +1,8 @@
 import os
+import platform
+import shlex
+import shutil
+import subprocess
 import sys
 from functools import cache
 from pathlib import Path
@@ -17,6 +21,20 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Reading the header of x86 intrinsics is a third of each compilation, so all kernels share one reading."""
+    if {"CXX", "GPU_WTM_CPU_FLAGS"} & set(os.environ) or platform.machine() != "x86_64" or not shutil.which("g++"):
+        return
+    from gpu_wtm._backends import compiler
+
+    header = Path(os.environ["GPU_WTM_CACHE"], "intrinsics.h")
+    if not header.with_suffix(".h.gch").exists():
+        header.parent.mkdir(parents=True, exist_ok=True)
+        header.write_text("#include <immintrin.h>\n")
+        subprocess.run(["g++", *compiler.FLAGS, "-march=native", "-c", "-x", "c++-header", header], check=True)
+    os.environ["GPU_WTM_CPU_FLAGS"] = f"-march=native -include {shlex.quote(str(header))}"
 
 
 @cache
@@ -66,10 +84,9 @@ def fast_backend():
 
 @pytest.fixture
 def instances():
-    folder = ROOT.parent / "shared" / "instances"
-    if not folder.is_dir():
-        pytest.skip("the public instances are not beside this checkout")
-    return folder
+    if not (folder := os.environ.get("GPU_WTM_INSTANCES")):
+        pytest.skip("GPU_WTM_INSTANCES does not name a folder of public instances")
+    return ROOT / folder
 
 
 @pytest.fixture

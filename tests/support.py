@@ -1,10 +1,12 @@
 """Small systems and comparisons that many tests share."""
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import gpu_wtm as gw
 
+IN_CI = [pytest.mark.validation, pytest.mark.ci]
 THERMAL = {
     "wtm": lambda temperature, **options: gw.WTM(temperature, **options),
     "wtm-symmetric": lambda temperature, **options: gw.WTM(temperature, rates="symmetric", **options),

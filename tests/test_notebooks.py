@@ -2,7 +2,9 @@ import re
 
 import pytest
 from conftest import ROOT
+from support import IN_CI
 
+pytestmark = IN_CI
 nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
 

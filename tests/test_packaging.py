@@ -23,7 +23,7 @@ def test_an_installed_copy_runs_with_and_without_a_compiler(source, tmp_path):
     if source == "wheel":
         run(tools / "pip", "wheel", "--no-deps", ROOT)
         (requirement,) = tmp_path.glob("*.whl")
-        assert "gpu_wtm/kernels/wtm.h" in zipfile.ZipFile(requirement).namelist()
+        assert "gpu_wtm/kernels/methods/wtm.h" in zipfile.ZipFile(requirement).namelist()
     run(tools / "pip", "install", requirement)
     environment = {**os.environ, "GPU_WTM_CACHE": str(tmp_path / "cache")}
     compiled = json.loads(run(tools / "gpu-wtm", *JOB.split(), env=environment).stdout)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
-from .._job import Job
+from .._base import checks
+from .._job.job import Job
 from .cpu import CpuBackend, allowed_cores
 from .cuda import CudaBackend, visible_devices
 from .interface import Backend, BackendDisagrees, BackendUnavailable
@@ -20,16 +20,16 @@ _said: set[str] = set()
 
 
 def check_choice(name: Any, threads: Any, devices: Any) -> None:
-    _checks.one_of("backend", name, NAMES)
+    checks.one_of("backend", name, NAMES)
     if threads is not None:
-        _checks.whole_number("threads", threads, 1, 4096)
+        checks.whole_number("threads", threads, 1, 4096)
     if devices is None:
         return
     if name not in ("auto", "cuda"):
         raise ValueError(f"devices names GPUs, which backend={name!r} does not use")
     if isinstance(devices, str) or not isinstance(devices, Sequence) or not devices:
         raise TypeError(f"devices must be a list of GPU numbers such as [0, 1], not {devices!r}")
-    if len({_checks.whole_number("each of devices", device, 0) for device in devices}) < len(devices):
+    if len({checks.whole_number("each of devices", device, 0) for device in devices}) < len(devices):
         raise ValueError(f"devices names a GPU twice: {list(devices)}")
 
 

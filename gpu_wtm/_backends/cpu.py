@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Batch
-from .._job import Job
-from .._layout import INPUTS, STATE, aligned_zeros
-from .._state import bytes_per_replica, work_done
+from .._base.layout import aligned_zeros
+from .._job.batch import Batch
+from .._job.job import Job
+from .._job.state import bytes_per_replica, work_done
 from .compiler import load_library
+from .interface import unfinished_rows
 from .variant import Variant, variant_for
 
 _BATCH_BYTES = 2**25  # quick to save when a signal comes
@@ -36,24 +37,28 @@ class CpuBackend:
         per_thread = max(_BATCH_BYTES // size // self.threads, min(4, _BYTES_PER_THREAD // size), 1)
         return per_thread * self.threads
 
+    def enough(self, job: Job) -> int:
+        return self.threads
+
     def open(self, batch: Batch) -> "CpuSession":
         return CpuSession(batch, self.variant, self.kernel, min(self.threads, len(batch.replicas)))
 
 
 class CpuSession:
     def __init__(self, batch: Batch, variant: Variant, kernel: Any, threads: int) -> None:
-        self.batch, self.kernel = batch, kernel
+        self.batch, self.glimpse, self.kernel = batch, batch.state, kernel
+        self.arrays = [{**batch.inputs, **batch.state}[each.name] for each in variant.arguments[1:]]
         self.settings = variant.settings(batch)
         self.scratch = [aligned_zeros((sum(variant.scratch_sizes(batch.job)),), np.int32) for _ in range(threads)]
         self.pool = ThreadPoolExecutor(threads)
         self.running: list[Future[None]] = []
 
     def launch(self, seconds: float) -> None:
-        batch, queue = self.batch, self.batch.unfinished()
+        batch, queue = self.batch, unfinished_rows(self)
         if len(queue) < 2 * len(self.scratch):  # the last few take turns, so that no core idles at the end
             queue = queue[np.argsort(work_done(batch.job, batch.replicas, batch.state)[queue], kind="stable")]
         self.settings["n_queued"], self.settings["slice"] = len(queue), seconds * 1e9
-        arrays = [queue.astype(np.int32), *map(batch.inputs.get, INPUTS), *map(batch.state.get, STATE)]
+        arrays = [queue.astype(np.int32), *self.arrays]
         cursor = np.zeros(1, np.int32)
         self.running = [self.pool.submit(self._work, arrays, cursor, scratch) for scratch in self.scratch]
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Batch
-from .._job import Job
-from .._layout import INPUTS, STATE
-from .._state import bytes_per_replica
-from .interface import BackendDisagrees, BackendUnavailable, BatchTooLarge
+from .._base.layout import aligned_zeros
+from .._job.batch import Batch
+from .._job.job import Job
+from .._job.state import bytes_per_replica, lists_of
+from .interface import BackendDisagrees, BackendUnavailable, BatchTooLarge, unfinished_rows
 from .variant import WARPS_PER_BLOCK, Variant, variant_for
+from .verify import differences_on_a_tiny_job
 
 # CuPy adds -ftz=true, which is harmless: no float is ever denormal. Fused multiply-adds would change the bits.
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -55,10 +56,8 @@ class CudaBackend:
         self.variant = variant_for(job, "cuda")
         key = (self.cupy, device, self.variant)
         if key not in _kernels:
-            from .verify import differences_on_a_tiny_job
-
             self.kernel = self._compile()
-            if wrong := differences_on_a_tiny_job(self, self.variant):
+            if wrong := differences_on_a_tiny_job(self, self.variant, job):
                 raise BackendDisagrees(
                     f"GPU {device} disagrees with the NumPy reference in {', '.join(wrong)}, so it is not used. "
                     "Please report this with the output of `gpu-wtm check`; backend='cpu' gives the right results"
@@ -84,6 +83,9 @@ class CudaBackend:
         fitting = int(0.8 * free) // (state + 4 * self.variant.scratch_sizes(job)[1])
         return min(fitting, max(_BATCH_BYTES // state, _LEAST_REPLICAS))
 
+    def enough(self, job: Job) -> int:
+        return self.capacity(job)
+
     def open(self, batch: Batch) -> "CudaSession":
         try:
             return CudaSession(self, batch)
@@ -107,14 +109,16 @@ class CudaSession:
             self.resident = 8 * self.device.attributes["MultiProcessorCount"]
             self.arrays = {
                 "queue": self.cupy.empty(len(batch.replicas), np.int32),
-                **{name: self.cupy.asarray(_plain(host[name])) for name in (*INPUTS, *STATE)},
+                **{each.name: self.cupy.asarray(_plain(host[each.name])) for each in backend.variant.arguments[1:]},
                 "scratch": self.cupy.empty(len(batch.replicas) * slow_size, np.int32),
             }
+        self.watched = {"progress", *(each.counter[0] for each in lists_of(batch.job) if each.counter)}
+        self.glimpse = dict(batch.state)
         self.stretch, self.started, self.seconds = 1.0, 0.0, 0.0
 
     def launch(self, seconds: float) -> None:
         """Replicas beyond those resident run in later waves, which share the launch's time."""
-        queue = self.batch.unfinished().astype(np.int32)
+        queue = unfinished_rows(self).astype(np.int32)
         self.seconds, waves = min(seconds, _LONGEST_LAUNCH), -(-len(queue) // self.resident)
         self.settings["n_queued"] = len(queue)
         self.settings["slice"] = self.seconds * _CYCLES_PER_SECOND * min(self.stretch / waves, 2)
@@ -129,21 +133,24 @@ class CudaSession:
             )
 
     def wait(self) -> None:
-        self._download("progress")
+        self.glimpse |= {name: self._downloaded(name) for name in self.watched}
         taken = max(time.monotonic() - self.started, 1e-6)
         self.stretch = min(max(self.stretch * min(self.seconds / taken, 2), 1), 8)
 
     def fetch(self) -> None:
-        for name in STATE:
-            self._download(name)
+        self.batch.state = {name: self._downloaded(name) for name in self.batch.state}
+        self.glimpse = dict(self.batch.state)
 
     def close(self) -> None:
         self.arrays.clear()
 
-    def _download(self, name: str) -> None:
-        if self.batch.state[name].size:
+    def _downloaded(self, name: str) -> np.ndarray:
+        """Into a new array, so that a failure leaves the host's state whole."""
+        array = aligned_zeros(self.batch.state[name].shape, self.batch.state[name].dtype)
+        if array.size:
             with self.device:
-                self.arrays[name].get(out=_plain(self.batch.state[name]))
+                self.arrays[name].get(out=_plain(array))
+        return array
 
 
 def _plain(array: np.ndarray) -> np.ndarray:

@@ -2,8 +2,11 @@
 
 from typing import Protocol
 
-from .._batch import Batch
-from .._job import Job
+import numpy as np
+
+from .._base.layout import State
+from .._job.batch import Batch
+from .._job.job import Job
 
 
 class BackendUnavailable(ValueError):
@@ -21,13 +24,14 @@ class BatchTooLarge(MemoryError):
 class Session(Protocol):
     """A batch that a back end holds."""
 
-    batch: Batch
+    batch: Batch  # its state may lag until `fetch`, but is always one that the replicas have been in
+    glimpse: State  # like that, with the progress and the lists' counters as the last launch left them
 
     def launch(self, seconds: float) -> None:
         """Starts advancing the unfinished replicas, for about that long and by at least one step."""
 
     def wait(self) -> None:
-        """Lets the launch end, and brings `batch.state["progress"]` up to date."""
+        """Lets the launch end, and brings `glimpse` up to date."""
 
     def fetch(self) -> None:
         """Brings all of `batch.state` up to date."""
@@ -42,4 +46,11 @@ class Backend(Protocol):
     def capacity(self, job: Job) -> int:
         """Replicas that a batch should have."""
 
+    def enough(self, job: Job) -> int:
+        """Unfinished replicas that keep it busy."""
+
     def open(self, batch: Batch) -> Session: ...
+
+
+def unfinished_rows(session: Session) -> np.ndarray:
+    return np.flatnonzero(session.glimpse["progress"]["next_stop"] < session.batch.identities["n_stops"])

@@ -1,129 +1,134 @@
 """Which compiled form of the kernels a job needs, its source text, and its scratch memory."""
 
-import dataclasses
 import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from .._batch import Batch, frozen_check_period, rebase_period
-from .._graph import round_up
-from .._job import Job
-from .._layout import SETTINGS
-from .._state import site_stride
-
-_PACKAGE = Path(__file__).resolve().parent.parent
-# A wheel carries the kernels inside the package; a checkout has them beside it.
-KERNELS = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+from .._base.layout import MOST_NUMBERS, SETTINGS, site_stride
+from .._job.batch import Batch
+from .._job.job import Job
+from .._job.state import lists_of
+from .._methods.base import Platform
+from .._model.needs import KERNELS
 
 WARPS_PER_BLOCK = 4
-_DRAW_BLOCK = {"cpu": 512, "cuda": 128}
-_BUCKETS, _BUCKET_GROUPS = 512, 32
+# With more shared memory than this, too few replicas would be resident.
+PLATFORMS = {"cpu": Platform("cpu", draws=512 + 32, shared=0), "cuda": Platform("cuda", draws=128 + 32, shared=1900)}
 _MOST_LATTICE_DIMENSIONS = 6
-# 32-bit words of shared memory for a replica's heap and sites. With more, too few replicas would be resident.
-_SHARED_BUDGET = 1900
+_C_TYPES = {"<i4": "i32", "<i8": "i64", "<f8": "double"}
+
+
+class Argument(NamedTuple):
+    """A member of struct Arrays."""
+
+    name: str
+    kind: str
+    is_state: bool = False
+
+    @property
+    def declaration(self) -> str:
+        return f"{'' if self.is_state else 'const '}{self.kind}* {self.name}"
+
+
+_INPUTS = (
+    Argument("queue", "i32"),
+    Argument("identities", "struct Identity"),
+    Argument("stops", "struct Stop"),
+    *(Argument(name, "i32") for name in ("row_starts", "neighbors", "lattice", "couplings", "residuals")),
+)
 
 
 @dataclass(frozen=True)
 class Variant:
-    """kernels/layout.h says what these mean."""
+    """kernels/core/layout.h says what these mean."""
 
-    platform: str
+    platform: Platform
     method: str
-    row: int
-    long_rows: bool
-    lattice: bool
-    traced: bool
-    levels: int
-    slow_levels: int
-    fast_words: bool
+    constants: tuple[tuple[str, int], ...]
+    probes: tuple[tuple[str, Path], ...]
+    arguments: tuple[Argument, ...]
+    numbers: tuple[str, ...]
+
+    def constant(self, name: str) -> int:
+        return dict(self.constants)[name]
 
     @cache  # noqa: B019 (variants are few)
     def source(self) -> str:
         """One text with every header in place, since CuPy's cache does not look at included files."""
         seen: set[Path] = set()
-        constants = [
-            f"constexpr int {name.upper()} = {value if name == 'method' else int(value)};\n"
-            for name, value in {**dataclasses.asdict(self), "warps_per_block": WARPS_PER_BLOCK}.items()
-            if name != "platform"
-        ]
-        headers = [
-            f"platform/lanes_{self.platform}.h",
-            f"{self.method.partition('_')[0].lower()}.h",
-            f"platform/entry_{self.platform}.h",
-        ]
-        layout = _expand(KERNELS / "layout.h", seen)
-        return "".join([layout, *constants, *(_expand(KERNELS / header, seen) for header in headers)])
+        platform = KERNELS / "platform"
+        return "\n".join(
+            [
+                _expand(platform / "types.h", seen),
+                *(f"constexpr int {name} = {value};" for name, value in self.constants),
+                f"enum Number {{ {', '.join(self.numbers)} }};",
+                f"struct Arrays {{ {' '.join(f'{each.declaration};' for each in self.arguments)} }};",
+                f"#define ARRAY_PARAMETERS {', '.join(each.declaration for each in self.arguments)}",
+                f"#define ARRAY_NAMES {', '.join(each.name for each in self.arguments)}",
+                _expand(platform / f"lanes_{self.platform.name}.h", seen),
+                _expand(KERNELS / "core" / "probe.h", seen),
+                *(_expand(header, seen) for _, header in self.probes),
+                f"using Measurements = Probes<{', '.join(name for name, _ in self.probes)}>;",
+                _expand(KERNELS / "methods" / f"{self.method}.h", seen),
+                _expand(platform / f"entry_{self.platform.name}.h", seen),
+            ]
+        )
 
     def scratch_sizes(self, job: Job) -> tuple[int, int]:
         """32-bit words of fast and of slow memory for one replica, as the kernels take them."""
-        stride, draws = site_stride(job.n_sites), _DRAW_BLOCK[self.platform] + 32
-        fast, slow = draws + stride * self.fast_words, flips_per_block(job)
-        if self.method.startswith("WTM"):
-            sizes = _heap_sizes(job.n_sites, self.levels)
-            return fast + sum(sizes[self.slow_levels :]), slow + sum(sizes[: self.slow_levels])
-        if self.method == "EXTREMAL":
-            return fast + draws + _BUCKETS + _BUCKET_GROUPS, slow + _BUCKETS * -(-job.n_sites // 32) + 2 * stride
-        return fast + max(draws, 256 + 32), slow
+        fast, slow = job.method._scratch(job.n_sites, self.platform, dict(self.constants))
+        fast += site_stride(job.n_sites) * self.constant("FAST_WORDS")
+        return fast, slow + job.method._flips_per_block(job.model.graph) + sum(needs.scratch for needs in job.needs)
 
     def settings(self, batch: Batch) -> np.ndarray:
         job, settings = batch.job, np.zeros(1, SETTINGS)
         fast_size, slow_size = self.scratch_sizes(job)
+        numbers = [*job.numbers.values(), *(batch.state[each.name].shape[1] for each in lists_of(job))]
         for name, value in {
             "fast_size": fast_size,
             "slow_size": slow_size,
             "table_size": batch.inputs["couplings"].shape[1],
             "n_sites": job.n_sites,
             "site_stride": site_stride(job.n_sites),
-            "block": flips_per_block(job),
-            "rebase_period": rebase_period(job.n_sites),
-            "frozen_check_period": frozen_check_period(job.n_sites),
+            "block": job.method._flips_per_block(job.model.graph),
             "by_flips": job.by_flips,
             "stop_stride": batch.inputs["stops"].shape[1],
             "n_points": len(job.points),
-            "n_waiting_times": len(job.waiting_times),
+            "first_point_snapshot": len(job.states_kept_at),
             "n_snapshots": job.n_snapshots,
-            "n_edges": len(batch.inputs["edges"]),
-            "record_capacity": batch.state["records"].shape[1],
             "has_residuals": batch.inputs["residuals"].size > 0,
+            "numbers": np.pad(numbers, (0, MOST_NUMBERS - len(numbers))),
         }.items():
             settings[name] = value
         return settings
 
 
 def variant_for(job: Job, platform: str) -> Variant:
-    graph, rule = job.glass._graph, job.settings[0].rule
-    on_gpu, is_wtm = platform == "cuda", rule.startswith("WTM")
-    levels = max(2, -(-(job.n_sites - 1).bit_length() // 5)) if is_wtm else 2
-    heap = _heap_sizes(job.n_sites, levels) if is_wtm else [0]
-    slow_levels = next(level for level in range(len(heap)) if not on_gpu or sum(heap[level:]) <= _SHARED_BUDGET)
-    # The WTM reads a site's time from global memory anyway, so its words cost no further round there.
-    words_budget = _SHARED_BUDGET // 2 if is_wtm else _SHARED_BUDGET
+    graph = job.model.graph
+    constants = {
+        "ROW": graph.rows.fixed_length,
+        "LATTICE": platform == "cuda" and 0 < len(graph.periodic_shape) <= _MOST_LATTICE_DIMENSIONS,
+        "WARPS_PER_BLOCK": WARPS_PER_BLOCK,
+        **job.method._constants(graph, PLATFORMS[platform]),
+    }
+    tables = [(each.name, each.dtype) for needs in job.needs for each in needs.tables]
+    tables += [(each.name, each.dtype) for needs in job.needs for each in needs.system_tables]
+    state = [
+        Argument(each.name, f"struct {each.struct}" if each.struct else _C_TYPES[np.dtype(each.dtype).str], True)
+        for each in job.state_arrays
+    ]
     return Variant(
-        platform=platform,
-        method=rule,
-        row=graph.rows.fixed_length,
-        long_rows=not on_gpu and not is_wtm and 2 * graph.n_bonds >= 8 * graph.n_sites,
-        lattice=on_gpu and 0 < len(graph.periodic_shape) <= _MOST_LATTICE_DIMENSIONS,
-        traced=job.is_traced,
-        levels=levels,
-        slow_levels=slow_levels,
-        fast_words=on_gpu and sum(heap) + site_stride(job.n_sites) <= words_budget,
+        platform=PLATFORMS[platform],
+        method=job.method._name,
+        constants=tuple((name, int(value)) for name, value in constants.items()),
+        probes=tuple((type(each).__name__, needs.probe) for each, needs in job.probes if needs.probe),
+        arguments=(*_INPUTS, *(Argument(name, _C_TYPES[dtype]) for name, dtype in tables), *state),
+        numbers=(*job.numbers, *(f"{each.name.upper()}_CAPACITY" for each in lists_of(job))),
     )
-
-
-def flips_per_block(job: Job) -> int:
-    """Enough to hide the O(N) work that may end a block, and few enough to keep launches short."""
-    if job.settings[0].rule == "EXTREMAL":
-        return 256
-    longest_row = int(job.glass._graph.rows.lengths.max())
-    return round_up(min(max(256, job.n_sites // 16), 2**14, 2**20 // longest_row + 1), 32)
-
-
-def _heap_sizes(n_sites: int, levels: int) -> list[int]:
-    return [32 * -(-n_sites // 32 ** (level + 1)) for level in range(levels)]
 
 
 def _expand(path: Path, seen: set[Path]) -> str:

@@ -1,18 +1,18 @@
 """Small jobs on which a back end must give the NumPy reference's bits."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._batch import Batch
-from .._glass import SpinGlass
-from .._job import Job, make_job
-from .._lattice import edwards_anderson
-from .._measurements import Autocorrelation, EnergyHistogram, Measurement, Records
-from .._methods import EO, ORDERS, RATES, WTM, Method, Metropolis
-from .._results import Results
-from .._schedules import Steps
-from .._state import fresh_state, records_need_room, resize_records
+from .._job.batch import Batch
+from .._job.job import Job, make_job
+from .._job.results import Results
+from .._job.state import fresh_state, is_unfinished
+from .._measurements import PROBED, Autocorrelation, Measurement
+from .._methods import METHODS, Method
+from .._model.glass import SpinGlass
+from .._model.lattice import edwards_anderson
 from .interface import Backend
 from .numpy import NumpyBackend
 from .variant import Variant
@@ -24,52 +24,37 @@ def differences(backend: Backend, job: Job) -> list[str]:
     return [name for name in expected if not np.array_equal(found[name], expected[name], equal_nan=True)]
 
 
-def differences_on_a_tiny_job(backend: Backend, variant: Variant) -> list[str]:
-    """The job has the kind of graph that the variant was compiled for."""
-    if variant.lattice:
-        glass = edwards_anderson((40,) if variant.row == 3 else (4,) + (3,) * (variant.row // 2 - 1), 2, seed=1)
+def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> list[str]:
+    """The job has the rule, the probes and the kind of graph that the variant was compiled for."""
+    row = variant.constant("ROW")
+    if variant.constant("LATTICE"):
+        glass = edwards_anderson((40,) if row == 3 else (4,) + (3,) * (row // 2 - 1), 2, seed=1)
     else:
-        glass = _ring(variant.row - 1) if variant.row else _with_hub()
-    return differences(backend, _short_job(glass, variant.method, variant.traced))
+        glass = _ring(row - 1) if row else _with_hub()
+    runs = math.lcm(*(needs.together for _, needs in like.probes))
+    return differences(backend, _short_job(glass, like.method, [each for each, _ in like.probes], runs))
 
 
 def thorough_jobs() -> Iterator[tuple[str, Job]]:
-    """Every rule, and every place that the heap and the sites can be kept in."""
+    """Every rule and probe, and every place that a replica's arrays can be kept in."""
     small = edwards_anderson((4, 4, 4), 2, seed=1)
-    for rule in _RULES:
-        yield f"{_describe(rule)}, L = 4", _short_job(small, rule, traced=True)
+    for kind in METHODS:
+        for name, method in kind._rules().items():
+            yield f"{name}, L = 4", _short_job(small, method, PROBED)
     for label, glass in (
         ("L = 10, ±J", edwards_anderson((10, 10, 10), 2, couplings="bimodal", seed=2)),
         ("L = 14", edwards_anderson((14, 14, 14), seed=3)),
         ("a graph with a hub", _with_hub()),
     ):
-        for rule in ("WTM_METROPOLIS", "METROPOLIS_RANDOM", "EXTREMAL"):
-            yield f"{_describe(rule)}, {label}", _short_job(glass, rule, traced=False)
+        for kind in METHODS:
+            name, method = next(iter(kind._rules().items()))
+            yield f"{name}, {label}", _short_job(glass, method, ())
 
 
-# The step to a low temperature sets off the clock's rarer paths.
-_TEMPERATURES: list[float | Steps] = [1.5, Steps({0: 0.8, 0.05: 0.02})]
-_FIELD = Steps({0: 0.1, 0.04: -0.2})
-_RULES: dict[str, Method] = {
-    **{f"WTM_{rates}".upper().replace("-", "_"): WTM(_TEMPERATURES, rates=rates, field=_FIELD) for rates in RATES},
-    **{f"METROPOLIS_{order}".upper(): Metropolis(_TEMPERATURES, order=order, field=_FIELD) for order in ORDERS},
-    "EXTREMAL": EO([0.5, 1.3]),
-}
-
-
-def _describe(rule: str) -> str:
-    method = _RULES[rule]
-    option = getattr(method, "rates", None) or getattr(method, "order", None)
-    return f"{type(method).__name__} ({option})" if option else type(method).__name__
-
-
-def _short_job(glass: SpinGlass, rule: str, traced: bool) -> Job:
-    method, end = _RULES[rule], 150 / glass.n_spins
-    measure: list[Measurement] = [Autocorrelation([end / 4])]
-    if traced:
-        measure += [EnergyHistogram(np.linspace(-3, 0, 13), burn_in=end / 3), Records()]
-    axis = "time" if isinstance(method, Metropolis) else "flips_per_spin"
-    return make_job(glass, method, **{axis: [end / 2, end]}, measure=measure, seed=4)
+def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1) -> Job:
+    end = 150 / glass.n_spins
+    measure = [Autocorrelation([end / 4]), *(each._trial(end) for each in probed)]  # the first takes snapshots
+    return make_job(glass, method._trial(), **{method._axes[0]: [end / 2, end]}, runs=runs, measure=measure, seed=4)
 
 
 def _ring(degree: int, n_sites: int = 40) -> SpinGlass:
@@ -91,16 +76,15 @@ def _with_disorder(edges: list, n_sites: int) -> SpinGlass:
 
 
 def _arrays(backend: Backend, job: Job) -> dict[str, np.ndarray]:
-    replicas = range(job.n_replicas)
-    batch = Batch(job, replicas, fresh_state(job, replicas))
-    while batch.unfinished().size:
-        if records_need_room(batch.state):
-            resize_records(batch.state, 2 * batch.state["records"].shape[1])
-        session = backend.open(batch)
+    replicas = np.arange(job.n_replicas)
+    state = fresh_state(job, replicas)
+    while is_unfinished(job, replicas, state).any():
+        session = backend.open(Batch(job, replicas, state))
         session.launch(0.1)
         session.wait()
         session.fetch()
         session.close()
+        state = session.batch.state
     results = Results(job)
-    results.add(replicas, batch.state)
+    results.add(replicas, state)
     return results.arrays

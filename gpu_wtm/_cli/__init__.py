@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._version import __version__
+from .._base.version import __version__
 from . import bench, check, merge, paper, plot, run, solve
 
 

@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    from .. import _checks
     from .._backends.interface import BackendUnavailable
+    from .._base import checks
 
-    _checks.positive_number("--seconds", options.seconds)
+    checks.positive_number("--seconds", options.seconds)
     findings = {}
     for name in [options.backend] if options.backend else _WORK:
         try:
@@ -40,10 +40,10 @@ def main(options: argparse.Namespace) -> None:
 
 
 def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
-    from .. import _timing
     from .._backends.cpu import allowed_cores
-    from .._lattice import edwards_anderson
     from .._methods import EO
+    from .._model.lattice import edwards_anderson
+    from .._run import timing
 
     samples, length = _WORK[name]
     if name == "cpu":
@@ -51,15 +51,15 @@ def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
     glass = edwards_anderson((options.size,) * 3, samples, seed=1)
     length *= min(1, 1000 / glass.n_spins)
     where = {"backend": name, "threads": options.threads}
-    speeds = _timing.race(glass, _TEMPERATURES, length, options.seconds, **where)
-    leads = {rival: _timing.lead_over(speeds, rival) for rival in list(_timing.RIVALS)[1:]}
+    speeds = timing.race(glass, _TEMPERATURES, length, options.seconds, **where)
+    leads = {rival: timing.lead_over(speeds, rival) for rival in list(timing.RIVALS)[1:]}
     return {
         "temperature": _TEMPERATURES,
         "aged_for": length,
-        **{str(key): dict(zip(_timing.RIVALS, speeds[key].values, strict=True)) for key in speeds.data_vars},
-        "eo_flips_per_second": _timing.speed(glass, EO(1.1), length / 20, options.seconds, **where)[0],
-        "crossover": {rival: _timing.crossover(lead) for rival, lead in leads.items()},
-        "wtm_is_faster": {rival: _timing.describe_crossover(lead) for rival, lead in leads.items()},
+        **{str(key): dict(zip(timing.RIVALS, speeds[key].values, strict=True)) for key in speeds.data_vars},
+        "eo_flips_per_second": timing.speed(glass, EO(1.1), length / 20, options.seconds, **where)[0],
+        "crossover": {rival: timing.crossover(lead) for rival, lead in leads.items()},
+        "wtm_is_faster": {rival: timing.describe_crossover(lead) for rival, lead in leads.items()},
     }
 
 

@@ -28,10 +28,10 @@ def _check_reference() -> tuple[str, str]:
     """Three free spins in a field relax as 1 - exp(-t) under heat-bath rates."""
     import math
 
-    from .._glass import SpinGlass
+    from .._base.random import philox
     from .._methods import WTM
-    from .._random import philox
-    from .._simulate import simulate
+    from .._model.glass import SpinGlass
+    from .._run.simulate import simulate
 
     if [int(word) for word in philox((0, 0, 0, 0), 0)] != [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]:
         return "WRONG", "Philox does not give its known answer; try another version of NumPy"

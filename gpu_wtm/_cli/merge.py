@@ -11,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._files import check_writable, write_result
-    from .._merge import merge
+    from .._analysis.merge import merge
+    from .._base.files import check_writable, write_result
     from . import report
 
     check_writable(options.out, options.force)

@@ -52,7 +52,7 @@ def values_of(name: str, words: list[str]) -> Any:
 
 
 def _value(name: str, word: str) -> Any:
-    from .._schedules import GemanGeman, Ramp, Steps
+    from .._methods.schedules import GemanGeman, Ramp, Steps
 
     kind, *parts = word.split(":")
     try:

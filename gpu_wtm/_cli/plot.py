@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._files import read_result
+    from .._base.files import read_result
 
     result = read_result(options.result)
     picture = options.out or Path(options.result).with_suffix(".png")
@@ -27,7 +27,7 @@ def main(options: argparse.Namespace) -> None:
 
 
 def check_picture(path: str | Path, force: bool) -> None:
-    from .._files import check_writable
+    from .._base.files import check_writable
 
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise ValueError(f"the picture {path} must end in one of {', '.join(_SUFFIXES)}")
@@ -38,8 +38,8 @@ def draw(result: Any, path: str | Path) -> None:
     import matplotlib
 
     matplotlib.use("agg")
-    from .._files import written_whole
-    from ..plot import summary
+    from .._analysis.plots import summary
+    from .._base.files import written_whole
 
     with written_whole(path) as draft:
         summary(result).savefig(draft, dpi=130)

@@ -5,8 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from .._instances.terms import Terms
-from .._statistics import average
+from .._analysis.statistics import average
+from .._model.conventions import Terms
+from .._model.glass import glass_from_terms
 from . import common
 
 _COLUMNS = {
@@ -82,6 +83,6 @@ def _best_value(result: xr.Dataset, terms: Terms) -> float:
     """A uniform field is no part of the instance, so with one the states themselves are needed."""
     if "best_spins" in result:
         states = result["best_spins"].values.reshape(-1, len(terms.sites))
-        return terms.value(states[terms.glass().energy(states).argmin()])
+        return terms.value(states[glass_from_terms(terms).energy(states).argmin()])
     lowest = float(result["best_energy_per_spin"].min()) * len(terms.sites)
     return float(terms.values_of_energies(lowest)) if result.attrs.get("field", 0) == 0 else math.nan

@@ -56,8 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._files import check_writable, write_result
-    from .._simulate import simulate
+    from .._base.files import check_writable, write_result
+    from .._model.glass import model_of
+    from .._run.simulate import simulate
     from . import plot, report
 
     picture = None if options.plot is None else options.plot or Path(options.out or "run").with_suffix(".png")
@@ -91,14 +92,14 @@ def main(options: argparse.Namespace) -> None:
         if options.out:
             write_result(result, options.out, options.force)
     finally:  # the averages are worth having even if the disk is full
-        (report.print_json if options.json else report.print_tables)(result, glass._terms)
+        (report.print_json if options.json else report.print_tables)(result, model_of(glass).terms)
     if picture:
         plot.draw(result, picture)
 
 
 def _glass(options: argparse.Namespace) -> Any:
-    from .. import _checks
-    from .._lattice import edwards_anderson
+    from .._base import checks
+    from .._model.lattice import edwards_anderson
 
     if options.instance:
         if given := [name for name in _LATTICE_OPTIONS if getattr(options, name) is not None]:
@@ -111,7 +112,7 @@ def _glass(options: argparse.Namespace) -> Any:
         raise ValueError(f"--size takes a side such as 10 or a shape such as 16x16x4, not {options.size!r}")
     shape = [int(side) for side in re.split("[x,]", options.size or "10")]
     if len(shape) == 1:
-        shape *= _checks.whole_number("--dimension", 3 if options.dimension is None else options.dimension, 1, 24)
+        shape *= checks.whole_number("--dimension", 3 if options.dimension is None else options.dimension, 1, 24)
     elif options.dimension not in (None, len(shape)):
         raise ValueError(f"--size {options.size} does not have {options.dimension} dimensions")
 

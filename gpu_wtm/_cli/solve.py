@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._solve import solve
+    from .._model.glass import terms_of
+    from .._search.solve import solve
 
     given = given_parameters(options)
     if given and options.method != "eo" and "temperature" not in given:
@@ -38,7 +39,7 @@ def main(options: argparse.Namespace) -> None:
         common.print_json(document | ({"x": state} if is_qubo else {}))
         return
     print(f"{solution.n_spins} spins, {solution.n_bonds} bonds, convention {solution.convention}")
-    print(f"best {glass._terms.quantity}: {solution.value:.15g}")
+    print(f"best {terms_of(glass).quantity}: {solution.value:.15g}")
     print(f"reached by {solution.hits} of {solution.runs} runs in {solution.seconds:.1f} s, seed {solution.seed}")
     chosen = " ".join(str(site) for site, value in zip(solution.sites, state, strict=True) if value == 1)
     print(f"sites with {'x = 1' if is_qubo else 'spin +1'}:\n{textwrap.fill(chosen or 'none', 100)}")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._graph import MAX_SPINS
+from .._base import checks
+from .._model.graph import MAX_SPINS
 from .table import Table, is_number, parse_table, words_of
 
 _OWN_MARK = re.compile(r"gpu_wtm convention: (\w+)( maximize)?")
@@ -89,9 +89,7 @@ def _header(line: int, *counts: str) -> Header:
     values = [float(word.lower().replace("d", "e")) if is_number(word) else -1.0 for word in counts]
     if len(values) < 2 or not all(value >= 0 and value.is_integer() for value in values):
         raise ValueError(f"line {line}: expected a header with the numbers of sites and bonds, or a line 'i j J'")
-    n_sites = _checks.whole_number(
-        f"line {line} reads as a header, whose number of sites", int(values[0]), 1, MAX_SPINS
-    )
+    n_sites = checks.whole_number(f"line {line} reads as a header, whose number of sites", int(values[0]), 1, MAX_SPINS)
     return Header(line, n_sites, int(sum(values[1:])))
 
 

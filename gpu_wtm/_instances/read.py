@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import AnyPath
-from .._glass import SpinGlass
-from .._graph import MAX_SPINS
+from .._base.files import AnyPath
+from .._model.conventions import CONVENTIONS, Terms, check_convention
+from .._model.glass import SpinGlass, glass_from_terms
+from .._model.graph import MAX_SPINS
 from .formats import Listing, parse
-from .terms import CONVENTIONS, Terms, check_convention
 from .text import read_text
 
 
@@ -45,7 +45,7 @@ def read_instance(
         diagonal = np.zeros(len(sites))
         diagonal[pairs[on_site, 0]] = values[on_site]
         maximize = convention == "qubo" and (maximize or listing.maximize)
-        return Terms(convention, maximize, sites, pairs[~on_site], values[~on_site], diagonal).glass()
+        return glass_from_terms(Terms(convention, maximize, sites, pairs[~on_site], values[~on_site], diagonal))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import AnyPath, check_writable, written_whole
-from .._glass import SpinGlass
-from .terms import terms_of
+from .._base.files import AnyPath, check_writable, written_whole
+from .._model.glass import SpinGlass, terms_of
 
 
 def write_instance(glass: SpinGlass, path: AnyPath, convention: str | None = None) -> None:

@@ -1,10 +1,13 @@
-"""What `measure=` takes. Each measurement declares its variables and fills them from a batch's state."""
+"""What `measure=` takes. Each measurement declares what it needs, and fills its variables from that."""
 
 from .autocorrelation import Autocorrelation
-from .base import Measurement, Variable
+from .base import Measurement
 from .histogram import EnergyHistogram
 from .overlap import Overlap
 from .records import Records
 from .snapshots import Snapshots
 
-__all__ = ["Autocorrelation", "EnergyHistogram", "Measurement", "Overlap", "Records", "Snapshots", "Variable"]
+__all__ = ["PROBED", "Autocorrelation", "EnergyHistogram", "Measurement", "Overlap", "Records", "Snapshots"]
+
+# An example of each that follows every flip, for `gpu-wtm check`.
+PROBED: tuple[Measurement, ...] = (EnergyHistogram([0, 1]), Records())

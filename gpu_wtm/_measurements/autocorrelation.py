@@ -1,17 +1,12 @@
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .base import Measurement, Variable, overlap_of, points_reached, states_at_points
-
-if TYPE_CHECKING:
-    from .._job import Job
-    from .._state import State
+from .._base import checks
+from .._model.needs import Needs, Outline
+from .base import Measurement, Recorded, Variable, overlap_of
 
 
 @dataclass(frozen=True, init=False)
@@ -21,24 +16,27 @@ class Autocorrelation(Measurement):
     waiting_times: tuple[float, ...]
 
     def __init__(self, waiting_times: ArrayLike) -> None:
-        times = _checks.increasing("waiting_times", waiting_times, least=0)
+        times = checks.increasing("waiting_times", waiting_times, least=0)
         object.__setattr__(self, "waiting_times", tuple(times.tolist()))
 
-    def _coordinates(self, job: Job) -> dict[str, Any]:
+    def _needs(self, outline: Outline) -> Needs:
+        return Needs(states_at_points=True, states_at=self.waiting_times)
+
+    def _coordinates(self, outline: Outline) -> dict[str, Any]:
         return {"waiting_time": np.array(self.waiting_times)}
 
-    def _variables(self, job: Job) -> dict[str, Variable]:
+    def _variables(self, outline: Outline) -> dict[str, Variable]:
         description = "overlap with the state at the waiting time"
-        return {"autocorrelation": Variable(description, ("run", "waiting_time", job.axis))}
+        return {"autocorrelation": Variable(description, ("run", "waiting_time", outline.axis))}
 
-    def _values(self, job: Job, state: State) -> dict[str, np.ndarray]:
-        later, reached = states_at_points(job, state), points_reached(state)
+    def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
+        later, reached = recorded.states_at_points, recorded.reached
         curves = [
             np.where(
-                reached & (job.points >= waiting_time),
-                overlap_of(state["snapshots"][:, slot, None], later, job.n_sites),
+                reached & (outline.points >= waiting_time),
+                overlap_of(recorded.states_at(waiting_time)[:, None], later, outline.n_sites),
                 np.nan,
             )
-            for slot, waiting_time in enumerate(self.waiting_times)
+            for waiting_time in self.waiting_times
         ]
         return {"autocorrelation": np.stack(curves, axis=1)}

@@ -1,45 +1,83 @@
-from __future__ import annotations
+"""What every measurement declares, and what it is shown."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .._job import Job
-    from .._state import State
+from .._base.layout import State
+from .._model.needs import Needs, Outline
 
 
 class Variable(NamedTuple):
     description: str
-    dims: tuple[str, ...]  # those after the setting and the sample; the first is "run" or "pair"
+    # Those after the setting and the sample. The first is "run", or one with an entry for each group of runs.
+    dims: tuple[str, ...]
     dtype: type = np.float64
     missing: Any = np.nan  # where an interrupted run has not been
+    likely_length: int = 0  # of a last dimension that grows as needed
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What some replicas have written down."""
+
+    arrays: State
+    kept_at: tuple[float, ...]
+
+    @property
+    def reached(self) -> np.ndarray:
+        """(replica, point)."""
+        return self.arrays["observations"]["flips"] >= 0
+
+    @property
+    def states_at_points(self) -> np.ndarray:
+        """Packed: (replica, point, word)."""
+        return self.arrays["snapshots"][:, len(self.kept_at) :]
+
+    def states_at(self, position: float) -> np.ndarray:
+        return self.arrays["snapshots"][:, self.kept_at.index(position)]
+
+
+class Probe:
+    """The NumPy reference of a header that follows each flip; kernels/core/probe.h explains the calls.
+
+    `r` is an array of distinct replicas.
+    """
+
+    def __init__(self, arrays: Mapping[str, Any], spins: np.ndarray) -> None:
+        """`arrays` has the state and the tables by name."""
+        self.arrays, self.state, self.spins = arrays, arrays["progress"], spins
+
+    def hold(self, r: np.ndarray, dwell: np.ndarray) -> None: ...
+    def moved(self, r: np.ndarray, elapsed: np.ndarray) -> None: ...
+    def at_mark(self, r: np.ndarray, dwell: np.ndarray) -> None: ...
 
 
 class Measurement(ABC):
-    def _check(self, job: Job) -> None:
-        """Raises if the job cannot be measured in this way."""
-        return
+    """A frozen dataclass. Its repr is recorded in the result, and must tell all that it depends on."""
 
-    def _coordinates(self, job: Job) -> dict[str, Any]:
+    _probe: type[Probe] = Probe
+
+    @abstractmethod
+    def _needs(self, outline: Outline) -> Needs:
+        """Raises if such a job cannot be measured in this way."""
+
+    def _coordinates(self, outline: Outline) -> dict[str, Any]:
         return {}
 
     @abstractmethod
-    def _variables(self, job: Job) -> dict[str, Variable]: ...
+    def _variables(self, outline: Outline) -> dict[str, Variable]: ...
 
     @abstractmethod
-    def _values(self, job: Job, state: State) -> dict[str, np.ndarray]:
-        """Each variable, with one row per replica or pair."""
+    def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
+        """Each variable, with one row for each replica or group."""
 
-
-def points_reached(state: State) -> np.ndarray:
-    return state["observations"]["flips"] >= 0
-
-
-def states_at_points(job: Job, state: State) -> np.ndarray:
-    """Packed: (replica, point, word)."""
-    return state["snapshots"][:, len(job.waiting_times) :]
+    def _trial(self, end: float) -> Self:
+        """One that suits a tiny job, for comparing the back ends' probes."""
+        return self
 
 
 def overlap_of(first: np.ndarray, second: np.ndarray, n_sites: int) -> np.ndarray:

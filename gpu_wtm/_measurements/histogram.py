@@ -1,17 +1,26 @@
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .base import Measurement, Variable, points_reached
+from .._base import checks
+from .._model.needs import KERNELS, Needs, Outline, StateArray, Table
+from .base import Measurement, Probe, Recorded, Variable
 
-if TYPE_CHECKING:
-    from .._job import Job
-    from .._state import State
+
+class HistogramProbe(Probe):
+    def hold(self, r: np.ndarray, dwell: np.ndarray) -> None:
+        self.arrays["histogram"][r, self.state["bin"][r]] += dwell
+
+    def moved(self, r: np.ndarray, elapsed: np.ndarray) -> None:
+        energy = self.state["energy"][r] * self.state["unit"][r]
+        self.state["bin"][r] = np.searchsorted(self.arrays["edges"], energy, side="right")
+
+    def at_mark(self, r: np.ndarray, dwell: np.ndarray) -> None:
+        """The next `hold` will include `dwell`, which belongs to the burn-in."""
+        self.arrays["histogram"][r] = 0
+        self.arrays["histogram"][r, self.state["bin"][r]] = -dwell
 
 
 @dataclass(frozen=True, init=False)
@@ -25,17 +34,29 @@ class EnergyHistogram(Measurement):
     edges: tuple[float, ...]
     burn_in: float
 
+    _probe = HistogramProbe
+
     def __init__(self, edges: ArrayLike, burn_in: float = 0) -> None:
-        checked = _checks.increasing("the histogram's edges", edges)
+        checked = checks.increasing("the histogram's edges", edges)
         if len(checked) < 2:
             raise ValueError("a histogram needs at least two edges, such as numpy.linspace(-1.8, -1.4, 81)")
         object.__setattr__(self, "edges", tuple(checked.tolist()))
-        object.__setattr__(self, "burn_in", _checks.real_number("burn_in", burn_in, least=0))
+        object.__setattr__(self, "burn_in", checks.real_number("burn_in", burn_in, least=0))
 
-    def _check(self, job: Job) -> None:
-        start, end = self.burn_in, job.points[-1]
-        if start >= end or (job.steps_per_unit and round(start * job.n_sites) == round(end * job.n_sites)):
+    def _needs(self, outline: Outline) -> Needs:
+        start, end = self.burn_in, outline.points[-1]
+        if start >= end or (outline.steps_per_unit and round(start * outline.n_sites) == round(end * outline.n_sites)):
             raise ValueError(f"burn_in={start:g} leaves nothing for the histogram of a run that ends at {end:g}")
+        return Needs(
+            state=(StateArray("histogram", "<f8", (len(self.edges) + 1,)),),
+            tables=(Table("edges", "<f8", lambda: self._total_energy_edges(outline.n_sites)),),
+            numbers={"N_EDGES": len(self.edges)},
+            probe=KERNELS / "measurements" / "histogram.h",
+            marks=(start,) if start else (),
+        )
+
+    def _trial(self, end: float) -> Self:
+        return type(self)(np.linspace(-3, 0, 13), burn_in=end / 3)
 
     def _total_energy_edges(self, n_sites: int) -> np.ndarray:
         """The least total energy in each bin, so that one on an edge falls where energy / N would."""
@@ -45,19 +66,19 @@ class EnergyHistogram(Measurement):
         below, above = np.nextafter(totals, -np.inf), np.nextafter(totals, np.inf)
         return np.where(below / n_sites >= lowest, below, np.where(totals / n_sites >= lowest, totals, above))
 
-    def _coordinates(self, job: Job) -> dict[str, Any]:
+    def _coordinates(self, outline: Outline) -> dict[str, Any]:
         edges = np.array(self.edges)
         return {"energy_bin": (edges[:-1] + edges[1:]) / 2, "energy_bin_width": ("energy_bin", np.diff(edges))}
 
-    def _variables(self, job: Job) -> dict[str, Variable]:
+    def _variables(self, outline: Outline) -> dict[str, Variable]:
         return {
             "energy_density": Variable("probability density of the energy per spin", ("run", "energy_bin")),
             "weight_below": Variable("fraction of the time below the first edge", ("run",)),
             "weight_above": Variable("fraction of the time above the last edge", ("run",)),
         }
 
-    def _values(self, job: Job, state: State) -> dict[str, np.ndarray]:
-        progress, weights = state["progress"], state["histogram"].copy()
+    def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
+        progress, weights = recorded.arrays["progress"], recorded.arrays["histogram"].copy()
         last_bin = np.arange(len(weights)), progress["bin"]
         weights[last_bin] += progress["open_dwell"]
         # A frozen replica spends for ever in its last state, and one whose flips took no time has no other.
@@ -65,7 +86,7 @@ class EnergyHistogram(Measurement):
         weights[stuck] = 0
         weights[last_bin] += stuck
         weights /= np.cumsum(weights, axis=1)[:, -1:]  # unlike sum, this fixes the order of additions
-        weights[~points_reached(state)[:, -1]] = np.nan
+        weights[~recorded.reached[:, -1]] = np.nan
         return {
             "energy_density": weights[:, 1:-1] / np.diff(self.edges),
             "weight_below": weights[:, 0],

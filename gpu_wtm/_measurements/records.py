@@ -1,15 +1,27 @@
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
-from .base import Measurement, Variable
+from .._base.layout import struct
+from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
+from .base import Measurement, Probe, Recorded, Variable
 
-if TYPE_CHECKING:
-    from .._job import Job
-    from .._state import State
+RECORD = struct(("<i8", "energy peak flips"), ("<f8", "time"))
+
+
+class RecordsProbe(Probe):
+    def moved(self, r: np.ndarray, elapsed: np.ndarray) -> None:
+        state, energy = self.state, self.state["energy"][r]
+        is_first, lower = state["best"][r] == np.iinfo(np.int64).max, energy < state["best"][r]
+        state["peak"][r] = np.where(is_first, energy, np.maximum(state["peak"][r], energy))
+        improved = r[lower]
+        records, slots = self.arrays["records"], (improved, state["n_records"][improved])
+        for name in ("energy", "peak", "flips"):
+            records[name][slots] = state[name][improved]
+        records["time"][slots] = elapsed[lower]
+        state["n_records"][improved] += 1
+        state["peak"][improved] = energy[lower]
 
 
 @dataclass(frozen=True)
@@ -19,24 +31,33 @@ class Records(Measurement):
     Record 0 is the initial state. A replica has `n_records` of them, padded with NaN (-1 for flips).
     """
 
-    def _variables(self, job: Job) -> dict[str, Variable]:
-        dims = ("run", "record")
+    _probe = RecordsProbe
+
+    def _needs(self, outline: Outline) -> Needs:
+        room = outline.n_sites + 2 * LIST_MARGIN
+        records = StateArray("records", RECORD, (room,), struct="Record", counter=("progress", "n_records"))
+        return Needs(state=(records,), probe=KERNELS / "measurements" / "records.h")
+
+    def _variables(self, outline: Outline) -> dict[str, Variable]:
+        # A quench from a random state sets about one record for every two spins.
+        listed = partial(Variable, dims=("run", "record"), likely_length=outline.n_sites // 2)
         return {
             "n_records": Variable("number of records", ("run",), np.int64, 0),
-            "record_energy_per_spin": Variable("each new lowest energy per spin", dims),
-            "record_peak_energy_per_spin": Variable("highest energy per spin since the record before", dims),
-            "record_time": Variable("intrinsic time of the record", dims),
-            "record_flips": Variable("flips done at the record", dims, np.int64, -1),
+            "record_energy_per_spin": listed("each new lowest energy per spin"),
+            "record_peak_energy_per_spin": listed("highest energy per spin since the record before"),
+            "record_time": listed("intrinsic time of the record"),
+            "record_flips": listed("flips done at the record", dtype=np.int64, missing=-1),
         }
 
-    def _values(self, job: Job, state: State) -> dict[str, np.ndarray]:
-        counts, units = state["progress"]["n_records"], state["progress"]["unit"][:, None]
-        records = state["records"][:, : counts.max()]
+    def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
+        progress = recorded.arrays["progress"]
+        counts, units = progress["n_records"], progress["unit"][:, None]
+        records = recorded.arrays["records"][:, : counts.max()]
         present = np.arange(records.shape[1]) < counts[:, None]
         return {
             "n_records": counts,
-            "record_energy_per_spin": np.where(present, records["energy"] * units / job.n_sites, np.nan),
-            "record_peak_energy_per_spin": np.where(present, records["peak"] * units / job.n_sites, np.nan),
+            "record_energy_per_spin": np.where(present, records["energy"] * units / outline.n_sites, np.nan),
+            "record_peak_energy_per_spin": np.where(present, records["peak"] * units / outline.n_sites, np.nan),
             "record_time": np.where(present, records["time"], np.nan),
             "record_flips": np.where(present, records["flips"], -1),
         }

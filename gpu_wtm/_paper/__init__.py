@@ -7,7 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from .._files import check_writable, write_result, written_whole
+from .._base.files import check_writable, write_result, written_whole
 from . import densities, kinetics, optimization, speed
 from .study import Study
 

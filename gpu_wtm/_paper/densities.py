@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from .. import plot
+from .._analysis import plots
+from .._analysis.statistics import average
 from .._measurements import EnergyHistogram, Snapshots
 from .._methods import WTM, Method, Metropolis
-from .._statistics import average
 from .study import Finding, Study, panels, quoted
 
 _STYLES = {"WTM": "--", "choice b": "-", "Metropolis": ":"}
@@ -36,7 +36,7 @@ def long_runs(study: Study) -> Finding:
         at = {name: result.sel(temperature=temperature) for name, result in results.items()}
         for name, result in at.items():
             label = f"$T$ = {temperature}" if name == "choice b" else ""
-            plot.histogram(result, ax, label=label, color=f"C{number}", linestyle=_STYLES[name])
+            plots.histogram(result, ax, label=label, color=f"C{number}", linestyle=_STYLES[name])
         distances = " and ".join(f"{_distance(at['WTM'], at[name]):.3f}" for name in ("Metropolis", "choice b"))
         claim = {0.4: "they differ strongly", 0.6: "choice b differs", 0.8: "choice b differs a little"}
         rows.append(
@@ -67,7 +67,7 @@ def short_runs(study: Study) -> Finding:
 
     figure, ax = panels(1)
     for name, result in results.items():
-        plot.histogram(result, ax, label=name, linestyle=_STYLES[name])
+        plots.histogram(result, ax, label=name, linestyle=_STYLES[name])
     ax.set_title(rf"$L$ = 8, $T$ = 0.8, {runs:,} runs of 100 steps from $\varepsilon$ = {energy:.4f}")
     means = " and ".join(quoted(average(result["mean_energy_per_spin"]).squeeze(), 4) for result in results.values())
     rows = [

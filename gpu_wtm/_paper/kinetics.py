@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .. import plot
+from .._analysis import plots
+from .._analysis.observables import acceptance_rate
+from .._analysis.statistics import average
 from .._methods import WTM, Metropolis
-from .._observables import acceptance_rate
-from .._statistics import average
 from .study import Finding, Study, panels, quoted
 
 _SIDES = {5: ":", 7: "-.", 10: "-", 15: "--"}
@@ -22,9 +22,9 @@ def intrinsic_time(study: Study) -> Finding:
         for number, temperature in enumerate(shown):
             elapsed = average(wtm["elapsed"].sel(temperature=temperature))
             label = f"$T$ = {temperature}" if side == 10 else ""
-            plot.estimate(elapsed, "flips_per_spin", left, label=label, color=f"C{number}", linestyle=linestyle)
+            plots.estimate(elapsed, "flips_per_spin", left, label=label, color=f"C{number}", linestyle=linestyle)
         metropolis = data[f"metropolis_L{side}"] = study.run(glass, Metropolis(_TEMPERATURES), time=[1000, 2000])
-        plot.acceptance_rate(metropolis, right, label=f"$L$ = {side}", color="black", linestyle=linestyle, marker=".")
+        plots.acceptance_rate(metropolis, right, label=f"$L$ = {side}", color="black", linestyle=linestyle, marker=".")
     left.set(ylabel="intrinsic time $t$", title="WTM")
     right.set(title="Metropolis, steps 1000 to 2000")
 

@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from .. import plot
+from .._analysis import plots
+from .._analysis.statistics import average, optimal_parameter, paired_difference
 from .._methods import EO, WTM, Method
-from .._schedules import GemanGeman
-from .._statistics import average, optimal_parameter, paired_difference
-from .._timing import timed
+from .._methods.schedules import GemanGeman
+from .._run.timing import timed
 from .study import Finding, Study, panels, quoted
 
 _PAPER_T_OPT = {5: 1.0, 6: 0.9, 8: 0.7, 10: 0.65, 12: 0.6}
@@ -34,9 +34,9 @@ def three_methods(study: Study) -> Finding:
         )
         costs[name] = 1000 * seconds / glass.n_samples / points[-1]
         data[name] = result.assign_coords(milliseconds=result["flips_per_spin"] * costs[name])
-        plot.energy(result.sel(flips_per_spin=slice(1000)), left, variable="best_energy_per_spin", label=label)
+        plots.energy(result.sel(flips_per_spin=slice(1000)), left, variable="best_energy_per_spin", label=label)
         best = average(data[name]["best_energy_per_spin"]).swap_dims(flips_per_spin="milliseconds")
-        plot.estimate(best, "milliseconds", right, label=label, ylabel=left.get_ylabel())
+        plots.estimate(best, "milliseconds", right, label=label, ylabel=left.get_ylabel())
     right.set(xscale="log", xlabel="run time per sample (ms)")
     for ax in (left, right):
         ax.set_ylim(-1.70, -1.58)
@@ -80,7 +80,7 @@ def optimal_parameters(study: Study) -> Finding:
             excess = average(best - best.mean(parameter))
             excess["mean"] -= excess["mean"].min()
             ylabel = r"$\varepsilon_\mathrm{bsf}$ above its lowest value"
-            plot.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")
+            plots.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")
     left.set(title="WTM")
     left.legend(loc="upper center", ncols=3, fontsize="small")
     left.margins(y=0.2)

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .. import _timing
 from .._methods import WTM
+from .._run import timing
 from .study import Finding, Study, panels
 
 
@@ -16,7 +16,7 @@ def cost_against_size(study: Study) -> Finding:
         for column, side in enumerate(sides):
             length = min(1000, flips / 2 / side**3)
             glass = study.glass(side, max(2, round(flips / length / side**3)))
-            result, seconds = _timing.timed(glass, WTM(0.65), flips_per_spin=[length], seed=study.seed, **study.machine)
+            result, seconds = timing.timed(glass, WTM(0.65), flips_per_spin=[length], seed=study.seed, **study.machine)
             costs[turn, column] = 1e9 * seconds / float(result["flips"].sum())
     data = xr.Dataset({"ns_per_flip": (("round", "n_spins"), costs)}, {"n_spins": np.array(sides) ** 3})
     median = np.median(costs, axis=0)
@@ -33,7 +33,7 @@ def cost_against_size(study: Study) -> Finding:
 def against_metropolis(study: Study) -> Finding:
     temperatures = [0.035, 0.1, 0.25, 0.5, 0.65, 0.8, 1.0, 1.3, 2.0]
     glass, length = study.glass(10, study.scale(32, 8)), study.scale(4000, 2000)
-    speeds = _timing.race(glass, temperatures, length, study.scale(0.5, 0.15), study.scale(5, 1), **study.machine)
+    speeds = timing.race(glass, temperatures, length, study.scale(0.5, 0.15), study.scale(5, 1), **study.machine)
 
     figure, ax = panels(1)
     rows = []
@@ -41,10 +41,10 @@ def against_metropolis(study: Study) -> Finding:
         ("Metropolis", "below T = 1.3", "3, 10, 100"),
         ("Metropolis (sweep)", "not studied", "not studied"),
     ):
-        lead = _timing.lead_over(speeds, rival)
+        lead = timing.lead_over(speeds, rival)
         ax.plot(temperatures, lead, marker="o", label=f"against {rival}")
         measured = ", ".join(f"{value:.2g}" for value in lead.sel(temperature=[0.5, 0.25, 0.035]).values)
-        rows.append((f"the WTM beats {rival}", crossing, _timing.describe_crossover(lead)))
+        rows.append((f"the WTM beats {rival}", crossing, timing.describe_crossover(lead)))
         rows.append((f"its lead over {rival} at T = 0.5, 0.25, 0.035", leads, measured))
     ax.plot([0.035, 0.25, 0.5, 1.3], [100, 10, 3, 1], "ks", label="the paper, against its Metropolis")
     ax.axhline(1, color="grey", linewidth=0.8)

@@ -7,10 +7,10 @@ import matplotlib.pyplot as plt
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .._glass import SpinGlass
-from .._lattice import edwards_anderson
 from .._methods import Method
-from .._simulate import simulate
+from .._model.glass import SpinGlass
+from .._model.lattice import edwards_anderson
+from .._run.simulate import simulate
 
 Size = TypeVar("Size")
 

@@ -2,7 +2,7 @@
 // shared queue until its slice of time is used up.
 #pragma once
 #include "lanes_cpu.h"
-#include "../advance.h"
+#include "../core/advance.h"
 
 extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas(const Settings* shared_settings,
                                                                                  const Arrays* shared_arrays,

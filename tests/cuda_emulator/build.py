@@ -6,7 +6,7 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 FLAGS = [
-    *("-std=c++17", "-O1", "-w", "-ffp-contract=off"),
+    *("-std=c++17", "-O1", "-w", "-fno-threadsafe-statics", "-ffp-contract=off"),
     *("-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"),  # memory.h is its runtime
     *(
         "-fsanitize=bounds,signed-integer-overflow,shift-exponent,float-cast-overflow",

@@ -3,7 +3,6 @@
 // Input: blocks, threads and shared bytes, then each argument as its size and its bytes.
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 long arena_used = 48 * 1024 / 4;
 
@@ -21,6 +20,7 @@ struct Argument {
         if (arena_used + long(size / 4) + GAP_WORDS > ARENA_WORDS) fail("the arguments are too large to emulate");
         memory::allocate(arena_used, size / 4);
         arena_used += (size + 255) / 256 * 64;
+        if (size && std::fread(data, size, 1, stdin) != 1) fail("an argument is cut short");
     }
 
     template <class T> T as() const {
@@ -31,18 +31,14 @@ struct Argument {
 };
 
 template <class... Types, size_t... NUMBER>
-void call(void (*kernel)(Types...), const std::vector<Argument>& arguments, std::index_sequence<NUMBER...>) {
+void call(void (*kernel)(Types...), const Argument* arguments, std::index_sequence<NUMBER...>) {
     kernel(arguments[NUMBER].as<Types>()...);
 }
 
-template <class... Types> void launch(void (*kernel)(Types...)) {
+template <class... Types> void launch(void (*)(Types...)) {
     const long long blocks = read_number(), threads = read_number(), shared_bytes = read_number();
-    std::vector<Argument> arguments;
-    while (arguments.size() < sizeof...(Types)) {
-        const Argument& argument = arguments.emplace_back();
-        if (argument.size && std::fread(argument.data, argument.size, 1, stdin) != 1) fail("an argument is cut short");
-    }
-    warp::body = [&] { call(kernel, arguments, std::index_sequence_for<Types...>{}); };
+    static const Argument arguments[sizeof...(Types)];
+    warp::body = [] { call(KERNEL, arguments, std::index_sequence_for<Types...>{}); };
     for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
         for (int first = 0; first < threads; first += 32) {
             // Shared memory starts as rubbish, and each warp may touch only its own share.

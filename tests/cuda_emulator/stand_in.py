@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpu_wtm import _layout
+from gpu_wtm._base import layout
 
 from .build import build
 
@@ -141,8 +141,9 @@ class Kernel:
         require("--fmad=false" in options, "fused multiply-add is on")
         self.cupy, self.source, self.name = cupy, cupy.edit(source), name
         signature = re.search(rf'extern "C" __global__ .*\s+{name}\(([^)]*)\)', self.source)[1]
+        signature = signature.replace("ARRAY_PARAMETERS", re.search("#define ARRAY_PARAMETERS (.*)", source)[1])
         self.parameters = [
-            re.fullmatch(r"\s*(const )?(\w+)(\*?) (\w+)", each).groups() for each in signature.split(",")
+            re.fullmatch(r"\s*(const )?(?:struct )?(\w+)(\*?) (\w+)", each).groups() for each in signature.split(",")
         ]
 
     def compile(self):
@@ -171,7 +172,7 @@ class Kernel:
 
     def _checked(self, argument, parameter):
         _, kind, pointer, name = parameter
-        struct = getattr(_layout, kind.upper(), None)
+        struct = getattr(layout, kind.upper(), None)
         if not pointer:
             is_struct = isinstance(argument, np.ndarray) and argument.size == 1 and argument.dtype == struct
             require(is_struct, f"{name} has the wrong type: it must be a size-1 array of {kind}")

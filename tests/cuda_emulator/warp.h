@@ -2,13 +2,9 @@
 //
 // Lanes meet at the warp intrinsics, and between meetings they run one after another in a shuffled
 // order. Only __syncwarp orders their memory accesses, which memory.h enforces.
-#include <algorithm>
-#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <functional>
-#include <random>
 #include <ucontext.h>
 
 #define __device__
@@ -51,7 +47,13 @@ enum Meeting { EXIT, SYNC, BALLOT, SHUFFLE, REDUCE };
 Context scheduler, fibers[32];
 Meeting meetings[32];
 long long offered[32], published[32], cycles;
-std::function<void()> body;
+void (*body)();
+
+// The standard library's headers for this would take as long to compile as a kernel.
+UNWATCHED unsigned random_below(unsigned bound) {
+    static unsigned long long state = 1;
+    return (state = state * 48271 % 2147483647) % bound;
+}
 
 inline int lane() { return threadIdx.x & 31; }
 
@@ -65,21 +67,22 @@ UNWATCHED const long long* meet(unsigned mask, Meeting meeting, long long value)
 
 UNWATCHED void run(int first_thread) {
     memory::first_epoch = ++memory::epoch;
-    static std::minstd_rand random(1);
     static int orders[64][32];
     if (!orders[0][0] && !orders[0][1])
-        for (auto& order : orders) {
-            for (int lane = 0; lane < 32; ++lane) order[lane] = lane;
-            std::shuffle(order, order + 32, random);
-        }
+        for (auto& order : orders)
+            for (int lane = 0; lane < 32; ++lane) {
+                const int other = random_below(lane + 1);
+                order[lane] = order[other], order[other] = lane;
+            }
     for (int lane = 0; lane < 32; ++lane)
         prepare(fibers[lane], stacks[lane], [] { body(), meet(0xffffffff, EXIT, 0); });
     do {
-        for (int lane : orders[random() % 64]) {
+        for (int lane : orders[random_below(64)]) {
             threadIdx.x = first_thread + lane;
             switch_stacks(&scheduler, &fibers[lane]);
         }
-        if (std::count(meetings, meetings + 32, meetings[0]) != 32) fail("the lanes of a warp have diverged");
+        for (Meeting meeting : meetings)
+            if (meeting != meetings[0]) fail("the lanes of a warp have diverged");
         std::memcpy(published, offered, sizeof offered);
         cycles += 1000;
         memory::epoch += meetings[0] == SYNC;
@@ -108,9 +111,10 @@ template <class T> T __shfl_up_sync(unsigned mask, T value, int distance) {
 }
 
 #if __CUDA_ARCH__ >= 800
-inline int __reduce_min_sync(unsigned mask, int value) {
+UNWATCHED int __reduce_min_sync(unsigned mask, int value) {
     const long long* values = warp::meet(mask, warp::REDUCE, value);
-    return int(*std::min_element(values, values + 32));
+    for (int lane = 0; lane < 32; ++lane) value = values[lane] < value ? values[lane] : value;
+    return value;
 }
 #endif
 
@@ -122,5 +126,5 @@ UNWATCHED void atomicXor(int* place, int value) { memory::touch(place, 4, memory
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
 inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
-inline int __double2int_rn(double value) { return int(std::rint(value)); }
+inline int __double2int_rn(double value) { return int(__builtin_rint(value)); }
 inline long long clock64() { return warp::cycles + warp::lane(); }

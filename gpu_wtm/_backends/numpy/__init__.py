@@ -3,22 +3,28 @@
 Throughout, `r` is an array of distinct replica numbers in the batch.
 """
 
+import importlib
 import time
+from typing import Protocol
 
 import numpy as np
 
-from ..._batch import Batch
-from ..._job import Job
-from ..._layout import StopKind
-from ..._methods import WTM, Metropolis
-from ..._state import bytes_per_replica
+from ..._base.layout import StopKind
+from ..._job.batch import Batch
+from ..._job.job import Job
+from ..._job.state import bytes_per_replica, lists_short_of_room
 from .ensemble import Ensemble
-from .extremal import ExtremalDynamics
-from .metropolis import MetropolisDynamics
 from .tally import Tally
-from .wtm import WaitingTimeDynamics
 
-Dynamics = WaitingTimeDynamics | MetropolisDynamics | ExtremalDynamics
+
+class Dynamics(Protocol):
+    """A method's reference. It is made from the ensemble and the tally."""
+
+    def step(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray: ...
+    def begin_stage(self, r: np.ndarray, stop: np.ndarray) -> None: ...
+    def dwell_until(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray: ...
+    def elapsed_at(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray: ...
+    def is_frozen(self, r: np.ndarray) -> np.ndarray: ...
 
 
 class NumpyBackend:
@@ -28,22 +34,20 @@ class NumpyBackend:
     def capacity(self, job: Job) -> int:
         return min(4096, 2**25 // bytes_per_replica(job))
 
+    def enough(self, job: Job) -> int:
+        return self.capacity(job)
+
     def open(self, batch: Batch) -> "NumpySession":
         return NumpySession(batch)
 
 
 class NumpySession:
     def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+        self.batch, self.glimpse = batch, batch.state
         self.ensemble = Ensemble(batch)
         self.tally = Tally(self.ensemble)
-        self.dynamics: Dynamics
-        if isinstance(batch.job.method, WTM):
-            self.dynamics = WaitingTimeDynamics(self.ensemble, self.tally)
-        elif isinstance(batch.job.method, Metropolis):
-            self.dynamics = MetropolisDynamics(self.ensemble, self.tally)
-        else:
-            self.dynamics = ExtremalDynamics(self.ensemble, self.tally)
+        reference = importlib.import_module(f".methods.{batch.job.method._name}", __name__)
+        self.dynamics: Dynamics = reference.Dynamics(self.ensemble, self.tally)
 
     def launch(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -55,7 +59,7 @@ class NumpySession:
                 reached[~reached] = self.dynamics.step(r[~reached], stop.compress(~reached))
             if reached.any():
                 self._arrive(r[reached], stop[reached])
-            if time.monotonic() >= deadline or self.tally.records_are_nearly_full():
+            if time.monotonic() >= deadline or lists_short_of_room(self.batch.job, self.tally.arrays):
                 break
         self.ensemble.store()
 
@@ -82,9 +86,9 @@ class NumpySession:
                 state["temperature"][r] = stop["temperature"]
                 tally.begin_stage(r, change, elapsed)
                 dynamics.begin_stage(r, stop)
-            elif kind == StopKind.BURN_IN:
-                tally.restart_histogram(r, dwell)
-            elif kind == StopKind.WAITING_TIME:
+            elif kind == StopKind.MARK:
+                tally.at_mark(r, stop["slot"], dwell)
+            elif kind == StopKind.SNAPSHOT:
                 tally.take_snapshot(r, stop["slot"])
             else:
                 tally.observe(r, stop["slot"], dwell, elapsed, dynamics.is_frozen(r))

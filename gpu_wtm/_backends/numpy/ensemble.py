@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._batch import Batch
-from ..._layout import PROGRESS, pack_spins, unpack_spins
-from ..._random import numbers_at
+from ..._base.layout import PROGRESS, pack_spins, unpack_spins
+from ..._base.random import numbers_at
+from ..._job.batch import Batch
 
 
 class Touched(NamedTuple):
@@ -28,7 +28,7 @@ class Ensemble:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.n_sites = batch.job.n_sites
-        self.rows = batch.job.glass._graph.rows
+        self.rows = batch.job.model.graph.rows
         self.state = {name: batch.state["progress"][name].copy() for name in PROGRESS.names or ()}
         self.unit = batch.identities["unit"].copy()
         self.system = batch.identities["system"].astype(np.intp)

@@ -1,25 +1,28 @@
 """What is kept track of at each flip, and written down at each point."""
 
+from typing import Any
+
 import numpy as np
 
-from ..._fixed_point import RESIDUAL_SCALE
-from ..._layout import pack_spins
-from ..._state import RECORD_MARGIN
+from ..._base.layout import pack_spins
+from ..._model.fixed_point import RESIDUAL_SCALE
 from .ensemble import Ensemble
 
 
 class Tally:
     def __init__(self, ensemble: Ensemble) -> None:
-        self.ensemble, self.state, self.arrays = ensemble, ensemble.state, ensemble.batch.state
-        self.edges = ensemble.batch.inputs["edges"]
+        batch = ensemble.batch
+        self.ensemble, self.state = ensemble, ensemble.state
+        self.arrays: dict[str, Any] = {**batch.inputs, **batch.state, "progress": self.state}
+        self.probes = [measurement._probe(self.arrays, ensemble.spins) for measurement, _ in batch.job.probes]
 
     def hold(self, r: np.ndarray, dwell: np.ndarray) -> None:
         """The present state lasted for `dwell`."""
         state = self.state
         state["area"][r] += (state["energy"] - state["reference"])[r] * dwell.astype(np.float64, copy=False)
         state["span"][r] += dwell
-        if self.edges.size:
-            self.arrays["histogram"][r, state["bin"][r]] += dwell
+        for probe in self.probes:
+            probe.hold(r, dwell)
 
     def flipped(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
         self.state["flips"][r] += 1
@@ -27,42 +30,29 @@ class Tally:
 
     def begin_stage(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
         state, first = self.state, self.state["next_stop"][r] == 0
-        state["reference"][r[first]] = state["peak"][r[first]] = (state["energy"][r] + change)[first]
+        state["reference"][r[first]] = (state["energy"][r] + change)[first]
         state["best"][r[first]] = np.iinfo(np.int64).max
         self._shift_energy(r, change, elapsed)
 
     def _shift_energy(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
         state = self.state
         energy = state["energy"][r] = state["energy"][r] + change
-        if self.edges.size:
-            state["bin"][r] = np.searchsorted(self.edges, energy * self.ensemble.unit[r], side="right")
+        for probe in self.probes:
+            probe.moved(r, elapsed)
         lower = energy < state["best"][r]
         improved = r[lower]
-        if self.arrays["records"].size:
-            state["peak"][r] = np.maximum(state["peak"][r], energy)
-            records, slots = self.arrays["records"], (improved, state["n_records"][improved])
-            for name in ("energy", "peak", "flips"):
-                records[name][slots] = state[name][improved]
-            records["time"][slots] = elapsed[lower]
-            state["n_records"][improved] += 1
-            state["peak"][improved] = energy[lower]
         if improved.size:
             state["best"][improved] = energy[lower]
             state["best_field"][improved] = state["field"][improved]
             self.ensemble.best_spins[improved] = self.ensemble.spins[improved]
 
-    def records_are_nearly_full(self) -> bool:
-        capacity = self.arrays["records"].shape[1]
-        return bool(capacity) and self.state["n_records"].max() + RECORD_MARGIN > capacity
-
-    def restart_histogram(self, r: np.ndarray, dwell: np.ndarray) -> None:
-        """The next `hold` will include `dwell`, which belongs to the burn-in."""
-        self.arrays["histogram"][r] = 0
-        self.arrays["histogram"][r, self.state["bin"][r]] = -dwell
+    def at_mark(self, r: np.ndarray, owner: np.ndarray, dwell: np.ndarray) -> None:
+        for number, probe in enumerate(self.probes):
+            probe.at_mark(r[owner == number], dwell[owner == number])
 
     def take_snapshot(self, r: np.ndarray, slot: np.ndarray) -> None:
-        if self.arrays["snapshots"].size:
-            self.arrays["snapshots"][r, slot] = pack_spins(self.ensemble.spins[r])
+        kept = slot < self.arrays["snapshots"].shape[1]
+        self.arrays["snapshots"][r[kept], slot[kept]] = pack_spins(self.ensemble.spins[r[kept]])
 
     def observe(
         self, r: np.ndarray, slot: np.ndarray, dwell: np.ndarray, elapsed: np.ndarray, frozen: np.ndarray
@@ -83,7 +73,7 @@ class Tally:
             "frozen": frozen,
         }.items():
             self.arrays["observations"][name][r, slot] = values
-        self.take_snapshot(r, len(self.ensemble.batch.job.waiting_times) + slot)
+        self.take_snapshot(r, len(self.ensemble.batch.job.states_kept_at) + slot)
         state["reference"][r], state["area"][r] = state["energy"][r], 0
         state["span"][r], state["open_dwell"][r] = -dwell, dwell
 

@@ -1,0 +1,1 @@
+"""What every layer uses: checks, random numbers, portable arithmetic, struct layouts and files."""

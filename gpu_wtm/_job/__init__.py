@@ -1,0 +1,1 @@
+"""A checked job, the arrays of its replicas, and its result."""

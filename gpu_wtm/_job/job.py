@@ -1,0 +1,203 @@
+"""A checked, complete description of a simulation. Replicas are numbered by sample, setting and run."""
+
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.layout import STOP, StopKind
+from .._measurements import Measurement
+from .._methods import METHODS, Method
+from .._methods.base import Setting
+from .._model.disorder import SampleRows
+from .._model.glass import model_of
+from .._model.model import Model
+from .._model.needs import Needs, Outline, StateArray
+from .initial import checked_initial
+from .plan import MOST_STEPS, Stop, plan_stops, points_from
+from .state_layout import state_arrays
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    model: Model
+    method: Method
+    axis: str
+    points: np.ndarray
+    points_were_given: bool
+    runs: int
+    initial: SampleRows | None  # a row is (setting, run, site), where a length of 1 broadcasts
+    measurements: tuple[Measurement, ...]
+    seed: int
+    keep_spins: bool
+
+    @cached_property
+    def settings(self) -> list[Setting]:
+        return self.method._settings()
+
+    @cached_property
+    def outline(self) -> Outline:
+        return Outline(self.model.graph, self.axis, self.points, self.runs, self.steps_per_unit)
+
+    @cached_property
+    def needs(self) -> list[Needs]:
+        """The method's, then each measurement's."""
+        return [self.method._needs(self.outline), *(each._needs(self.outline) for each in self.measurements)]
+
+    @cached_property
+    def probes(self) -> list[tuple[Measurement, Needs]]:
+        """The measurements that follow each flip."""
+        return [(each, needs) for each, needs in zip(self.measurements, self.needs[1:], strict=True) if needs.probe]
+
+    @cached_property
+    def group_size(self) -> int:
+        """Consecutive replicas that must stay in one batch."""
+        return math.lcm(*(needs.together for needs in self.needs))
+
+    @cached_property
+    def states_kept_at(self) -> tuple[float, ...]:
+        return tuple(sorted({position for needs in self.needs for position in needs.states_at}))
+
+    @cached_property
+    def n_snapshots(self) -> int:
+        return len(self.states_kept_at) + len(self.points) * any(needs.states_at_points for needs in self.needs)
+
+    @cached_property
+    def state_arrays(self) -> list[StateArray]:
+        return state_arrays(self.outline, self.needs, self.n_snapshots)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: value for needs in self.needs for name, value in needs.numbers.items()}
+
+    @cached_property
+    def plans(self) -> list[np.ndarray]:
+        marks = [
+            Stop(position, StopKind.MARK, owner)
+            for owner, (_, needs) in enumerate(self.probes)
+            for position in needs.marks
+        ]
+        marks += [Stop(position, StopKind.SNAPSHOT, slot) for slot, position in enumerate(self.states_kept_at)]
+        return [plan_stops(setting, self.points, marks, self.steps_per_unit) for setting in self.settings]
+
+    @cached_property
+    def tables(self) -> dict[str, np.ndarray]:
+        """The kernels' inputs that are the same for all batches."""
+        graph, stops = self.model.graph, np.zeros((len(self.plans), max(map(len, self.plans))), STOP)
+        for row, plan in zip(stops, self.plans, strict=True):
+            row[: len(plan)] = plan
+        return {
+            "stops": stops,
+            "row_starts": graph.rows.starts,
+            "neighbors": graph.rows.neighbors,
+            "lattice": graph.lattice_lanes,
+            **{
+                each.name: np.ascontiguousarray(each.make(), each.dtype)
+                for needs in self.needs
+                for each in needs.tables
+            },
+        }
+
+    @property
+    def given(self) -> list[SampleRows]:
+        """The user's arrays that have a row for each sample."""
+        return [rows for rows in (*self.model.disorder.given, self.initial) if rows and rows.numbers is not None]
+
+    @property
+    def n_sites(self) -> int:
+        return self.model.graph.n_sites
+
+    @property
+    def by_flips(self) -> bool:
+        return self.axis == "flips_per_spin"
+
+    @property
+    def steps_per_unit(self) -> int:
+        """Flips or attempts in one unit of the axis; 0 if the axis is continuous."""
+        return 0 if self.method._time_is_continuous and not self.by_flips else self.n_sites
+
+    @property
+    def replicas_per_sample(self) -> int:
+        return len(self.settings) * self.runs
+
+    @property
+    def n_replicas(self) -> int:
+        return len(self.model.samples) * self.replicas_per_sample
+
+    def locate(self, replicas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The setting, the sample's number, and the run."""
+        place, rest = np.divmod(replicas, self.replicas_per_sample)
+        return rest // self.runs, place + self.model.samples.start, rest % self.runs
+
+    def n_stops(self, replicas: np.ndarray) -> np.ndarray:
+        return np.array([len(plan) for plan in self.plans])[self.locate(replicas)[0]]
+
+    def initial_spins(self, replicas: np.ndarray) -> np.ndarray:
+        assert self.initial is not None
+        setting, sample, run = self.locate(replicas)
+        shape = (len(self.initial.values), len(self.settings), self.runs, self.n_sites)
+        return np.broadcast_to(self.initial.values, shape)[self.initial.places(sample), setting, run]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+
+def make_job(
+    glass: Any,
+    method: Any,
+    *,
+    time: Any = None,
+    flips_per_spin: Any = None,
+    runs: Any = 1,
+    initial: Any = None,
+    measure: Any = (),
+    seed: Any = None,
+    keep_spins: Any = True,
+) -> Job:
+    model = model_of(glass)
+    if not isinstance(method, Method):
+        kinds = ", ".join(f"{kind.__name__}(...)" for kind in METHODS)
+        raise TypeError(f"method must be one of {kinds}, not {method!r}")
+    if time is not None and "time" not in method._axes:
+        raise ValueError(f"{type(method).__name__} has no physical time; give flips_per_spin instead of time")
+    if (time is None) == (flips_per_spin is None):
+        raise ValueError("give either time or flips_per_spin, and not both")
+    if not isinstance(keep_spins, bool | np.bool_):
+        raise TypeError(f"keep_spins must be True or False, not {keep_spins!r}")
+    axis, given = ("flips_per_spin", flips_per_spin) if time is None else ("time", time)
+    runs = checks.whole_number("runs", runs)
+    job = Job(
+        model=model,
+        method=method,
+        axis=axis,
+        points=points_from(axis, given),
+        points_were_given=bool(np.ndim(given)),
+        runs=runs,
+        initial=None if initial is None else checked_initial(initial, model, method, runs),
+        measurements=_checked_measurements(measure),
+        seed=checks.seed_or_drawn(seed),
+        keep_spins=bool(keep_spins),
+    )
+    checks.whole_number("runs times the length of the method's list", job.replicas_per_sample)
+    if (steps := job.points[-1] * job.steps_per_unit) > MOST_STEPS:
+        advice = "" if job.by_flips else "; the WTM reaches far longer times"
+        raise ValueError(
+            f"{axis}={job.points[-1]:g} takes {steps:.2g} steps a replica, past the limit of {MOST_STEPS:.2g}{advice}"
+        )
+    if job.replicas_per_sample % job.group_size:  # this is also where each measurement checks the job
+        raise ValueError(f"runs must be a multiple of {job.group_size} for these measurements, not {runs}")
+    return job
+
+
+def _checked_measurements(measure: Any) -> tuple[Measurement, ...]:
+    measurements = tuple(measure) if isinstance(measure, list | tuple | set) else (measure,)
+    for measurement in measurements:
+        if not isinstance(measurement, Measurement):
+            raise TypeError(f"measure takes measurements such as Overlap(), not {measurement!r}")
+    if len(set(map(type, measurements))) < len(measurements):
+        raise ValueError("measure takes each kind of measurement once")
+    return tuple(sorted(measurements, key=repr))

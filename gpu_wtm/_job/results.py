@@ -1,0 +1,163 @@
+"""Collects batches into the arrays of a result, and labels them as a Dataset."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.layout import State, unpack_spins
+from .._base.memory import available_bytes, readable_size
+from .._base.version import RESULT_FORMAT, __version__
+from .._measurements.base import Recorded, Variable
+from .job import Job
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Results:
+    """Arrays on (setting, sample, run or group, ...). What no batch has filled holds the missing value."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.variables = _variables(job)
+        self.arrays: dict[str, np.ndarray] = {
+            name: np.full(_shape(job, variable, unknown_length=0), variable.missing, variable.dtype)
+            for name, variable in self.variables.items()
+        }
+
+    def add(self, replicas: np.ndarray, state: State) -> None:
+        job, recorded = self.job, Recorded(state, self.job.states_kept_at)
+        setting, sample, run = job.locate(replicas)
+        place = sample - job.model.samples.start
+        values = _basic_values(job, recorded)
+        for measurement in job.measurements:
+            values |= measurement._values(job.outline, recorded)
+        for name, rows in values.items():
+            if rows.ndim > 1 and (extra := rows.shape[-1] - self.arrays[name].shape[-1]) > 0:
+                padding = [(0, 0)] * (rows.ndim + 1) + [(0, extra)]
+                self.arrays[name] = np.pad(self.arrays[name], padding, constant_values=self.variables[name].missing)
+            group = len(replicas) // len(rows)
+            where = setting[::group], place[::group], run[::group] // group
+            self.arrays[name][(*where, *map(slice, rows.shape[1:]))] = rows
+
+    def dataset(self, backend: str, partial: bool) -> xr.Dataset:
+        import xarray as xr
+
+        job, lists = self.job, self.job.method._lists()
+        coordinates: dict[str, Any] = {name: value for name, value in vars(job.method).items() if type(value) is float}
+        coordinates |= lists
+        samples = job.model.samples
+        coordinates |= {"sample": np.arange(samples.start, samples.stop), "run": np.arange(job.runs)}
+        coordinates[job.axis] = job.points
+        terms = job.model.terms
+        if terms and isinstance(terms.sites, range) and any("site" in each.dims for each in self.variables.values()):
+            coordinates["site"] = np.arange(terms.sites.start, terms.sites.stop)
+        for measurement in job.measurements:
+            coordinates |= measurement._coordinates(job.outline)
+        leading = tuple(map(len, lists.values()))
+        variables = {
+            name: (
+                (*lists, "sample", *variable.dims),
+                self.arrays[name].reshape(leading + self.arrays[name].shape[1:]),
+                {"long_name": variable.description},
+            )
+            for name, variable in self.variables.items()
+        }
+        attributes = {
+            **describe(job),
+            "seed": job.seed,
+            "backend": backend,
+            "partial": int(partial),
+            "version": __version__,
+            "format_version": RESULT_FORMAT,
+        }
+        return xr.Dataset(variables, coordinates, attributes)
+
+
+def describe(job: Job) -> dict[str, Any]:
+    """Every parameter, in types that NetCDF gives back unchanged."""
+    graph = job.model.graph
+    parameters = {
+        name: repr(list(value)) if isinstance(value, tuple) else value if type(value) in (float, str) else repr(value)
+        for name, value in vars(job.method).items()
+    }
+    return {
+        **job.model.disorder.attributes(),
+        "n_spins": graph.n_sites,
+        "n_bonds": graph.n_bonds,
+        "graph_digest": graph.digest,
+        "method": type(job.method).__name__,
+        **parameters,
+        "axis": job.axis,
+        "runs": job.runs,
+        "initial": "random" if job.initial is None else "given",
+        "measure": repr(list(job.measurements)),
+    }
+
+
+def refuse_if_too_large(job: Job) -> None:
+    sizes = {
+        name: math.prod(_shape(job, variable, variable.likely_length)) * np.dtype(variable.dtype).itemsize
+        for name, variable in _variables(job).items()
+    }
+    total, available = sum(sizes.values()), available_bytes()
+    if total <= available:
+        return
+    largest = max(sizes, key=sizes.__getitem__)
+    source = next((type(each).__name__ for each in job.measurements if largest in each._variables(job.outline)), None)
+    if largest in ("spins", "best_spins"):
+        remedy = "leave out the spins (keep_spins=False, or --no-spins)"
+    elif source:
+        remedy = f"leave {source} out of measure"
+    elif len(job.points) > 1:
+        remedy = f"measure at fewer than {len(job.points)} points, such as {job.axis}=[{job.points[-1]:g}]"
+    else:
+        remedy = "take fewer runs"
+    raise ValueError(
+        f"the result would take {readable_size(total)}, and {readable_size(available)} of memory is available. "
+        f"Its largest part is {largest} ({readable_size(sizes[largest])}): {remedy}, or run the samples in parts"
+    )
+
+
+def _variables(job: Job) -> dict[str, Variable]:
+    along = ("run", job.axis)
+    variables = {
+        "energy_per_spin": Variable("energy per spin", along),
+        "mean_energy_per_spin": Variable("time-averaged energy per spin since the previous point", along),
+        "best_energy_per_spin": Variable("lowest energy per spin so far", along),
+        "magnetization": Variable("magnetization per spin", along),
+        "flips": Variable("flips done", along, np.int64, -1),
+        "elapsed": Variable("intrinsic time", along),
+        "frozen": Variable("no spin can flip", along, np.bool_, False),
+    }
+    if job.keep_spins:
+        variables["spins"] = Variable("final state", ("run", "site"), np.int8, 0)
+        variables["best_spins"] = Variable("state of lowest energy", ("run", "site"), np.int8, 0)
+    for measurement in job.measurements:
+        variables |= measurement._variables(job.outline)
+    return variables
+
+
+def _shape(job: Job, variable: Variable, unknown_length: int) -> tuple[int, ...]:
+    sizes = {"run": job.runs, job.axis: len(job.points), "site": job.n_sites}
+    for measurement in job.measurements:
+        if set(variable.dims) - set(sizes):
+            sizes = {name: len(labels) for name, labels in measurement._coordinates(job.outline).items()} | sizes
+    return (len(job.settings), len(job.model.samples), *(sizes.get(name, unknown_length) for name in variable.dims))
+
+
+def _basic_values(job: Job, recorded: Recorded) -> dict[str, np.ndarray]:
+    state, reached, n_sites = recorded.arrays, recorded.reached, job.n_sites
+    seen = state["observations"]
+    values = {
+        **{f"{name}_per_spin": seen[name] / n_sites for name in ("energy", "mean_energy", "best_energy")},
+        "magnetization": np.where(reached, seen["magnetization"] / n_sites, np.nan),
+        **{name: seen[name] for name in ("flips", "elapsed", "frozen")},
+    }
+    if job.keep_spins:
+        values["spins"] = (1 - 2 * (state["words"][:, :n_sites] & 1).astype(np.int8)) * reached[:, -1:]
+        values["best_spins"] = unpack_spins(state["best_spins"], n_sites) * reached[:, -1:]
+    return values

@@ -1,0 +1,142 @@
+"""What every method declares, and the lists that its parameters may hold."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from .._base import checks
+from .._base.layout import round_up, site_stride
+from .._model.graph import Graph
+from .._model.model import LARGEST_ENERGY
+from .._model.needs import Needs, Outline
+from .schedules import Schedule, Steps, as_schedule
+
+Value = float | Schedule
+Values = Value | Sequence[Value] | np.ndarray
+Constants = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A method at one entry of its list."""
+
+    rule: str
+    temperature: Value = 0.0
+    field: Value = 0.0
+    parameter: float = 0.0
+
+    @property
+    def largest_field(self) -> float:
+        return max(map(abs, as_schedule(self.field)._extremes()))
+
+    def spelled_out(self) -> str:
+        """Seeds the dynamics, so any change to this text changes every trajectory."""
+        return f"{self.rule} {as_schedule(self.temperature)!r} {as_schedule(self.field)!r} {self.parameter!r}"
+
+
+class Platform(NamedTuple):
+    """What a kernel is compiled for."""
+
+    name: str
+    draws: int  # 32-bit words that one stream of random numbers takes
+    shared: int  # words of shared memory that a replica may have; 0 where all memory is alike
+
+
+class Method(ABC):
+    """A frozen dataclass, whose fields are recorded in the result."""
+
+    _name: ClassVar[str]  # of its header in kernels/methods, and of its reference in _backends/numpy/methods
+    _axes: ClassVar[tuple[str, ...]]  # those it runs along; first the one that counts its work
+    _time_is_continuous: ClassVar[bool] = False
+
+    @abstractmethod
+    def _settings(self) -> list[Setting]: ...
+
+    @abstractmethod
+    def _needs(self, outline: Outline) -> Needs: ...
+
+    @abstractmethod
+    def _constants(self, graph: Graph, platform: Platform) -> Constants:
+        """Those of its header, and LONG_ROWS and FAST_WORDS. Each set of values is compiled separately."""
+
+    @abstractmethod
+    def _scratch(self, n_sites: int, platform: Platform, constants: Constants) -> tuple[int, int]:
+        """32-bit words of fast and of slow memory that its header takes."""
+
+    @abstractmethod
+    def _trial(self) -> Self:
+        """The same rule with demanding parameters, for comparing back ends."""
+
+    @classmethod
+    @abstractmethod
+    def _rules(cls) -> dict[str, Self]:
+        """An example of each of its rules, by name."""
+
+    def _flips_per_block(self, graph: Graph) -> int:
+        """Enough to hide the O(N) work that may end a block, and few enough to keep launches short."""
+        longest_row = int(graph.rows.lengths.max())
+        return round_up(min(max(256, graph.n_sites // 16), 2**14, 2**20 // longest_row + 1), 32)
+
+    def _lists(self) -> dict[str, list[Any]]:
+        """The result's leading dimensions, with their labels."""
+        lists: dict[str, list[Any]] = {}
+        for name, values in vars(self).items():
+            if isinstance(values, tuple) and any(isinstance(value, Schedule) for value in values):
+                lists["schedule"] = [repr(value) for value in values]
+            elif isinstance(values, tuple):
+                lists[name] = list(values)
+        return lists
+
+
+# The step to a low temperature sets off the clock's rarer paths.
+TRIAL_CONDITIONS: dict[str, Any] = {
+    "temperature": [1.5, Steps({0: 0.8, 0.05: 0.02})],
+    "field": Steps({0: 0.1, 0.04: -0.2}),
+}
+
+
+def thermal_settings(rule: str, temperatures: Values, fields: Values) -> list[Setting]:
+    rule = rule.upper().replace("-", "_")
+    return [Setting(rule, temperature, field) for temperature in as_tuple(temperatures) for field in as_tuple(fields)]
+
+
+def memory_constants(graph: Graph, platform: Platform) -> Constants:
+    """For a method that keeps nothing but the sites' words."""
+    return {
+        "LONG_ROWS": not platform.shared and 2 * graph.n_bonds >= 8 * graph.n_sites,
+        "FAST_WORDS": site_stride(graph.n_sites) <= platform.shared,
+    }
+
+
+def is_list(values: Any) -> bool:
+    return isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) > 0
+
+
+def as_tuple(values: Any) -> tuple[Any, ...]:
+    return tuple(values) if is_list(values) else (values,)
+
+
+def checked_values(name: str, values: Any, least: float) -> Any:
+    checked = tuple(
+        value if isinstance(value, Schedule) else checks.real_number(name, value) for value in as_tuple(values)
+    )
+    for value in checked:
+        for extreme in as_schedule(value)._extremes():
+            if abs(checks.real_number(name, extreme, least)) > LARGEST_ENERGY:
+                raise ValueError(f"{name} must be at most {LARGEST_ENERGY:g} in size, not {extreme:g}")
+    if not checked:
+        raise ValueError(f"the list for {name} is empty")
+    if len(set(map(as_schedule, checked))) < len(checked):
+        raise ValueError(f"the list for {name} repeats a value, which would repeat its trajectories; use runs")
+    return checked if is_list(values) else checked[0]
+
+
+def check_thermal(method: Any) -> None:
+    if is_list(method.temperature) and is_list(method.field):
+        raise ValueError("temperature and field cannot both be lists; run one job for each field")
+    object.__setattr__(method, "temperature", checked_values("temperature", method.temperature, least=0))
+    object.__setattr__(method, "field", checked_values("field", method.field, least=-math.inf))

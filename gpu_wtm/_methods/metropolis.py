@@ -1,0 +1,76 @@
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from .._base import checks
+from .._base.layout import aligned_zeros, site_stride
+from .._model.graph import Graph
+from .._model.needs import Needs, Outline, Table
+from .base import (
+    TRIAL_CONDITIONS,
+    Constants,
+    Method,
+    Platform,
+    Setting,
+    Values,
+    check_thermal,
+    memory_constants,
+    thermal_settings,
+)
+
+ORDERS = ("random", "sweep")
+
+
+@dataclass(frozen=True)
+class Metropolis(Method):
+    """Metropolis, with N attempts per unit of time.
+
+    `order="random"` picks each site independently. "sweep" visits them in turn: other kinetics, and
+    faster. `temperature` and `field` are as for the WTM.
+    """
+
+    temperature: Values
+    _: KW_ONLY
+    order: str = "random"
+    field: Values = 0
+
+    _name = "metropolis"
+    _axes = ("time", "flips_per_spin")
+
+    def __post_init__(self) -> None:
+        checks.one_of("order", self.order, ORDERS)
+        check_thermal(self)
+
+    def _settings(self) -> list[Setting]:
+        return thermal_settings(f"METROPOLIS_{self.order}", self.temperature, self.field)
+
+    def _needs(self, outline: Outline) -> Needs:
+        sweep = partial(_sweep_table, outline.graph) if self.order == "sweep" else partial(np.zeros, 0, np.int32)
+        return Needs(
+            tables=(Table("sweep", "<i4", sweep),),
+            # Attempts between looks at whether a replica can still flip.
+            numbers={"FROZEN_CHECK_PERIOD": 1 << max(12, outline.n_sites.bit_length() + 1)},
+        )
+
+    def _constants(self, graph: Graph, platform: Platform) -> Constants:
+        return {"SWEEP": self.order == "sweep", **memory_constants(graph, platform)}
+
+    def _scratch(self, n_sites: int, platform: Platform, constants: Constants) -> tuple[int, int]:
+        return platform.draws + max(platform.draws, 256 + 32), 0
+
+    def _trial(self) -> Self:
+        return replace(self, **TRIAL_CONDITIONS)
+
+    @classmethod
+    def _rules(cls) -> dict[str, Self]:
+        return {f"Metropolis ({order})": cls(1, order=order) for order in ORDERS}
+
+
+def _sweep_table(graph: Graph) -> np.ndarray:
+    """The sites in order of colour, then where each one's colour ends."""
+    order = np.argsort(graph.colours, kind="stable")
+    table = aligned_zeros((2, site_stride(graph.n_sites)), np.int32)
+    table[:, : graph.n_sites] = order, np.cumsum(np.bincount(graph.colours))[graph.colours[order]]
+    return table

@@ -1,0 +1,94 @@
+"""Values that change along a run's axis. Each is simulated as a staircase that ignores the run's length."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import checks
+
+Staircase = tuple[np.ndarray, np.ndarray]  # where each stage starts, and its value
+
+_GROWTH = 1 + 1 / 64
+_LOG_GROWTH = 0.015504186535965254  # spelled out, since C libraries may round a logarithm differently
+_RAMP_STAGES = 256
+
+
+@dataclass(frozen=True)
+class GemanGeman:
+    """T0 / (1 + ln(1 + t)). A stage lasts while 1 + t grows by 1/64, and has the value of its middle."""
+
+    T0: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "T0", checks.real_number("T0", self.T0))
+
+    def _extremes(self) -> tuple[float, ...]:
+        return (self.T0,)
+
+    def _staircase(self, end: float) -> Staircase:
+        count = int(math.log1p(end) / _LOG_GROWTH) + 2
+        starts = np.concatenate([[1.0], np.cumprod(np.full(count - 1, _GROWTH))]) - 1
+        return starts, self.T0 / (1 + (np.arange(count) + 0.5) * _LOG_GROWTH)
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A straight line in 256 equal stages, each with the value of its middle. After `duration` it stays at `end`."""
+
+    start: float
+    end: float
+    duration: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", checks.real_number("a ramp's start", self.start))
+        object.__setattr__(self, "end", checks.real_number("a ramp's end", self.end))
+        object.__setattr__(self, "duration", checks.positive_number("a ramp's duration", self.duration))
+
+    def _extremes(self) -> tuple[float, ...]:
+        return self.start, self.end
+
+    def _staircase(self, end: float) -> Staircase:
+        fractions = np.arange(_RAMP_STAGES + 1) / _RAMP_STAGES
+        middles = self.start + (self.end - self.start) * (fractions[:-1] + 0.5 / _RAMP_STAGES)
+        return fractions * self.duration, np.append(middles, self.end)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Steps:
+    """Each value holds from its key until the next. The first key is 0.
+
+    >>> Steps({0: 0.8, 1e4: 0.6})
+    Steps({0.0: 0.8, 10000.0: 0.6})
+    """
+
+    _items: tuple[tuple[float, float], ...]
+
+    def __init__(self, values: Mapping[float, float]) -> None:
+        if not isinstance(values, Mapping):
+            raise TypeError(f"Steps takes a mapping such as {{0: 0.8, 1e4: 0.6}}, not {values!r}")
+        items = sorted(
+            (checks.real_number("a key of Steps", start, 0), checks.real_number("a value of Steps", value))
+            for start, value in values.items()
+        )
+        if not items or items[0][0] != 0:
+            raise ValueError("Steps needs a value at 0, where the run starts")
+        object.__setattr__(self, "_items", tuple(items))
+
+    def __repr__(self) -> str:
+        return f"Steps({dict(self._items)})"
+
+    def _extremes(self) -> tuple[float, ...]:
+        return tuple(value for _, value in self._items)
+
+    def _staircase(self, end: float) -> Staircase:
+        starts, values = np.array(self._items).T
+        return starts, values
+
+
+Schedule = GemanGeman | Ramp | Steps
+
+
+def as_schedule(value: float | Schedule) -> Schedule:
+    return value if isinstance(value, Schedule) else Steps({0: value})

@@ -1,0 +1,1 @@
+"""Glasses: graphs, their disorder, and the conventions that problems come in."""

@@ -1,0 +1,71 @@
+"""Couplings and fields as integers, so that local fields and energies never drift."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from .graph import Rows
+from .model import Model
+
+# A site's cost stays below 2^29, so that four times a coupling fits an int32.
+_COST_BITS = 29
+RESIDUAL_SCALE = 2.0**30
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    """Per sample. Values are the couplings, then the fields, then a zero."""
+
+    units: np.ndarray
+    values: np.ndarray
+    residuals: np.ndarray  # a single column of zeros if all values are exact
+    reach: np.ndarray  # (samples, sites): the largest cost of a site, without the uniform field
+
+
+def to_fixed_point(rows: Rows, couplings: np.ndarray, fields: np.ndarray, largest_field: float) -> FixedPoint:
+    """The unit is a power of two, and depends on the one sample and the field alone."""
+    values = np.concatenate([couplings, fields, np.zeros((len(fields), 1))], axis=1)
+    reach = np.add.reduceat(rows.laid_out(np.abs(values)), rows.starts[:-1], axis=1)
+    units = _units(reach.max(axis=1) + largest_field)
+    values /= units[:, None]
+    whole = np.rint(values)
+    values -= whole
+    residuals = (
+        np.rint(values * RESIDUAL_SCALE).astype(np.int32) if values.any() else np.zeros((len(units), 1), np.int32)
+    )
+    return FixedPoint(units, whole.astype(np.int32), residuals, reach / units[:, None])
+
+
+def _units(largest_costs: np.ndarray) -> np.ndarray:
+    # The margin of 1/32 covers the rounding of up to 2^24 terms.
+    return np.ldexp(1.0, np.maximum(np.frexp(largest_costs * (1 + 1 / 32))[1], -400) - _COST_BITS)
+
+
+def _are_spoiled(sizes: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """For each sample, whether such errors wipe out a value, or move more than 1% of them by over 0.1%."""
+    present = sizes > 0
+    coarse = (present & (errors > 1e-3 * sizes)).sum(axis=1) > 0.01 * present.sum(axis=1)
+    return coarse | (present & (errors >= sizes)).any(axis=1)
+
+
+def warn_if_range_is_too_wide(model: Model, largest_field: float) -> None:
+    if not model.disorder.given and largest_field < 100:
+        return
+    rows = model.graph.rows
+    for samples, couplings, fields in model.chunks():
+        sizes = np.abs(np.concatenate([couplings, fields], axis=1))
+        # A bound on the unit clears nearly all samples, without converting them.
+        bound = _units(sizes.max(axis=1) * rows.lengths.max() + largest_field)
+        if not _are_spoiled(sizes, bound[:, None] / 2).any():
+            continue
+        units = to_fixed_point(rows, couplings, fields, largest_field).units[:, None]
+        for index in np.flatnonzero(_are_spoiled(sizes, np.abs(np.rint(sizes / units) * units - sizes)))[:1]:
+            present = sizes[index][sizes[index] > 0]
+            warnings.warn(
+                f"the couplings and fields of sample {samples[index]} range from {present.min():.3g} to "
+                f"{present.max():.3g}, too wide to hold: the dynamics sees them rounded to multiples of "
+                f"{units[index, 0]:.3g}. Energies at the points use the values as given.",
+                stacklevel=3,
+            )
+            return

@@ -1,0 +1,174 @@
+"""Spin glasses: one graph, many disorder samples."""
+
+import copy
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .conventions import Terms, terms_of_hamiltonian
+from .disorder import GivenDisorder
+from .graph import checked_graph
+from .matrices import terms_of_matrix, terms_of_networkx
+from .model import LARGEST_ENERGY, Model
+
+
+class SpinGlass:
+    """H = -Σ_bonds J s s - Σ h s on any graph, each bond once.
+
+    `edges` is (bonds, 2), with sites numbered from 0. `couplings` is (bonds,) or (samples, bonds),
+    and `fields` is (sites,) or (samples, sites).
+
+    >>> SpinGlass([(0, 1), (1, 2)], [1.0, -2.0], fields=[0.5, 0, 0]).energy([1, 1, -1]).item()
+    -3.5
+    """
+
+    def __init__(
+        self, edges: ArrayLike, couplings: ArrayLike, fields: ArrayLike | None = None, n_spins: int | None = None
+    ) -> None:
+        bond_values = _per_sample("couplings", couplings, "bonds")
+        site_values = None if fields is None else _per_sample("fields", fields, "sites")
+        graph = checked_graph(edges, n_spins, None if site_values is None else site_values.shape[1])
+        if site_values is None:
+            site_values = np.zeros((1, graph.n_sites))
+        if bond_values.shape[1] != graph.n_bonds:
+            raise ValueError(f"there are {graph.n_bonds} edges but {bond_values.shape[1]} couplings per sample")
+        if site_values.shape[1] != graph.n_sites:
+            raise ValueError(f"there are {graph.n_sites} spins but {site_values.shape[1]} fields per sample")
+        n_samples = max(len(bond_values), len(site_values))
+        if {len(bond_values), len(site_values)} - {1, n_samples}:
+            raise ValueError(f"couplings has {len(bond_values)} samples but fields has {len(site_values)}")
+        self._model = Model(graph, GivenDisorder(bond_values, site_values), range(n_samples))
+
+    @staticmethod
+    def from_matrix(matrix: Any, *, convention: str = "physics", maximize: bool = False) -> "SpinGlass":
+        """From a square NumPy or SciPy sparse matrix, with the fields on its diagonal.
+
+        It must be symmetric or triangular, and each bond counts once. A QUBO is xᵀQx, for any Q.
+        """
+        return glass_from_terms(terms_of_matrix(matrix, convention, maximize))
+
+    @staticmethod
+    def from_networkx(
+        graph: Any, *, convention: str = "physics", maximize: bool = False, weight: str = "weight", field: str = "field"
+    ) -> "SpinGlass":
+        """From an undirected graph; site k is its kth node. `weight` and `field` name attributes.
+
+        If no edge has a weight, each is 1. A node without a field has none.
+        """
+        return glass_from_terms(terms_of_networkx(graph, convention, maximize, weight, field))
+
+    @property
+    def n_spins(self) -> int:
+        return self._model.graph.n_sites
+
+    @property
+    def n_samples(self) -> int:
+        return len(self._model.samples)
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self._model.graph.edges
+
+    @property
+    def couplings(self) -> np.ndarray:
+        """(samples, bonds), read-only."""
+        return self._model.disorder.couplings(self._model.samples)
+
+    @property
+    def fields(self) -> np.ndarray:
+        """(samples, sites), read-only."""
+        return self._model.disorder.fields(self._model.samples)
+
+    def __len__(self) -> int:
+        return self.n_samples
+
+    def __getitem__(self, which: int | slice) -> "SpinGlass":
+        """Those samples, keeping their numbers."""
+        chosen = self._model.samples[which]
+        samples = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
+        if samples.step != 1 or not samples:
+            raise ValueError(f"a slice must take one or more consecutive samples of the {self.n_samples} there are")
+        part = copy.copy(self)
+        part._model = dataclasses.replace(self._model, samples=samples)
+        return part
+
+    def __repr__(self) -> str:
+        samples = f"{self._model.samples.start}:{self._model.samples.stop}"
+        return f"<SpinGlass: {self.n_spins} spins, {self._model.graph.n_bonds} bonds, samples {samples}>"
+
+    def energy(self, spins: ArrayLike) -> Any:
+        """The total energy in float64, without a method's uniform field.
+
+        `spins` is (site,), (sample, site) or (..., sample, run, site); any shape will do for a glass of
+        one sample. A DataArray such as `result.best_spins` is matched by name, and gives a DataArray.
+        """
+        if hasattr(spins, "dims"):
+            return self._labelled_energy(spins)
+        states = checks.spin_array("spins", spins)
+        if states.shape[-1:] != (self.n_spins,):
+            raise ValueError(f"spins must end in an axis of {self.n_spins} sites, but has shape {states.shape}")
+        if self.n_samples == 1:
+            return self._model.energies(states[None])[0]
+        if states.ndim == 1:
+            states = states[None]
+        axis = max(states.ndim - 3, 0)
+        if states.shape[axis] not in (1, self.n_samples):
+            raise ValueError(f"spins of shape {states.shape} do not fit {self.n_samples} samples on axis {axis}")
+        return np.moveaxis(self._model.energies(np.moveaxis(states, axis, 0)), 0, axis)
+
+    def _labelled_energy(self, spins: Any) -> Any:
+        if "site" not in spins.dims or spins.sizes["site"] != self.n_spins:
+            raise ValueError(f"spins must have a dimension 'site' of length {self.n_spins}")
+        if "sample" not in spins.coords:
+            return spins.isel(site=0, drop=True).copy(data=self.energy(spins.transpose(..., "site").values))
+        numbers = np.atleast_1d(spins["sample"].values).tolist()
+        if strangers := [number for number in numbers if number not in self._model.samples]:
+            raise ValueError(f"spins has sample {strangers[0]}, which is not in {self!r}")
+        ordered = spins if "sample" in spins.dims else spins.expand_dims("sample")
+        ordered = ordered.transpose("sample", ..., "site")
+        rows = zip(numbers, ordered.values, strict=True)
+        energies = np.array([self[number - self._model.samples.start].energy(states) for number, states in rows])
+        labelled = ordered.isel(site=0, drop=True).copy(data=energies).rename("energy").drop_attrs()
+        labelled = labelled if "sample" in spins.dims else labelled.squeeze("sample")
+        return labelled.transpose(*(name for name in spins.dims if name != "site"))
+
+
+def model_of(glass: Any) -> Model:
+    """The package's one way into a glass."""
+    if not isinstance(glass, SpinGlass):
+        raise TypeError(f"glass must be a SpinGlass, not {type(glass).__name__}")
+    return glass._model
+
+
+def glass_from_model(model: Model) -> SpinGlass:
+    glass = SpinGlass.__new__(SpinGlass)
+    glass._model = model
+    return glass
+
+
+def glass_from_terms(terms: Terms) -> SpinGlass:
+    """Its lowest energy is the best value."""
+    model = model_of(SpinGlass(terms.edges, *terms.hamiltonian()))
+    return glass_from_model(dataclasses.replace(model, terms=terms))
+
+
+def terms_of(glass: Any, convention: str | None = None) -> Terms:
+    """By default in the convention that the glass came in."""
+    terms = model_of(glass).terms
+    if glass.n_samples != 1:
+        raise ValueError(f"an instance is one sample, but this glass has {glass.n_samples}; choose one, as in glass[0]")
+    if terms and convention in (None, terms.convention):
+        return terms
+    return terms_of_hamiltonian(glass.edges, glass.couplings[0], glass.fields[0], convention or "physics")
+
+
+def _per_sample(name: str, values: ArrayLike, axis: str) -> np.ndarray:
+    array = checks.finite_array(name, values)
+    if array.ndim not in (1, 2) or (array.ndim == 2 and not len(array)):
+        raise ValueError(f"{name} must have shape ({axis},) or (samples, {axis}), not {array.shape}")
+    if np.abs(array).max(initial=0) > LARGEST_ENERGY:
+        raise ValueError(f"{name} must be at most {LARGEST_ENERGY:g} in size; choose another unit of energy")
+    return np.atleast_2d(array)

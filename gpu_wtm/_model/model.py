@@ -1,0 +1,42 @@
+"""What a SpinGlass holds, as the rest of the package sees it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .conventions import Terms
+from .disorder import VALUES_AT_A_TIME, Disorder, chunks_of
+from .graph import Graph
+
+LARGEST_ENERGY = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    graph: Graph
+    disorder: Disorder
+    samples: range
+    terms: Terms | None = None  # the problem as its owner wrote it, if it came in a convention
+
+    def chunks(self) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
+        """Sample numbers with their couplings and fields, a few at a time."""
+        for chunk in chunks_of(len(self.samples), self.graph.n_bonds + self.graph.n_sites):
+            samples = self.samples[chunk]
+            yield samples, self.disorder.couplings(samples), self.disorder.fields(samples)
+
+    def energies(self, states: np.ndarray) -> np.ndarray:
+        """For states with the samples first."""
+        n_sites, (first, second) = self.graph.n_sites, self.graph.edges.T
+        states = np.broadcast_to(states, (len(self.samples), *states.shape[1:]))
+        energies = np.empty(states.shape[:-1])
+        step = max(1, 16 * VALUES_AT_A_TIME // (len(first) + n_sites))
+        for samples, couplings, fields in self.chunks():
+            for number, bond_values, site_values in zip(samples, couplings, fields, strict=True):
+                index = number - self.samples.start
+                flat, out = states[index].reshape(-1, n_sites), energies[index : index + 1].reshape(-1)
+                for start in range(0, len(flat), step):
+                    some = flat[start : start + step]
+                    bond_terms = (some[:, first] * some[:, second]) * bond_values
+                    out[start : start + step] = -bond_terms.sum(axis=1) - (some * site_values).sum(axis=1)
+        return energies

@@ -1,0 +1,1 @@
+"""Who runs which replicas, and what is saved."""

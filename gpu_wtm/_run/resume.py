@@ -1,0 +1,61 @@
+"""Whether a job continues the one in a checkpoint, and with which seeds and points."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._job.job import Job
+from .._job.results import describe
+from .._model.graph import digest_of
+
+
+def job_header(job: Job) -> dict[str, Any]:
+    """Leaves out the samples, which may grow in number and are compared one by one."""
+    header = describe(job) | {"seed": job.seed, "points": job.points.tolist()}
+    header.pop("disorder_digest", None)
+    return header
+
+
+def resumed_job(job: Job, saved: dict[str, Any], path: Path, seed_was_given: bool) -> Job:
+    disorder, header = job.model.disorder, job_header(job)
+    open_questions = {
+        "points",
+        "" if seed_was_given else "seed",
+        "disorder_seed" if disorder.seed_is_provisional else "",
+    }
+    for name, value in header.items():
+        if name not in open_questions and saved.get(name) != value:
+            detail = "its graph differs"
+            if name != "graph_digest":
+                detail = f"{name} is {str(saved.get(name))[:200]} there and {str(value)[:200]} here"
+            raise ValueError(f"the checkpoint {path} belongs to another job: {detail}. Choose another path")
+
+    points, earlier = job.points, np.array(saved["points"])
+    # An earlier end that is off the grid of default points stays a point.
+    if not job.points_were_given and points[-1] >= earlier[-1] and np.isin(points[points < earlier[-1]], earlier).all():
+        points = np.union1d(points, earlier)
+    if not np.array_equal(points[: len(earlier)], earlier):
+        raise ValueError(
+            f"the checkpoint {path} belongs to a job with other points: {np.array2string(earlier, threshold=12)}. "
+            "Points can be added after the last of these only"
+        )
+    disorder.seed = saved["disorder_seed"]  # in place, so that the caller's glass matches the result
+    return dataclasses.replace(job, seed=saved["seed"], points=points)
+
+
+def sample_digests(job: Job) -> Iterator[tuple[int, str]]:
+    """Of all that a sample's replicas start from, unless the seeds settle it."""
+    disorder = job.model.disorder
+    if not disorder.given and job.initial is None:
+        return
+    for index, number in enumerate(job.model.samples):
+        arrays, one = [], range(number, number + 1)
+        if disorder.given:
+            arrays += [disorder.couplings(one).astype("<f8"), disorder.fields(one).astype("<f8")]
+        if job.initial is not None:
+            each = job.replicas_per_sample
+            arrays.append(job.initial_spins(np.arange(index * each, (index + 1) * each)))
+        yield number, digest_of(*arrays)

@@ -1,0 +1,140 @@
+"""Feeds a queue's replicas to the back ends of this machine, in launches short enough to notice a signal."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+
+import numpy as np
+
+from .._backends.interface import Backend, BatchTooLarge, Session
+from .._base.memory import available_bytes, readable_size
+from .._job.batch import Batch
+from .._job.job import Job
+from .._job.state import bytes_per_replica, lists_short_of_room
+from .._job.work import Work, joined
+from .queue import WorkQueue, share_of
+
+LAUNCH_SECONDS = 0.2
+FULL = 0.75  # a batch with a lower share of unfinished replicas is worth filling up
+
+
+class Runner:
+    """Launches are asynchronous, so one thread keeps several GPUs busy."""
+
+    def __init__(self, queue: WorkQueue, backends: list[Backend]) -> None:
+        self.queue, self.job = queue, queue.job
+        fitting = available_bytes() // (4 * len(backends) * bytes_per_replica(self.job))
+        self.capacities = {each: max(min(each.capacity(self.job), fitting), self.job.group_size) for each in backends}
+        self.enough = {each: min(each.enough(self.job), self.capacities[each]) for each in backends}
+        self.sessions: dict[Backend, Session] = {}
+        self._seconds_to_open = self._seconds_wasted = 0.0
+
+    def refill(self) -> bool:
+        """Gives a batch to each idle back end, and says whether any has work."""
+        idle = sorted((each for each in self.capacities if each not in self.sessions), key=self.capacities.__getitem__)
+        started = time.monotonic()
+        for place, backend in enumerate(idle):
+            while backend not in self.sessions and len(self.queue):
+                share = share_of(self.job, len(self.queue), len(idle) - place)
+                if pieces := self.queue.take(min(self.capacities[backend], share)):
+                    self._open(backend, pieces)
+                    self._seconds_to_open = time.monotonic() - started
+        return bool(self.sessions)
+
+    def advance(self, seconds: float) -> None:
+        """One launch on each back end that has a batch."""
+        started = time.monotonic()
+        for session in self.sessions.values():
+            session.launch(min(seconds, LAUNCH_SECONDS))
+        for session in self.sessions.values():
+            session.wait()
+        for backend, session in list(self.sessions.items()):
+            if not self._unfinished(session) or lists_short_of_room(self.job, session.glimpse):
+                self._retire(backend)
+        # Packing anew costs time too, so it waits until as much has been lost.
+        self._seconds_wasted += (time.monotonic() - started) * self._shortfall()
+        if self._seconds_wasted > self._seconds_to_open:
+            self.retire_all()
+
+    def retire_all(self) -> None:
+        """Returns every batch to the queue."""
+        for backend in list(self.sessions):
+            self._retire(backend)
+        self._seconds_wasted = 0.0
+
+    def remaining(self) -> int:
+        return len(self.queue) + sum(map(self._unfinished, self.sessions.values()))
+
+    def work_done(self) -> float:
+        """On the replicas that have not left the queue for good, in whole runs."""
+        return sum(each.done(self.job) for each in self.glimpses())
+
+    def glimpses(self) -> list[Work]:
+        """Those replicas, with only their progress up to date."""
+        return [*map(_glimpsed, self.sessions.values()), *self.queue.waiting]
+
+    def held(self) -> list[Work]:
+        """Those replicas as they are now. The arrays may change with the next launch."""
+        for session in self.sessions.values():
+            session.fetch()
+        return [*(Work(each.batch.replicas, each.batch.state) for each in self.sessions.values()), *self.queue.waiting]
+
+    def close(self) -> None:
+        while self.sessions:
+            self.sessions.popitem()[1].close()
+
+    def _open(self, backend: Backend, pieces: list[Work]) -> None:
+        try:
+            self.sessions[backend] = backend.open(Batch(self.job, *joined(self.job, pieces), backend.threads))
+        except BatchTooLarge as error:
+            if (count := sum(map(len, pieces))) <= self.job.group_size:
+                size = readable_size(bytes_per_replica(self.job))
+                raise ValueError(f"{error}, even for one replica of {size}; use backend='cpu'") from None
+            self.capacities[backend] = count // 2
+            self.enough[backend] = min(self.enough[backend], count // 2)
+        finally:
+            if backend not in self.sessions:
+                self.queue.waiting.extendleft(reversed(pieces))
+
+    def _retire(self, backend: Backend) -> None:
+        self.sessions[backend].fetch()
+        with closing(self.sessions.pop(backend)) as session:
+            self.queue.put_back(Work(session.batch.replicas, session.batch.state))
+
+    def _unfinished(self, session: Session) -> int:
+        return int(np.count_nonzero(_glimpsed(session).is_unfinished(self.job)))
+
+    def _shortfall(self) -> float:
+        """The share of the machine that stands idle in batches which could be fuller."""
+        group = self.job.group_size
+        even = self.remaining() // (len(self.capacities) * group) * group
+        shortfall = 0.0
+        for backend, enough in self.enough.items():
+            if backend in self.sessions or not len(self.queue):
+                count = self._unfinished(self.sessions[backend]) if backend in self.sessions else 0
+                possible = min(max(enough - enough % group, group), even)
+                shortfall += 1 - count / possible if count < FULL * possible else 0
+        return shortfall / len(self.capacities)
+
+
+def _glimpsed(session: Session) -> Work:
+    return Work(session.batch.replicas, session.glimpse)
+
+
+def advance_for(seconds: float, runner: Runner, should_stop: Callable[[], bool] = lambda: False) -> None:
+    """For about that long, and by at least one launch."""
+    deadline = time.monotonic() + seconds
+    while runner.refill():
+        runner.advance(max(deadline - time.monotonic(), 0))
+        if time.monotonic() >= deadline or should_stop():
+            return
+
+
+def run_for(seconds: float, job: Job, work: Work, backends: list[Backend]) -> list[Work]:
+    """Advances some replicas for at most about that long, and returns their states, finished or not."""
+    finished: list[Work] = []
+    queue = WorkQueue(job, finished.append)
+    queue.put_back(work)
+    with closing(Runner(queue, backends)) as runner:
+        advance_for(seconds, runner)
+        return [*finished, *runner.held()]

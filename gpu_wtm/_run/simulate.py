@@ -1,0 +1,128 @@
+"""`simulate`, which joins a glass, a method and measurements."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from .. import _backends
+from .._base import checks
+from .._job.job import make_job
+from .._job.results import refuse_if_too_large
+from .._measurements import Measurement
+from .._methods import Method
+from .._model.fixed_point import warn_if_range_is_too_wide
+from .._model.glass import SpinGlass
+from .cluster import Cluster, check_client
+from .ledger import Ledger
+from .local import run_locally
+from .progress import ProgressBar
+from .signals import Signals
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_interrupted: list[Ledger] = []
+
+
+def simulate(
+    glass: SpinGlass,
+    method: Method,
+    *,
+    time: float | ArrayLike | None = None,
+    flips_per_spin: float | ArrayLike | None = None,
+    runs: int = 1,
+    initial: ArrayLike | None = None,
+    measure: Measurement | Sequence[Measurement] = (),
+    seed: int | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    checkpoint_every: float = 60,
+    devices: Sequence[int] | None = None,
+    keep_spins: bool = True,
+) -> xr.Dataset:
+    """Advances every sample, run and setting of the method, and returns what was measured.
+
+    Args:
+        time, flips_per_spin: the run's axis; give one. A number is the end, with five points a decade
+            up to it. A sequence is the points themselves. One unit of time is N Metropolis attempts.
+        runs: independent runs on each sample.
+        initial: ±1 spins that broadcast to (sample, run, site), or an earlier result's `spins`.
+            By default each replica starts from its own random state.
+        measure: further measurements, such as `Overlap()`.
+        seed: of the initial states and the dynamics. Without one, it is drawn and recorded.
+        backend: "auto", "cuda", "cpu" or "numpy". All give the same bits. Only "auto" falls back.
+        threads: for the cpu back end; by default every core that the process may use.
+        progress: whether to show a bar; by default in a terminal and in Jupyter.
+        checkpoint: a file to save to every `checkpoint_every` seconds, and to resume from.
+        client: a Dask distributed client to run on.
+        devices: numbers of the GPUs to use; by default all visible ones.
+        keep_spins: False leaves `spins` and `best_spins` out of the result.
+
+    >>> import gpu_wtm as gw
+    >>> glass = gw.edwards_anderson((4, 4, 4), samples=3, seed=1)
+    >>> simulate(glass, gw.WTM([0.5, 0.8]), flips_per_spin=10, runs=2, seed=2).best_energy_per_spin.dims
+    ('temperature', 'sample', 'run', 'flips_per_spin')
+    """
+    job = make_job(
+        glass,
+        method,
+        time=time,
+        flips_per_spin=flips_per_spin,
+        runs=runs,
+        initial=initial,
+        measure=measure,
+        seed=seed,
+        keep_spins=keep_spins,
+    )
+    _backends.check_choice(backend, threads, devices)
+    save_every = checks.real_number("checkpoint_every", checkpoint_every, least=0)
+    if client is not None:
+        check_client(client, devices)
+    refuse_if_too_large(job)
+    warn_if_range_is_too_wide(job.model, max(setting.largest_field for setting in job.settings))
+    backends = [] if client is not None else _backends.choose(job, backend, threads, devices)
+
+    with ExitStack() as stack:
+        signals = stack.enter_context(Signals())
+        saved = None
+        if checkpoint is not None:
+            from .checkpoint import Checkpoint
+
+            saved = Checkpoint(checkpoint, job, seed_was_given=seed is not None)
+            job = stack.enter_context(closing(saved)).job
+        job.model.disorder.seed_is_provisional = False
+        bar = stack.enter_context(closing(ProgressBar(job.n_replicas, progress)))
+        ledger = Ledger(job, saved, save_every, bar)
+        try:
+            if client is None:
+                run_locally(ledger, backends, signals)
+            else:
+                Cluster(ledger, client, backend, threads, signals).run()
+        except BaseException as error:
+            _interrupted[:] = [ledger]
+            if isinstance(error, KeyboardInterrupt):
+                error.add_note("gpu_wtm.partial_result() returns the work that was finished.")
+            raise
+    return _dataset(ledger, partial=False)
+
+
+def partial_result() -> xr.Dataset:
+    """What the last interrupted `simulate` had measured, with the attribute `partial` set to 1.
+
+    Points that a replica did not reach hold NaN, -1 in `flips` and 0 in spins.
+    """
+    if not _interrupted:
+        raise ValueError("no simulation has been interrupted in this process")
+    return _dataset(_interrupted[0], partial=True)
+
+
+def _dataset(ledger: Ledger, partial: bool) -> xr.Dataset:
+    return ledger.results.dataset("+".join(sorted(ledger.backends_used)), partial)

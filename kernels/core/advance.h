@@ -1,0 +1,56 @@
+// Takes one replica through its stops, until the last one or the deadline.
+// The host puts one method's header before this one, and that defines Dynamics.
+#pragma once
+#include "observe.h"
+#include "tally.h"
+
+INLINE void begin_stage(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
+    Running& state = replica.state;
+    tally.hold(dynamics.dwell_until(stop));
+    i64 change = 0;
+    if (const i32 step = replica.fixed_point(stop.field) - replica.fixed_point(replica.stored.field)) {
+        replica.system.add_field(step);
+        change = -i64(step) * replica.system.magnetization();
+    }
+    sync_lanes();
+    if (is_leader()) replica.stored.temperature = stop.temperature, replica.stored.field = stop.field;
+    sync_lanes();
+    if (state.next_stop == 0) state.reference = state.energy + change;
+    tally.shift_energy(change, [&] { return dynamics.elapsed_at(stop); });
+    tally.close_block();
+    dynamics.begin_stage(stop);
+}
+
+INLINE void run_through_stops(Replica& replica, i64 deadline) {
+    Running& state = replica.state;
+    if (state.next_stop == 0) {  // the host leaves the initial state in best_spins
+        replica.system.start(replica.best_spins());
+        state.energy = replica.system.energy(replica.best_spins());
+        state.best = I64_MAX;
+    }
+    Tally tally(replica);
+    Dynamics dynamics(replica, tally);
+    const Stop* stops = replica.arrays.stops + i64(replica.identity.parameter) * replica.settings.stop_stride;
+
+    while (!tally.is_full()) {  // the host makes room and launches again
+        const Stop& stop = stops[state.next_stop];
+        const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
+        tally.close_block();
+        if (reached && !tally.is_full()) {
+            if (stop.kind == STAGE && !state.ended) begin_stage(replica, tally, dynamics, stop);
+            if (Measurements::COUNT && stop.kind == MARK) tally.probes.at_mark(stop.slot, dynamics.dwell_until(stop));
+            if (stop.kind == SNAPSHOT || stop.kind == POINT) take_snapshot(replica, stop);
+            if (stop.kind == POINT)
+                observe(replica, stop.slot, dynamics.dwell_until(stop), dynamics.elapsed_at(stop),
+                        dynamics.is_frozen());
+            if (++state.next_stop == replica.identity.n_stops) break;
+        }
+        if (ticks() >= deadline) break;
+    }
+}
+
+INLINE void advance(const Settings& settings, const Arrays& arrays, int index, Scratch scratch, i64 deadline) {
+    Replica replica(settings, arrays, index, scratch);
+    run_through_stops(replica, deadline);
+    replica.save();
+}

@@ -1,0 +1,53 @@
+// What is written down at a measurement point.
+#pragma once
+#include "replica.h"
+
+// The energy under the user's own couplings and field: the fixed-point value plus what rounding took.
+template <class IsDown>
+INLINE double true_energy(const Replica& replica, i64 energy, double field, i32 magnetization, IsDown is_down) {
+    const Settings& settings = replica.settings;
+    const double unit = replica.identity.unit;
+    i64 residual = 0;
+    if (settings.has_residuals)
+        residual =
+            replica.system.energy(replica.arrays.residuals + replica.identity.system * settings.table_size, is_down);
+    return (double(energy) + double(residual) * 0x1p-30) * unit -
+           (field - replica.fixed_point(field) * unit) * magnetization;
+}
+
+INLINE double true_best_energy(const Replica& replica) {
+    const i32* best = replica.best_spins();
+    i32 down = 0;
+    for_each(replica.packed_size(), [&](int word) { down += count_bits(best[word]); });
+    const i32 magnetization = replica.system.n_sites - 2 * i32(merge_sums(down));
+    return true_energy(replica, replica.state.best, replica.stored.best_field, magnetization,
+                       [&](int site) { return bit_of(best, site); });
+}
+
+INLINE void take_snapshot(const Replica& replica, const Stop& stop) {
+    const int slot = stop.slot + (stop.kind == POINT ? replica.settings.first_point_snapshot : 0);
+    if (slot < replica.settings.n_snapshots)
+        replica.system.pack_spins(replica.arrays.snapshots +
+                                  (replica.index * replica.settings.n_snapshots + slot) * replica.packed_size());
+}
+
+// The present state has lasted for `dwell`, which the tally has not seen yet.
+INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bool frozen) {
+    Running& state = replica.state;
+    const i32 magnetization = replica.system.magnetization();
+    const double energy = true_energy(replica, state.energy, replica.stored.field, magnetization,
+                                      [&](int site) { return replica.system.words[site] & 1; });
+    const double best_energy = true_best_energy(replica);
+
+    // A replica that has ended stays for ever in its last state.
+    const double excess = double(state.energy - state.reference), span = state.span + dwell;
+    const double shift = span > 0 && !state.ended ? (state.area + excess * dwell) / span - excess : 0;
+    if (is_leader())
+        replica.arrays.observations[replica.index * replica.settings.n_points + slot] = {
+            energy, energy + shift * replica.identity.unit, best_energy, elapsed, state.flips, magnetization, frozen};
+
+    state.reference = state.energy;
+    state.area = 0;
+    state.span = -dwell;
+    if (is_leader()) replica.stored.open_dwell = dwell;
+}

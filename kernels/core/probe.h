@@ -1,0 +1,33 @@
+// A measurement that must see every flip is a probe: a struct with the name of its Python class,
+// made from the replica, which overrides some of these. The host lists a job's probes as Measurements.
+#pragma once
+#include "replica.h"
+
+struct Probe {
+    // How many of these flips it has room for. At 0 the launch ends, and the host lets its list grow.
+    INLINE i64 room(i64 flips) const { return flips; }
+    // The present state lasted for `dwell`.
+    INLINE void hold(double dwell) {}
+    // The energy has changed, by a flip or at a stage, and the best energy is still the old one.
+    template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {}
+    // The present state has lasted for `dwell` already, which the next hold() will include.
+    INLINE void at_mark(double dwell) {}
+};
+
+template <class... Each> struct Probes : Each... {
+    static constexpr int COUNT = sizeof...(Each);
+
+    INLINE explicit Probes(Replica& replica) : Each(replica)... {}
+
+    INLINE i64 room(i64 flips) const {
+        ((flips = static_cast<const Each&>(*this).room(flips)), ...);
+        return flips;
+    }
+    INLINE void hold(double dwell) { (static_cast<Each&>(*this).hold(dwell), ...); }
+    template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {
+        (static_cast<Each&>(*this).moved(flips, elapsed), ...);
+    }
+    INLINE void at_mark(int owner, double dwell) {
+        ((owner-- == 0 ? static_cast<Each&>(*this).at_mark(dwell) : void()), ...);
+    }
+};

@@ -1,0 +1,148 @@
+// The Waiting Time Method. Its constants:
+//   RATES        a RateRule
+//   LEVELS       levels of the heap
+//   SLOW_LEVELS  how many of them, from the leaves up, do not fit in fast (shared) memory
+#pragma once
+#include "heap.h"
+#include "rates.h"
+#include "../core/tally.h"
+
+class WaitingTimeMethod {
+public:
+    static constexpr bool IS_LEAN = LEVELS <= 3;
+
+    INLINE WaitingTimeMethod(Replica& replica, Tally& tally)
+        : replica(replica), state(replica.state), system(replica.system), tally(tally), heap(replica),
+          clock(replica.state), exponentials({}, replica.identity, replica.scratch, state.draws) {
+        rates.set_temperature(replica.stored.temperature, replica.identity.unit);
+        if (state.next_stop) heap.rebuild();
+    }
+
+    // Runs one block of flips, and says whether `stop` is reached.
+    INLINE bool run(const Stop& stop) {
+        const bool by_flips = replica.settings.by_flips;
+        const int period = replica.settings.numbers[REBASE_PERIOD];
+        const int until_rebase = period - int(state.flips & (period - 1));
+        const int room = lesser(tally.room(stop), until_rebase);
+        const auto limit_now = [&] { return by_flips ? NEVER : clock.code_of(stop.time); };
+        i64 limit = limit_now();
+        bool redraw = false, rebase = false;
+
+        // Among many spins, a flip seldom changes which is next. So that is looked up while the flip's
+        // loads and arithmetic are under way, and again only if the new times call it into doubt.
+        Earliest next = {};
+        bool next_holds = false;
+
+        while (tally.logged < room) {
+            // 1. The spin with the lowest flipping time flips.
+            if (rarely(!next_holds)) next = heap.earliest();
+            const int site = next.site;
+            const i64 due = heap.times[site];
+            Pending pending = system.prepare(site);
+            heap.remove(site);
+            next = heap.earliest();
+            if (LEVELS > 2) system.expect(next.site);  // a large lattice's rows are not in the cache
+            if (rarely(due >= limit)) {
+                sync_lanes();
+                heap.set_all_to(pending.first.sites, due, 1);
+                sync_lanes();
+                state.ended = by_flips;
+                return true;
+            }
+
+            // 2. The global time moves there.
+            const bool was_in_burst = clock.in_burst();
+            tally.hold(clock.advance_to(due));
+
+            // 3. It and its neighbours get fresh waiting times.
+            bool crowded = false;
+            next_holds = true;
+            const i32 change = system.flip(pending, [&](const Chunk& chunk, RowInts words) {
+                auto wait = waits_for(chunk, words);
+                next_holds &= heap.set(chunk.sites, clock.after(wait), chunk.count, next);
+                crowded |= (clock.too_short<ROW_LANES>(wait) & first_lanes(chunk.count)) != 0;
+            });
+            tally.flipped(site, change, [&] { return clock.elapsed(); });
+
+            redraw = RATES == SYMMETRIC_RATES && state.now < INSTANT;
+            if (rarely(crowded | was_in_burst | redraw)) {
+                if (crowded) rebase = reschedule_precisely(pending.row);
+                limit = limit_now();
+                next_holds &= !crowded;
+            }
+            state.draws += pending.row.length;
+            if (rarely(redraw | rebase)) break;  // these cost O(N), so the deadline is due for a look
+        }
+
+        // Instant flips cannot age the other waits, so those are drawn afresh.
+        if (redraw) {
+            clock.move_epoch();
+            redraw_all();
+        } else if (tally.logged == until_rebase) {
+            move_epoch();
+        }
+        return by_flips && state.flips + tally.logged == stop.count;
+    }
+
+    INLINE double dwell_until(const Stop& stop) const {
+        return replica.settings.by_flips ? 0 : clock.time_until(stop.time);
+    }
+    INLINE double elapsed_at(const Stop& stop) const { return replica.settings.by_flips ? clock.elapsed() : stop.time; }
+    INLINE bool is_frozen() { return heap.times[heap.earliest().site] == NEVER; }
+
+    // Waits are memoryless, so redrawing them all at the new rates is exact.
+    INLINE void begin_stage(const Stop& stop) {
+        if (replica.settings.by_flips) clock.move_epoch();
+        else clock.jump_to(stop.time);
+        rates.set_temperature(replica.stored.temperature, replica.identity.unit);
+        redraw_all();
+    }
+
+private:
+    Replica& replica;
+    Running& state;
+    System& system;
+    Tally& tally;
+    Heap heap;
+    Clock clock;
+    Rates rates;
+    Draws<Exponential> exponentials;
+
+    INLINE Halves<RowInts> waits_for(const Chunk& chunk, RowInts words) {
+        return rates.wait<ROW_LANES>(words, load<ROW_LANES>(exponentials.at(state.draws + chunk.offset)));
+    }
+
+    // Brings `now` back to 0 and schedules the row again, from the same random numbers.
+    // Says whether that took a rebase.
+    INLINE bool reschedule_precisely(Row row) {
+        system.for_row(row, [&](const Chunk& chunk) { heap.set_all_to(chunk.sites, NEVER, chunk.count); });
+        sync_lanes();
+        const bool rebase = !clock.open_burst(heap.times[heap.earliest().site]);
+        if (rebase) move_epoch();
+        sync_lanes();
+        system.for_row(row, [&](const Chunk& chunk) {
+            heap.set(chunk.sites, clock.after(waits_for(chunk, chunk.words)), chunk.count);
+        });
+        sync_lanes();
+        return rebase;
+    }
+
+    INLINE void move_epoch() {
+        clock.rebase(heap.times, system.n_sites);
+        heap.rebuild();
+    }
+
+    // Needs `now` to be 0. Lanes past the last site write into the padding.
+    INLINE void redraw_all() {
+        sync_lanes();
+        for (int first = 0; first < system.n_sites; first += WIDE) {
+            auto wait =
+                rates.wait<WIDE>(load<WIDE>(system.words + first), load<WIDE>(exponentials.at(state.draws + first)));
+            store_joined(heap.times + first, wait);
+        }
+        state.draws += system.n_sites;
+        heap.rebuild();
+    }
+};
+
+using Dynamics = WaitingTimeMethod;

@@ -1,0 +1,197 @@
+"""The cuda back end, driven through the strict stand-in for CuPy."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from cuda_emulator.stand_in import KernelFault, Misuse
+from support import IN_CI, assert_same_bits, every_measurement, method_of, random_glass
+
+import gpu_wtm as gw
+from gpu_wtm._backends import cuda as cuda_backend
+from gpu_wtm._backends.variant import Variant, variant_for
+from gpu_wtm._base import layout
+from gpu_wtm._job.job import make_job
+from gpu_wtm._measurements import PROBED
+
+GLASS = random_glass(20, 40, seed=1, samples=6)
+
+
+def run(backend="cuda", glass=GLASS, **options):
+    return gw.simulate(
+        glass, gw.WTM(0.8), flips_per_spin=6, runs=2, measure=every_measurement(6), seed=2, backend=backend, **options
+    )
+
+
+@pytest.mark.parametrize(
+    ("shape", "rule"),
+    [
+        ((10, 10, 10), "wtm"),
+        ((10, 10, 10), "metropolis-sweep"),
+        ((3, 4, 3, 5), "metropolis"),
+        ((13, 13, 13), "eo"),
+        pytest.param((42, 42, 42), "wtm", marks=IN_CI),
+    ],
+)
+def test_lattices_of_every_memory_layout_agree_with_the_cpu(shape, rule, cuda):
+    glass = gw.edwards_anderson(shape, couplings="bimodal" if rule == "metropolis" else "gaussian", seed=3)
+    options = {"flips_per_spin": [1200 / glass.n_spins], "seed": 4}
+    assert_same_bits(*(gw.simulate(glass, method_of(rule), backend=name, **options) for name in (cuda, "cpu")))
+
+
+def test_rebases_agree_with_the_cpu(cuda):
+    options = {"flips_per_spin": [230], "runs": 2, "measure": every_measurement(230), "seed": 5}
+    assert_same_bits(*(gw.simulate(GLASS[0], gw.WTM(0.1), backend=name, **options) for name in (cuda, "cpu")))
+
+
+def test_gpus_before_sm_80_take_their_own_path_to_the_minimum(use_stand_in):
+    use_stand_in(architecture=75)
+    assert_same_bits(run(), run("numpy"))
+
+
+def test_several_devices_give_the_same_bits_as_one(use_stand_in):
+    cupy = use_stand_in(devices=3)
+    expected = run(devices=[2])
+    assert {launch.device for launch in cupy.launches} == {2}
+    run()  # the first use of each device makes launches of its own
+    cupy.launches.clear()
+    assert_same_bits(run("auto"), expected)
+    assert sorted((launch.device, launch.replicas) for launch in cupy.launches) == [(0, 4), (1, 4), (2, 4)]
+    with pytest.raises(ValueError, match="no GPU 3"):
+        run(devices=[3])
+
+
+def test_out_of_device_memory_leads_to_smaller_batches(use_stand_in):
+    cupy = use_stand_in(memory=45_000, free_memory=2**30)  # as if another process took it after the question
+    assert_same_bits(run(), run("numpy"))
+    assert cupy.refusals
+    assert cupy.used == [0]
+
+
+def test_a_replica_that_cannot_fit_is_refused_by_name(use_stand_in):
+    cupy = use_stand_in()
+    run()
+    cupy.memory = 1000
+    with pytest.raises(ValueError, match="out of memory, even for one replica"):
+        run()
+
+
+def test_points_cost_no_copy_to_the_host(use_stand_in):
+    cupy = use_stand_in()
+    run()
+    downloads = []
+    for points in ([4], np.linspace(0.1, 4, 40)):
+        cupy.downloads = 0
+        gw.simulate(GLASS, gw.WTM(0.8), flips_per_spin=points, measure=PROBED, seed=6, backend="cuda")
+        downloads.append(cupy.downloads)
+    assert downloads[0] == downloads[1] > 0
+
+
+def test_launches_cut_short_resume_exactly(use_stand_in, monkeypatch):
+    cupy = use_stand_in()
+    expected = run()
+    cupy.launches.clear()
+    monkeypatch.setattr(cuda_backend, "_CYCLES_PER_SECOND", 0)
+    assert_same_bits(run(), expected)
+    assert len(cupy.launches) > 5
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "        sync_lanes();  // the next flip reads these words",
+        "        raise<0>(site, I32_MAX);\n        sync_lanes();",
+    ],
+)
+def test_removing_a_needed_syncwarp_is_caught(line, use_stand_in):
+    def without_sync(source):
+        assert source.count(line) == 1
+        return source.replace(line, line.replace("sync_lanes();", ""))
+
+    use_stand_in(edit=without_sync)
+    with pytest.raises(KernelFault, match="a __syncwarp is missing"):
+        run()
+
+
+def test_a_gpu_that_gives_other_bits_is_refused_and_auto_says_so(use_stand_in, caplog):
+    use_stand_in(edit=lambda source: source.replace("0.2402235f", "0.2402245f"))
+    with pytest.raises(ValueError, match="GPU 0 disagrees with the NumPy reference"):
+        run()
+    assert run("auto").attrs["backend"] == "cpu"
+    assert "disagrees" in caplog.text
+
+
+def test_too_little_shared_memory_is_caught(use_stand_in, monkeypatch):
+    sizes = Variant.scratch_sizes
+    monkeypatch.setattr(Variant, "scratch_sizes", lambda *each: (sizes(*each)[0] - 32, sizes(*each)[1]))
+    use_stand_in()
+    with pytest.raises(KernelFault, match="out of bounds"):
+        run()
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil", "complaint"),
+    [
+        ("queue", lambda cupy, array: cupy.asarray(array.data.astype(np.int64)), "wrong type"),
+        ("words", lambda cupy, array: 0, "wrong type"),
+        ("words", lambda cupy, array: array[::2], "not contiguous"),
+        ("times", lambda cupy, array: type(array)(cupy, array.data, device=1), "wrong device"),
+    ],
+)
+def test_a_wrong_argument_is_caught(name, spoil, complaint, use_stand_in, monkeypatch):
+    cupy, launch = use_stand_in(devices=2), cuda_backend.CudaSession.launch
+
+    def spoiled_launch(session, seconds):
+        session.arrays[name] = spoil(cupy, session.arrays[name])
+        with monkeypatch.context() as patch:
+            patch.setattr(type(session.arrays["progress"]), "set", lambda *_: None)
+            launch(session, seconds)
+
+    monkeypatch.setattr(cuda_backend.CudaSession, "launch", spoiled_launch)
+    with pytest.raises(Misuse, match=f"{name} .*{complaint}"):
+        run()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"devices": 0}, "no usable NVIDIA GPU"), ({"has_nvrtc": False}, "needs NVRTC"), (None, "not installed")],
+)
+def test_a_named_cuda_back_end_never_falls_back(options, cause, use_stand_in, monkeypatch):
+    use_stand_in(**options or {})
+    if options is None:
+        monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(ValueError, match=f"cuda back end cannot run: .*{cause}.*cuda13"):
+        run()
+    assert run("auto").attrs["backend"] == "cpu"
+
+
+def test_numpy_types_match_the_kernels_structs():
+    job = make_job(GLASS, gw.WTM(1), time=1, runs=2, measure=every_measurement(1))
+    variant = variant_for(job, "cpu")
+    structs = {name: getattr(layout, name.upper()) for name in ("Settings", "Stop", "Identity")}
+    structs |= {array.struct: array.dtype for array in job.state_arrays if array.struct}
+    assert {"Progress", "Observation", "Record"} < set(structs)
+    checks = ["#include <cstddef>", variant.source()]
+    for struct, dtype in structs.items():
+        checks.append(f"static_assert(sizeof({struct}) == {dtype.itemsize});")
+        for name, (kind, offset) in dtype.fields.items():
+            member = f"running.{name}" if struct == "Progress" and offset < dtype.fields["temperature"][1] else name
+            checks.append(f"static_assert(offsetof({struct}, {member}) == {offset});")
+            if not kind.shape:
+                checks.append(f"static_assert((decltype({struct}::{member})(0.5) != 0) == {int(kind.kind == 'f')});")
+    for number, (name, *_) in enumerate(variant.arguments):
+        checks.append(f"static_assert(offsetof(Arrays, {name}) == {8 * number});")
+    checks += [f"static_assert({kind.name} == {kind.value});" for kind in layout.StopKind]
+    command = ["g++", "-std=c++17", "-fsyntax-only", "-w", "-x", "c++", "-"]
+    done = subprocess.run(command, input="\n".join(checks), text=True, capture_output=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_shared_memory_stays_within_a_block_at_every_size():
+    for side in [*range(3, 60), 100, 256]:
+        glass = gw.edwards_anderson((side, side))
+        for rule in ("wtm", "metropolis", "eo"):
+            job = make_job(glass, method_of(rule), flips_per_spin=1)
+            variant = variant_for(job, "cuda")
+            assert 4 * 4 * variant.scratch_sizes(job)[0] <= 48 * 1024, variant.constants

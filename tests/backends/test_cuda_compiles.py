@@ -1,0 +1,61 @@
+"""NVRTC compiles the kernels for real GPUs, without spills. It needs CuPy and NVRTC, but no driver."""
+
+import itertools
+import os
+
+import pytest
+from support import IN_CI, RULES, method_of, random_glass
+
+import gpu_wtm as gw
+from benchmarks.gpu_code import resident_replicas
+from benchmarks.nvrtc import compile_variant
+from gpu_wtm._backends.variant import variant_for
+from gpu_wtm._job.job import make_job
+from gpu_wtm._measurements import PROBED
+
+ARCHITECTURES = (75, 80, 86, 90, 120)
+# One for each way of finding neighbours and of laying out memory.
+GLASSES = {
+    "L=10": lambda: gw.edwards_anderson((10,) * 3),
+    "L=32": lambda: gw.edwards_anderson((32,) * 3),
+    "irregular": lambda: random_glass(40, 80, seed=1),
+    "L=4": lambda: gw.edwards_anderson((4,) * 3),
+    "L=12": lambda: gw.edwards_anderson((12,) * 3),
+    "L=48": lambda: gw.edwards_anderson((48,) * 3),
+    "regular": lambda: gw.SpinGlass((cube := gw.edwards_anderson((6,) * 4)).edges, cube.couplings),
+    "large irregular": lambda: gw.edwards_anderson((1100, 1100), periodic=False),
+}
+
+
+@pytest.fixture(autouse=True)
+def nvrtc():
+    try:
+        from cupy.cuda import nvrtc
+
+        nvrtc.getVersion()
+    except Exception as error:
+        if os.environ.get("GPU_WTM_REQUIRE_NVRTC"):
+            raise
+        pytest.skip(f"CuPy with NVRTC is not installed: {error}")
+
+
+def cases():
+    """Every rule meets every architecture in CI; validation takes the whole product."""
+    for (a, rule), (b, architecture) in itertools.product(enumerate(RULES), enumerate(ARCHITECTURES)):
+        for (c, name), traced in itertools.product(enumerate(GLASSES), (False, True)):
+            in_ci = c == (a + b) % 6 and traced == b % 2
+            yield pytest.param(rule, architecture, name, traced, marks=IN_CI if in_ci else pytest.mark.validation)
+
+
+@pytest.mark.parametrize(("rule", "architecture", "glass", "traced"), list(cases()))
+def test_no_kernel_spills(rule, architecture, glass, traced):
+    job = make_job(GLASSES[glass](), method_of(rule), flips_per_spin=1, measure=PROBED * traced)
+    compiled = compile_variant(variant_for(job, "cuda"), architecture)
+    assert compiled.registers > 0
+    assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
+
+
+def test_sixteen_replicas_of_the_papers_job_are_resident():
+    job = make_job(GLASSES["L=10"](), gw.WTM(0.65), flips_per_spin=1)
+    variant = variant_for(job, "cuda")
+    assert resident_replicas(compile_variant(variant, 86).registers, 4 * variant.scratch_sizes(job)[0], 86) >= 16

@@ -1,0 +1,157 @@
+"""A trajectory depends on the seeds, the sample, the run and the method, and on nothing else."""
+
+import importlib.util
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import IN_CI, RULES, assert_same_bits, every_measurement, method_of, random_glass
+
+import gpu_wtm as gw
+from gpu_wtm._backends import compiler
+from gpu_wtm._backends.cpu import CpuBackend
+from gpu_wtm._backends.variant import variant_for
+from gpu_wtm._job.job import make_job
+from gpu_wtm._run import runner
+
+temperatures = st.sampled_from([0, 0.01, 0.1, 0.6, 2.5])
+fields = st.sampled_from([0, 0.3, -1.7])
+
+
+def schedules(values):
+    steps = st.builds(lambda *each: gw.Steps(dict(zip([0, 0.7, 2], each, strict=True))), values, values, values)
+    return values | steps | st.builds(gw.GemanGeman, values) | st.builds(gw.Ramp, values, values, st.just(40))
+
+
+@pytest.mark.parametrize("rule", RULES)
+@settings(max_examples=10)
+@given(data=st.data())
+def test_all_back_ends_agree_on_random_jobs(rule, cuda, data):
+    n_spins = data.draw(st.integers(3, 70))
+    n_bonds = data.draw(st.integers(1, 3 * n_spins))
+    glass = random_glass(n_spins, n_bonds, data.draw(st.integers(0, 99)), samples=2, integer=data.draw(st.booleans()))
+    method = method_of(rule, data.draw(schedules(temperatures)), field=data.draw(schedules(fields)))
+    axis = "time" if rule.startswith("metropolis") or (rule != "eo" and data.draw(st.booleans())) else "flips_per_spin"
+    options = {
+        axis: [0, 0.7, 3],
+        "runs": 2,
+        "measure": every_measurement(3),
+        "seed": data.draw(st.integers(0, 2**63 - 1)),
+    }
+    reference = gw.simulate(glass, method, backend="numpy", **options)
+    assert_same_bits(gw.simulate(glass, method, backend="cpu", **options), reference)
+    assert_same_bits(gw.simulate(glass, method, backend=cuda, **options), reference)
+
+
+@pytest.mark.parametrize("rule", ["wtm", "wtm-symmetric", "metropolis", "metropolis-sweep", "eo"])
+def test_long_runs_agree_with_the_reference(rule):
+    """Long enough for rebases, ties in the heap, refined random numbers and doubtful Metropolis tests."""
+    glass = gw.edwards_anderson((3, 3, 4), 40, couplings="gaussian" if rule != "eo" else "bimodal", seed=1)
+    options = {"time" if rule.startswith("metropolis") else "flips_per_spin": [70], "runs": 2, "seed": 2}
+    method = method_of(rule, [0.15, 1.5])
+    assert_same_bits(*(gw.simulate(glass, method, backend=name, **options) for name in ("cpu", "numpy")))
+
+
+def test_a_three_level_heap_with_many_ties_agrees_with_the_reference(cuda):
+    """After the long first wait of a gapped system, a whole avalanche shares the high half of its times."""
+    glass = gw.edwards_anderson((13, 13, 13), couplings="ferro")
+    method = gw.WTM(0.25, field=-3.4)
+    options = {"flips_per_spin": [0.1, 0.7], "initial": 1, "seed": 3}
+    reference = gw.simulate(glass, method, backend="numpy", **options)
+    assert reference.magnetization[0, 0, 1] < 0.95
+    for name in ("cpu", cuda):
+        assert_same_bits(gw.simulate(glass, method, backend=name, **options), reference)
+
+
+@pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", pytest.param("eo", marks=IN_CI)])
+def test_high_degrees_agree(rule, cuda):
+    glass = random_glass(90, 3000, seed=4, samples=2)
+    options = {"flips_per_spin": [1.5], "runs": 2, "measure": every_measurement(1.5), "seed": 5}
+    reference = gw.simulate(glass, method_of(rule, 5), backend="numpy", **options)
+    for name in ("cpu", cuda):
+        assert_same_bits(gw.simulate(glass, method_of(rule, 5), backend=name, **options), reference)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_threads_batches_launches_slices_and_points_change_nothing(rule, monkeypatch):
+    glass, method = random_glass(30, 70, seed=6, samples=5), method_of(rule, gw.GemanGeman(3))
+    axis = "flips_per_spin" if rule in ("eo", "metropolis") else "time"
+
+    def run(glass=glass, points=(100, 400), **options):
+        return gw.simulate(
+            glass, method, **{axis: points}, runs=4, measure=every_measurement(400), seed=7, backend="cpu", **options
+        )
+
+    whole = run(threads=1)
+    assert_same_bits(run(threads=3), whole)
+    part = run(glass[2:4])
+    assert_same_bits(part, whole.sel(sample=[2, 3]).isel(record=slice(part.sizes["record"])))
+    dense = run(points=np.arange(10, 401, 10)).sel({axis: [100, 400]})
+    assert_same_bits(dense.drop_vars("mean_energy_per_spin"), whole.drop_vars("mean_energy_per_spin"))
+    monkeypatch.setattr(CpuBackend, "capacity", lambda *_: 7)
+    monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0.0002)
+    assert_same_bits(run(), whole)
+
+
+def test_the_other_entries_of_a_list_change_nothing():
+    glass, options = random_glass(20, 40, seed=8, samples=3), {"time": 30, "seed": 9, "runs": 2, "backend": "cpu"}
+    listed = gw.simulate(glass, gw.WTM([0.5, 0.8]), **options)
+    xr.testing.assert_equal(listed.sel(temperature=0.8), gw.simulate(glass, gw.WTM(0.8), **options))
+    fields = gw.simulate(glass, gw.WTM(0.8, field=[50, gw.Steps({0: 0.1})]), **options)
+    alone = gw.simulate(glass, gw.WTM(0.8, field=0.1), **options)
+    xr.testing.assert_equal(fields.isel(schedule=1, drop=True), alone.drop_vars("field"))
+
+
+def test_seeds_runs_and_settings_share_nothing():
+    glass = gw.edwards_anderson((4, 4, 4), 3, seed=1)
+    results = [gw.simulate(glass, gw.WTM([1, 2]), time=[0], runs=3, seed=seed, backend="numpy") for seed in (1, 2)]
+    assert len(np.unique(np.reshape([result.spins for result in results], (-1, 64)), axis=0)) == 36
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo"])
+def test_the_kernels_build_for_arm(rule, tmp_path):
+    pytest.importorskip("ziglang")
+    source = variant_for(make_job(gw.edwards_anderson((4, 4, 4)), method_of(rule), flips_per_spin=1), "cpu").source()
+    (tmp_path / "kernels.cpp").write_text(source)
+    command = [
+        sys.executable,
+        "-m",
+        "ziglang",
+        "cc",
+        "-target",
+        "aarch64-linux-gnu",
+        *compiler.FLAGS,
+        "-c",
+        "kernels.cpp",
+    ]
+    done = subprocess.run([*command, "-o", "kernels.o"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+BUILDS = {
+    "avx2": {"GPU_WTM_CPU_FLAGS": "-march=haswell"},
+    "sse2": {"GPU_WTM_CPU_FLAGS": "-march=x86-64"},
+    "zig": {"CXX": f"{sys.executable} -m ziglang cc", "GPU_WTM_CPU_FLAGS": "-march=native"},
+}
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
+@pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo"])
+@pytest.mark.parametrize("build", [pytest.param(each, marks=IN_CI) for each in BUILDS])
+def test_instruction_sets_and_compilers_change_nothing(build, rule, monkeypatch):
+    if build == "avx2" and "avx2" not in compiler.processor().get("flags", ""):
+        pytest.skip("this processor lacks AVX2")
+    if build == "zig" and not importlib.util.find_spec("ziglang"):
+        pytest.skip("the extra 'compiler' is not installed")
+    glass, method = gw.edwards_anderson((6, 6, 4), 4, seed=10), method_of(rule, [0.01, 0.2, 1])
+    options = {"time" if "sweep" in rule else "flips_per_spin": 100, "seed": 11, "backend": "cpu"}
+    native = gw.simulate(glass, method, **options)
+    for name, value in BUILDS[build].items():
+        monkeypatch.setenv(name, value)
+    assert_same_bits(gw.simulate(glass, method, **options), native)

@@ -1,0 +1,149 @@
+import json
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from support import assert_same_bits, every_measurement
+
+import gpu_wtm as gw
+from gpu_wtm._backends import verify
+from gpu_wtm._cli.report import with_error
+from gpu_wtm._run import timing
+
+SMALL = "run --size 4 --samples 4 --flips-per-spin 10 --seed 1"
+
+
+def test_run_prints_and_writes_what_simulate_gives(command):
+    status, output, errors = command(f"{SMALL} --temperature 0.5,geman-geman:3 --field steps:0=0.1:5=0 --out run.nc")
+    method = gw.WTM([0.5, gw.GemanGeman(3)], field=gw.Steps({0: 0.1, 5: 0}))
+    expected = gw.simulate(gw.edwards_anderson((4, 4, 4), 4, seed=1), method, flips_per_spin=10, seed=1)
+    assert (status, errors) == (0, "")
+    assert_same_bits(xr.load_dataset("run.nc"), expected)
+    best = gw.average(expected.best_energy_per_spin).isel(schedule=1, flips_per_spin=-1)
+    assert output.endswith(f"best energy per spin: {with_error(float(best['mean']), float(best['error']))}\n")
+
+
+def test_a_job_array_merges_into_the_whole(command):
+    whole = json.loads(command(f"{SMALL} --json")[1])
+    for number, samples in enumerate(("0:1", "1:4")):
+        command(f"{SMALL} --samples {samples} --out {number}.nc")
+    assert json.loads(command("merge 1.nc 0.nc --out all.nc --json")[1]) == whole
+    assert "overlap" in command("merge 1.nc all.nc --out twice.nc")[2]
+
+
+def test_instances_are_answered_in_their_own_terms(command, tmp_path):
+    (tmp_path / "square.txt").write_text("1 2 1\n2 3 2\n3 4 3\n4 1 4\n")
+    assert "best cut of all runs (maxcut): 10\n" in command("run --instance square.txt --convention maxcut --runs 3")[1]
+    output = command("solve square.txt --convention maxcut --steps 20 --seed 1")[1]
+    assert "best cut: 10\n" in output
+    assert output.splitlines()[-1] in ("1 3", "2 4")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run --temperature -1", "must not be negative"),
+        ("run --temperature warm", "--temperature takes numbers"),
+        ("run --method eo --time 5", "EO has no physical time"),
+        ("run --gamma 1.2", "--gamma is for --method eo"),
+        ("run --size 2", "periodic side of 2"),
+        ("run --samples 5:9", "needs --seed"),
+        ("run --flips-per-spin 1e12 --out missing/run.nc", "cannot write missing/run.nc"),
+        ("run --flips-per-spin 1e12 --out mine.txt", "give --force"),
+        ("run --flips-per-spin 1e12 --plot run.doc", "must end in"),
+        ("run --out a --checkpoint a", "are the same file"),
+        ("run --checkpoint mine.txt", "not a gpu_wtm checkpoint"),
+        ("run --colour red", "unrecognized arguments"),
+        ("solve mine.txt", "give a convention"),
+        ("solve absent.txt --convention physics", "No such file"),
+        ("plot mine.txt", "not a NetCDF file"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_costs_nothing(line, cause, command, tmp_path):
+    (tmp_path / "mine.txt").write_text("1 2 3\n")
+    status, output, errors = command(line)
+    assert status != 0
+    assert (output, errors.count("\n")) == ("", 1)
+    assert cause in errors
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"mine.txt": "1 2 3\n"}
+
+
+def test_a_failed_write_leaves_the_earlier_result(command, tmp_path, monkeypatch):
+    def run_out_of_room(_, path, **__):
+        path.write_bytes(b"half")
+        raise RuntimeError("NetCDF: HDF error")
+
+    (tmp_path / "run.nc").write_text("earlier")
+    with monkeypatch.context() as patch:
+        patch.setattr(xr.Dataset, "to_netcdf", run_out_of_room)
+        status, output, errors = command(f"{SMALL} --out run.nc --force")
+    assert status == 1
+    assert "best energy" in output
+    assert "is the disk full" in errors
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"run.nc": "earlier"}
+    assert command(f"{SMALL} --out run.nc --force")[0] == 0
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, gpu_wtm._cli; print({'numpy', 'xarray', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_check_tells_working_missing_and_wrong_back_ends_apart(command, use_stand_in, monkeypatch):
+    use_stand_in(devices=0)
+    jobs = list(verify.thorough_jobs())[6:7]
+    monkeypatch.setattr(verify, "thorough_jobs", lambda: jobs)
+    status, output, _ = command("check --json")
+    assert status == 0
+    assert [each["status"] for each in json.loads(output).values()] == ["works", "works", "unavailable"]
+    assert "nvidia-smi" in output
+    assert command("check --backend cuda")[0] == 1
+    use_stand_in(edit=lambda source: source.replace("0.2402235f", "0.2402245f"))
+    status, output, _ = command("check --backend cuda")
+    assert status == 1
+    assert output.startswith("cuda: WRONG")
+
+
+def test_bench_reports_every_method(command):
+    found = json.loads(command("bench --backend cpu --size 4 --seconds 0.001 --json")[1])["cpu"]
+    flips, times = (np.array(list(found[key].values())) for key in ("flips_per_second", "time_per_second"))
+    acceptance = flips / times / 64
+    np.testing.assert_allclose(acceptance[0, -1], acceptance[1, -1], rtol=0.05)
+    assert (np.diff(acceptance[0]) > 0).all()
+
+
+def test_the_crossover_is_interpolated_in_logarithms():
+    speeds = xr.DataArray([[8, 4, 1], [1, 2, 2]], {"rival": ["WTM", "Metropolis"], "temperature": [0.1, 0.2, 0.8]})
+    lead = timing.lead_over(speeds.to_dataset(name="time_per_second"), "Metropolis")
+    assert timing.crossover(lead) == pytest.approx(0.4)
+    assert timing.crossover(lead[:2]) is None
+
+
+@pytest.mark.validation
+@pytest.mark.ci
+def test_paper_makes_a_single_figure(command, tmp_path):
+    status, output, _ = command("paper --quick --figures 2 --out here")
+    assert status == 0
+    assert output == (tmp_path / "here" / "table.md").read_text(encoding="utf-8")
+    assert float(output.splitlines()[2].split("|")[-2]) < 0.2
+    assert plt.imread("here/figure2.png").std() > 0
+    assert "--force" in command("paper --quick --figures 2 --out here")[2]
+
+
+def test_plots_show_the_averages_with_bands_and_labels(command):
+    glass = gw.edwards_anderson((4, 4, 4), 5, seed=1)
+    result = gw.simulate(glass, gw.WTM([0.8, 1.2], field=0), time=100, runs=2, measure=every_measurement(100), seed=2)
+    ax = plt.subplots()[1]
+    assert gw.plot.energy(result, ax) is ax
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), result.energy_per_spin[1].mean(["sample", "run"]))
+    q, density = gw.plot.overlap_distribution(result, bins=13).lines[0].get_data()
+    assert density.sum() * (q[1] - q[0]) == pytest.approx(1)
+    axes = [*gw.plot.summary(result).axes, gw.plot.equilibration(result), gw.plot.acceptance_rate(result)]
+    assert len(axes) == 10
+    assert all(ax.get_xlabel() and ax.get_ylabel() and ax.collections for ax in axes)
+    plt.close("all")
+    assert command(f"{SMALL} --out run.nc --plot")[0] == command("plot run.nc --out again.png")[0] == 0
+    np.testing.assert_array_equal(plt.imread("run.png"), plt.imread("again.png"))
