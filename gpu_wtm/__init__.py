@@ -10,16 +10,19 @@ from ._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import plot as plot
-    from ._analysis.merge import merge as merge
+    from ._analysis.joins import join as join
+    from ._analysis.joins import merge as merge
     from ._analysis.observables import acceptance_rate as acceptance_rate
     from ._analysis.observables import binder_ratio as binder_ratio
     from ._analysis.observables import equilibration as equilibration
     from ._analysis.observables import specific_heat as specific_heat
     from ._analysis.observables import spin_glass_susceptibility as spin_glass_susceptibility
+    from ._analysis.results import glass_of as glass_of
     from ._analysis.statistics import average as average
     from ._analysis.statistics import jackknife as jackknife
     from ._analysis.statistics import optimal_parameter as optimal_parameter
     from ._analysis.statistics import paired_difference as paired_difference
+    from ._base.notices import ThermalWarning as ThermalWarning
     from ._instances import read_instance as read_instance
     from ._instances import write_instance as write_instance
     from ._measurements import Autocorrelation as Autocorrelation
@@ -30,11 +33,11 @@ if TYPE_CHECKING:
     from ._methods import EO as EO
     from ._methods import WTM as WTM
     from ._methods import Metropolis as Metropolis
-    from ._methods.schedules import GemanGeman as GemanGeman
-    from ._methods.schedules import Ramp as Ramp
-    from ._methods.schedules import Steps as Steps
     from ._model.glass import SpinGlass as SpinGlass
     from ._model.lattice import edwards_anderson as edwards_anderson
+    from ._model.schedules import GemanGeman as GemanGeman
+    from ._model.schedules import Ramp as Ramp
+    from ._model.schedules import Steps as Steps
     from ._run.simulate import partial_result as partial_result
     from ._run.simulate import simulate as simulate
     from ._search.solve import Solution as Solution
@@ -47,10 +50,12 @@ _HOMES = {
         "_instances": "read_instance write_instance",
         "_model.lattice": "edwards_anderson",
         "_measurements": "Autocorrelation EnergyHistogram Overlap Records Snapshots",
-        "_analysis.merge": "merge",
+        "_analysis.joins": "join merge",
+        "_analysis.results": "glass_of",
+        "_base.notices": "ThermalWarning",
         "_methods": "EO Metropolis WTM",
         "_analysis.observables": "acceptance_rate binder_ratio equilibration specific_heat spin_glass_susceptibility",
-        "_methods.schedules": "GemanGeman Ramp Steps",
+        "_model.schedules": "GemanGeman Ramp Steps",
         "_run.simulate": "partial_result simulate",
         "_search.solve": "Solution solve",
         "_analysis.statistics": "average jackknife optimal_parameter paired_difference",

@@ -1,5 +1,6 @@
 """A dimod sampler that stands in for the one in dwave-samplers. It needs the extra `dimod`."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,10 +12,11 @@ except ImportError as error:
     raise ImportError("gpu_wtm.dimod needs dimod: pip install dimod (the extra 'dimod')") from error
 
 from ._base import checks
+from ._base.notices import ThermalWarning
 from ._methods import Metropolis
-from ._methods.schedules import Steps
 from ._model.glass import SpinGlass
 from ._model.model import LARGEST_ENERGY
+from ._model.schedules import Steps
 from ._run.simulate import simulate
 from ._search.annealing import cooling, temperature_range
 
@@ -97,7 +99,9 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
                 beta_range = [float(betas[0]), float(betas[-1])]
             method = Metropolis(schedule, order="random" if randomize_order else "sweep")
             options: dict[str, Any] = {"backend": self._backend, "threads": self._threads, "progress": False}
-            result = simulate(glass, method, time=[sweeps], runs=reads, initial=initial, seed=seed, **options)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ThermalWarning)  # an anneal makes no claim to equilibrium
+                result = simulate(glass, method, time=[sweeps], runs=reads, initial=initial, seed=seed, **options)
             states = result["spins"].values[0]
         info = {"beta_range": beta_range, "beta_schedule_type": beta_schedule_type, "seed": seed}
         states = states if bqm.vartype is dimod.SPIN else (states + 1) // 2

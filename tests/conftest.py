@@ -104,3 +104,15 @@ def command(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads an instance from its content."""
+    import gpu_wtm as gw
+
+    def from_content(content, convention="physics", name="instance", **options):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return gw.read_instance(tmp_path / name, convention, **options)
+
+    return from_content

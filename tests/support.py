@@ -1,5 +1,8 @@
 """Small systems and comparisons that many tests share."""
 
+import io
+import zipfile
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -45,3 +48,15 @@ def random_glass(n_spins, n_bonds, seed, samples=1, integer=False):
 def assert_same_bits(first, second):
     xr.testing.assert_identical(*(result.assign_attrs(backend="", version="") for result in (first, second)))
     assert {name: first[name].dtype for name in first} == {name: second[name].dtype for name in second}
+
+
+def saved(save, *arrays, **named):
+    save(file := io.BytesIO(), *arrays, **named)
+    return file.getvalue()
+
+
+def zipped(members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()

@@ -1,30 +1,38 @@
 """Averages over disorder, with errors. Each function returns a Dataset with "mean" and "error"."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from .._base import checks
-
-_REPEATS = ("run", "pair")
+from .._base.notices import listing, warn
+from .facts import AXES, without_facts
+from .parts import Data, by_part, mixture_in, with_presence
+from .results import checked, fact, require
+from .units import independent_units, per_sample
 
 
 def average(values: xr.DataArray) -> xr.Dataset:
     """The mean over runs and then over samples, with its standard error across samples.
 
     With a single sample the error is across its runs, and so says nothing about other samples; the
-    attribute `error_across` tells which. A NaN among the values gives NaN.
+    attribute `error_across` tells which. A NaN among the values gives NaN. Along flips, time averages
+    are weighted by the time that each run of a sample took.
 
     >>> float(average(xr.DataArray([[1.0, 3.0], [5.0, 7.0]], dims=("sample", "run"))).error)
     2.0
     """
-    units, across = _independent_units(values)
+    return by_part(_one_variable(values), _average)
+
+
+def _average(values: xr.DataArray) -> xr.Dataset:
+    units, across = independent_units(values)
     count = units.sizes[across]
     mean = units.mean(across, skipna=False)
     error = units.std(across, ddof=1, skipna=False) / np.sqrt(count) if count > 1 else mean * np.nan
-    return _estimate(mean, error, across)
+    return estimate_of(mean, error, across)
 
 
 def jackknife(function: Callable[..., xr.DataArray], *values: xr.DataArray) -> xr.Dataset:
@@ -34,32 +42,52 @@ def jackknife(function: Callable[..., xr.DataArray], *values: xr.DataArray) -> x
     """
     if not values:
         raise TypeError("jackknife needs at least one array after the function")
-    arrays, dims = zip(*map(_independent_units, values), strict=True)
+    aligned = xr.align(*map(_one_variable, values), join="exact")
+    marks = {name: mark.variable for each in aligned for name, mark in each.coords.items() if str(name)[:4] == "has_"}
+    labels = {name: index for each in aligned for name, index in each.indexes.items()}
+
+    def on_part(part: xr.Dataset) -> xr.Dataset:
+        chosen = [each.sel({name: part[name].values for name in each.dims if name in part.dims}) for each in aligned]
+        return _jackknife(function, [each.drop_vars(marks, errors="ignore") for each in chosen])
+
+    return by_part(xr.Dataset(coords=labels | marks), on_part) if marks else _jackknife(function, aligned)
+
+
+def _jackknife(function: Callable[..., xr.DataArray], values: Sequence[xr.DataArray]) -> xr.Dataset:
+    arrays, dims = zip(*map(independent_units, values), strict=True)
     across = dims[0]
     if set(dims) != {across}:
         raise ValueError("with a single sample, the arrays of a jackknife must all be on run, or all on pair")
-    arrays = xr.align(*arrays, join="exact")
     count = arrays[0].sizes[across]
     whole = function(*(array.mean(across, skipna=False) for array in arrays))
     if count == 1:
-        return _estimate(whole, whole * np.nan, across)
+        return estimate_of(whole, whole * np.nan, across)
     left_out = function(*((array.sum(across, skipna=False) - array) / (count - 1) for array in arrays))
     bias = (count - 1) * (left_out.mean(across, skipna=False) - whole)
-    return _estimate(whole - bias, left_out.std(across, skipna=False) * np.sqrt(count - 1), across)
+    return estimate_of(whole - bias, left_out.std(across, skipna=False) * np.sqrt(count - 1), across)
 
 
 def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "best_energy_per_spin") -> xr.Dataset:
     """first - second, sample by sample, which cancels the spread that the samples have in common."""
-    for name in ("graph_digest", "couplings", "disorder_seed", "disorder_digest"):
-        if require(first, variable).attrs.get(name) != require(second, variable).attrs.get(name):
-            raise ValueError(f"the two results are not on the same glass: their {name} differs")
-    if first.attrs["axis"] != second.attrs["axis"] and {"time", "flips_per_spin"} <= {*first.dims, *second.dims}:
+    first, second = checked(first, variable), checked(second, variable)
+    if first.attrs["axis"] != second.attrs["axis"] and set(AXES) <= {*first.dims, *second.dims}:
         raise ValueError("one result runs along time and the other along flips_per_spin; select a point of each")
+    means = [by_part(each[variable], lambda part: per_sample(part).to_dataset(name="mean")) for each in (first, second)]
     try:
-        minuend, subtrahend = xr.align(per_sample(first[variable]), per_sample(second[variable]), join="exact")
+        minuend, subtrahend = xr.align(*(each["mean"] for each in means), join="exact")
+        glasses = xr.align(fact(first, "glass"), fact(second, "glass"), join="exact")
     except ValueError:
         raise ValueError("the two results must have the same samples and points; select those they share") from None
-    return average(minuend - subtrahend)
+    if (glasses[0] != glasses[1]).any():
+        one, other = (listing(map(str, np.ravel(each))) for each in glasses)
+        raise ValueError(f"the two results are not on the same glass, but on {one} and {other}")
+    if "sample" not in minuend.dims or "sample" not in subtrahend.dims:
+        raise ValueError("paired_difference takes its error across samples, so it needs the dimension 'sample'")
+    difference = minuend - subtrahend
+    for each in (first, second):
+        if "has_sample" in each.coords:
+            difference = difference.assign_coords(has_sample=fact(each, "has_sample"))
+    return average(difference)
 
 
 def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 0) -> xr.Dataset:
@@ -67,32 +95,37 @@ def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 
 
     It is the minimum of a cubic through the lowest value and up to two on each side.
     """
-    name = next((name for name in ("temperature", "gamma") if name in require(result).dims), None)
+    checks.whole_number("resamples", resamples, 2)
+    result = with_presence(require(result, "best_energy_per_spin"))
+    name = next((name for name in ("temperature", "gamma") if name in result.dims), None)
     if name is None or result.sizes[name] < 3 or result.sizes.get("sample", 1) < 2:
         raise ValueError("optimal_parameter needs a list of at least 3 temperatures or gammas, and 2 samples")
-    best = per_sample(result["best_energy_per_spin"].isel({result.attrs["axis"]: -1}, missing_dims="ignore"))
-    best = best.sortby(name).transpose("sample", name)
-    grid, table = best[name].values, best.values
-    if np.isnan(table).any():
+    optima = partial(_optima, name=name, axis=result.attrs["axis"], resamples=resamples, seed=seed)
+    return by_part(result["best_energy_per_spin"], optima)
+
+
+def _optima(best: xr.DataArray, name: str, axis: str, resamples: int, seed: int) -> xr.Dataset:
+    if mixture := mixture_in(best):
+        raise ValueError(mixture)
+    if best.sizes[name] < 3:
+        raise ValueError(f"optimal_parameter needs the same samples and points at 3 or more values of {name}")
+    best = per_sample(last_point(best, axis)).sortby(name).transpose(..., "sample", name)
+    grid, found = best[name].values, np.empty((2, *best.shape[:-2]))
+    if np.isnan(best.values).any():
         raise ValueError("some samples of this result are unfinished; leave them out with dropna('sample')")
-    if table.mean(axis=0).argmin() in (0, len(grid) - 1):
-        warnings.warn(f"the best energy is lowest at an end of the list, so widen the range of {name}", stacklevel=2)
-    generator = np.random.default_rng(seed)
-    repeats = [
-        _minimum(grid, table[generator.integers(len(table), size=len(table))].mean(axis=0))
-        for _ in range(checks.whole_number("resamples", resamples, 2))
-    ]
-    return _estimate(xr.DataArray(_minimum(grid, table.mean(axis=0))), xr.DataArray(np.std(repeats, ddof=1)), "sample")
+    if np.isin(best.values.mean(axis=-2).argmin(axis=-1), (0, len(grid) - 1)).any():
+        warn(f"the best energy is lowest at an end of the list, so widen the range of {name}")
+    for index in np.ndindex(best.shape[:-2]):
+        table, generator = best.values[index], np.random.default_rng(seed)
+        draws = (table[generator.integers(len(table), size=len(table))] for _ in range(resamples))
+        repeats = [_minimum(grid, draw.mean(axis=0)) for draw in draws]
+        found[(slice(None), *index)] = _minimum(grid, table.mean(axis=0)), np.std(repeats, ddof=1)
+    entries = best.isel({"sample": 0, name: 0}, drop=True).drop_vars(axis, errors="ignore")
+    return estimate_of(entries.copy(data=found[0]), entries.copy(data=found[1]), "sample")
 
 
-def require(result: xr.Dataset, variable: str = "flips", measurement: str = "") -> xr.Dataset:
-    """The result, if it is one and has that variable."""
-    if not isinstance(result, xr.Dataset) or "axis" not in result.attrs:
-        raise TypeError(f"expected a whole result of simulate, with its attributes, not this {type(result).__name__}")
-    if variable not in result:
-        advice = f"; simulate with measure=[{measurement}]" if measurement else ""
-        raise ValueError(f"the result has no variable {variable!r}{advice}")
-    return result
+def last_point(values: Data, axis: str) -> Data:
+    return values.isel({axis: int(values[axis].values.argmax())}) if axis in values.dims else values
 
 
 def _minimum(grid: np.ndarray, curve: np.ndarray) -> float:
@@ -104,21 +137,12 @@ def _minimum(grid: np.ndarray, curve: np.ndarray) -> float:
     return float(grid[lowest] + fine[np.polyval(np.polyfit(x, curve[near], min(3, len(x) - 1)), fine).argmin()])
 
 
-def per_sample(values: xr.DataArray) -> xr.DataArray:
-    return values.mean([name for name in _REPEATS if name in values.dims], skipna=False)
-
-
-def _independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
+def _one_variable(values: xr.DataArray) -> xr.DataArray:
     if not isinstance(values, xr.DataArray):
         raise TypeError(f"expected one variable, such as result.energy_per_spin, not a {type(values).__name__}")
-    values = values.astype(np.float64, copy=False)
-    repeats = [name for name in _REPEATS if name in values.dims]
-    if values.sizes.get("sample", 1) > 1 or ("sample" in values.dims and len(repeats) != 1):
-        return per_sample(values), "sample"
-    if len(repeats) != 1:
-        raise ValueError(f"expected a dimension 'sample' or 'run' to average over, but found {values.dims}")
-    return values.isel(sample=0, drop=True, missing_dims="ignore"), repeats[0]
+    return values
 
 
-def _estimate(mean: xr.DataArray, error: xr.DataArray, across: str) -> xr.Dataset:
-    return xr.Dataset({"mean": mean.drop_attrs(), "error": error.drop_attrs()}, attrs={"error_across": across})
+def estimate_of(mean: xr.DataArray, error: xr.DataArray, across: str) -> xr.Dataset:
+    parts = {"mean": without_facts(mean).drop_attrs(deep=False), "error": without_facts(error).drop_attrs(deep=False)}
+    return xr.Dataset(parts, attrs={"error_across": across})

@@ -54,7 +54,8 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
 def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1) -> Job:
     end = 150 / glass.n_spins
     measure = [Autocorrelation([end / 4]), *(each._trial(end) for each in probed)]  # the first takes snapshots
-    return make_job(glass, method._trial(), **{method._axes[0]: [end / 2, end]}, runs=runs, measure=measure, seed=4)
+    axis = {method._axes[0]: [end / 2, end]}
+    return make_job(glass, method._trial(), **axis, runs=runs, measure=measure, seed=4, best_since=end / 5)
 
 
 def _ring(degree: int, n_sites: int = 40) -> SpinGlass:

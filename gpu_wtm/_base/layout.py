@@ -20,6 +20,7 @@ class StopKind(IntEnum):
     SNAPSHOT = 1
     POINT = 2
     STAGE = 3
+    RESTART = 4  # of the best energy
 
 
 SETTINGS = struct(

@@ -1,4 +1,4 @@
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2
 CHECKPOINT_FORMAT = 1

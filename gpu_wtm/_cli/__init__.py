@@ -2,10 +2,12 @@
 
 import argparse
 import gc
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from .._base.version import __version__
@@ -24,6 +26,8 @@ def launch() -> NoReturn:
         sys.modules.update(dask=None, distributed=None)  # type: ignore[call-overload]
     # Importing makes many objects and no garbage, and collecting them again at exit is wasted too.
     gc.set_threshold(100_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every locale has χ
     status = main()
     gc.freeze()
     sys.exit(status)
@@ -41,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_notice
+            warnings.showwarning = partial(_show_notice, set())
             status = options.main(options) or 0
         sys.stdout.flush()
         return status
@@ -58,5 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return stop.code if isinstance(stop, SystemExit) and isinstance(stop.code, int) else 130
 
 
-def _show_notice(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"gpu-wtm: note: {message}", file=sys.stderr)
+def _show_notice(said: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in said:
+        said.add(str(message))
+        print(f"gpu-wtm: note: {message}", file=sys.stderr)

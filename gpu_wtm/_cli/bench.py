@@ -56,7 +56,10 @@ def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
     return {
         "temperature": _TEMPERATURES,
         "aged_for": length,
-        **{str(key): dict(zip(timing.RIVALS, speeds[key].values, strict=True)) for key in speeds.data_vars},
+        **{
+            key: dict(zip(timing.RIVALS, speeds[key].values, strict=True))
+            for key in ("flips_per_second", "time_per_second")
+        },
         "eo_flips_per_second": timing.speed(glass, EO(1.1), length / 20, options.seconds, **where)[0],
         "crossover": {rival: timing.crossover(lead) for rival, lead in leads.items()},
         "wtm_is_faster": {rival: timing.describe_crossover(lead) for rival, lead in leads.items()},

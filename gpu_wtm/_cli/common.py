@@ -3,9 +3,19 @@
 import argparse
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+WIDTH = 80
+INSTANCE_OPTIONS = ("convention", "maximize", "sum_repeats", "index", "layout")
+
+
+def count(word: str) -> int:
+    """A whole number, which may be spelled like 1e3."""
+    if not (number := float(word)).is_integer():
+        raise ValueError(word)
+    return int(number)
 
 
 def add_machine_options(parser: argparse.ArgumentParser, devices: bool = True) -> None:
@@ -19,18 +29,24 @@ def add_machine_options(parser: argparse.ArgumentParser, devices: bool = True) -
 def add_instance_options(group: Any) -> None:
     group.add_argument(
         "--convention",
-        choices=("physics", "dwave", "maxcut", "qubo"),
+        choices=("physics", "dwave", "maxcut", "qubo", "qubo-symmetric"),
         help="physics minimises -sum Jss - sum hs; dwave minimises +sum Jss + sum hs; maxcut maximises the cut; "
-        "qubo minimises sum Qxx",
+        "qubo minimises sum Qxx; qubo-symmetric is that with each line off the diagonal counted twice",
     )
     group.add_argument("--maximize", action="store_true", help="look for a QUBO's maximum")
     group.add_argument("--sum-repeats", action="store_true", help="add up the lines of a bond that is listed again")
+    group.add_argument("--index", type=int, metavar="K", help="which instance of a file that holds several, from 1")
+    group.add_argument(
+        "--layout",
+        choices=("list", "header", "matrix"),
+        help="where a file can be read in two ways: a bond on every line, a header and then bonds, or a dense matrix",
+    )
 
 
 def read_instance(path: str, options: argparse.Namespace) -> Any:
     from .._instances import read_instance
 
-    return read_instance(path, options.convention, maximize=options.maximize, sum_repeats=options.sum_repeats)
+    return read_instance(path, **{name: getattr(options, name) for name in INSTANCE_OPTIONS})
 
 
 def refuse_same_file(**paths: Any) -> None:
@@ -48,6 +64,19 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+
+
+def print_columns(columns: Mapping[str, Sequence[str]]) -> None:
+    """In as many tables as it takes to fit the width, each beginning with the first column."""
+    first, *others = ([title, *cells] for title, cells in columns.items())
+    tables = [[first]]
+    for column in others:
+        if len(tables[-1]) > 1 and sum(max(map(len, each)) + 2 for each in (*tables[-1], column)) - 2 > WIDTH:
+            tables.append([first])
+        tables[-1].append(column)
+    for number, table in enumerate(tables):
+        print("\n" * bool(number), end="")
+        print_table(list(zip(*table, strict=True)))
 
 
 def _plain(value: Any) -> Any:

@@ -5,17 +5,16 @@ import argparse
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("parts", nargs="+", metavar="PART", help="results of one job on different --samples")
-    parser.add_argument("--out", required=True, metavar="FILE")
+    parser.add_argument("--out", required=True, metavar="FILE", help="NetCDF, or the averages if it ends in .csv")
     parser.add_argument("--force", action="store_true", help="replace a file that exists")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._analysis.merge import merge
-    from .._base.files import check_writable, write_result
+    from .._analysis.joins import merge
+    from .._base.files import check_writable
     from . import report
 
     check_writable(options.out, options.force)
     result = merge(options.parts)
-    write_result(result, options.out, options.force)
-    (report.print_json if options.json else report.print_tables)(result)
+    report.deliver(result, options.out, options.force, options.json)

@@ -20,7 +20,7 @@ def add_method_options(parser: argparse.ArgumentParser, default: str, with_defau
     temperature, gamma = (
         f" (default: {each})" if with_defaults else "" for each in (_DEFAULT_TEMPERATURE, _DEFAULT_GAMMA)
     )
-    group.add_argument("--temperature", nargs="+", metavar="T", help=f"a number, or {_SCHEDULES}{temperature}")
+    group.add_argument("--temperature", "-T", nargs="+", metavar="T", help=f"a number, or {_SCHEDULES}{temperature}")
     group.add_argument("--gamma", nargs="+", help=f"EO's exponent{gamma}")
     group.add_argument("--rates", choices=("metropolis", "symmetric", "heat-bath"), help="of the WTM")
     group.add_argument("--order", choices=("random", "sweep"), help="of Metropolis")
@@ -52,7 +52,7 @@ def values_of(name: str, words: list[str]) -> Any:
 
 
 def _value(name: str, word: str) -> Any:
-    from .._methods.schedules import GemanGeman, Ramp, Steps
+    from .._model.schedules import GemanGeman, Ramp, Steps
 
     kind, *parts = word.split(":")
     try:

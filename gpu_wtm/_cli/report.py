@@ -1,66 +1,167 @@
 """A result's averages, for people and for programs."""
 
 import math
-from typing import Any
+import textwrap
+from collections.abc import Hashable
+from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from .._analysis.statistics import average
+from .._analysis import captions
+from .._analysis.entries import named
+from .._base.files import write_result, written_whole
 from .._model.conventions import Terms
 from .._model.glass import glass_from_terms
 from . import common
+from .averages import as_frame, averages_of
 
-_COLUMNS = {
+_TITLES = {
     "energy_per_spin": "energy per spin",
     "mean_energy_per_spin": "time average",
-    "best_energy_per_spin": "best so far",
-    "magnetization": "magnetization",
+    "best_energy_per_spin": "mean best so far",
+    "overlap_squared": "q²",
+    "connected_overlap_squared": "connected q²",
+    "n_records": "records, with the first state",
+    "weight_below": "weight below the histogram",
+    "weight_above": "weight above the histogram",
+    "spin_glass_susceptibility": "χ_SG over the second half",
+    "binder_ratio": "Binder ratio over the second half",
 }
+_OF_STATES = (
+    "energy_per_spin",
+    "magnetization",
+    "overlap",
+    "overlap_squared",
+    "link_overlap",
+    "connected_overlap_squared",
+)
+_LARGEST_IN_JSON = 10**6
 
 
-def print_json(result: xr.Dataset, terms: Terms | None = None) -> None:
-    axis = result.attrs["axis"]
-    document = {**result.attrs, "n_samples": result.sizes["sample"], axis: result[axis].values}
-    document |= {name: result[name].values for name in result["flips"].dims[:-3]}
-    for name in (*_COLUMNS, "flips", "elapsed", "frozen"):
-        estimate = average(result[name])
-        document[name] = {"mean": estimate["mean"].values, "error": estimate["error"].values}
+def deliver(result: xr.Dataset, out: str | None, force: bool, as_json: bool, terms: Terms | None = None) -> None:
+    """Writes the result, or its averages to a .csv, and prints them."""
+    is_csv, averages = bool(out) and Path(str(out)).suffix.lower() == ".csv", None
+    try:
+        if out and not is_csv:
+            write_result(result, out, force)
+        elif out:
+            averages = averages_of(result)
+            with written_whole(out, force) as draft:
+                as_frame(result, averages).to_csv(draft, index=False)
+    finally:  # the averages are worth having even if the disk is full
+        (_print_json if as_json else _print_tables)(result, averages or averages_of(result), terms)
+
+
+def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Terms | None) -> None:
+    document = {**result.attrs, "n_samples": result.sizes["sample"]}
+    for name, estimate in averages.items():
+        document |= {str(dimension): estimate[dimension].values for dimension in estimate.dims}
+        document[name] = {
+            "mean": estimate["mean"].values,
+            "error": estimate["error"].values,
+            "dims": estimate["mean"].dims,
+        }
+    for name, raw in _unaveraged(result).items():
+        document[name] = {
+            "dims": raw.dims,
+            "shape": raw.shape,
+            "values": raw.values if raw.size <= _LARGEST_IN_JSON else None,
+        }
+    document["states_are_thermal"] = result.attrs["axis"] == "time"
     if terms:
         document |= {"convention": terms.convention, "value": _best_value(result, terms)}
     common.print_json(document)
 
 
-def print_tables(result: xr.Dataset, terms: Terms | None = None) -> None:
-    attrs, axis = result.attrs, result.attrs["axis"]
-    model = f"{attrs['shape']} {attrs['couplings']}" if "shape" in attrs else f"{attrs['n_spins']} spins"
-    seeds = f"seed {attrs['seed']}" + (f", disorder seed {attrs['disorder_seed']}" if "shape" in attrs else "")
-    print(f"{model}, samples: {result.sizes['sample']}, runs: {attrs['runs']}, {seeds}, back end {attrs['backend']}")
-    other = result["elapsed"] if axis == "flips_per_spin" else result["flips"] / attrs["n_spins"]
-    columns = {title: average(result[name]) for name, title in _COLUMNS.items()}
-    if attrs["method"] != "EO":
-        columns["time" if axis == "flips_per_spin" else "flips per spin"] = average(other)
-
-    listed = result["flips"].dims[:-3]
-    for index in range(result.sizes[listed[0]] if listed else 1):
-        where = dict.fromkeys(listed, index)
-        print(f"\n{_heading(result, where)}")
-        cells = [
-            list(map(with_error, estimate["mean"].isel(where).values, estimate["error"].isel(where).values))
-            for estimate in columns.values()
-        ]
-        points = [f"{point:g}" for point in result[axis].values]
-        common.print_table([(axis.replace("_", " "), *columns), *zip(points, *cells, strict=True)])
-        print(f"best energy per spin: {cells[2][-1]}")
-        if frozen := int(result["frozen"].isel(where)[..., -1].sum()):
-            print(f"{frozen} replicas ended frozen: no spin could flip")
+def _print_tables(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Terms | None) -> None:
+    attrs, lists = result.attrs, result["flips"].dims[:-3]
+    seeds = [
+        f"{name.replace('_', ' ')} {attrs[name]}" for name in ("seed", "disorder_seed") if attrs.get(name, -1) >= 0
+    ]
+    _say(", ".join([captions.models_of(result), captions.counts_of(result), *seeds, f"back end {attrs['backend']}"]))
+    if captions.states_are_not_thermal(result):
+        _say(
+            "* Not thermal: states at a count of flips favour short-lived ones. For thermal averages give --time, or "
+            "read the time average."
+        )
+    if result.sizes["sample"] == 1 < result.sizes["run"]:
+        _say("Errors are across the runs of this one sample.")
+    if "best_since" in attrs:
+        _say(f"The best energy and the records start again at {attrs['best_since']:g}.")
+    elif (result["field_now"].max(attrs["axis"]) > result["field_now"].min(attrs["axis"])).any():
+        _say("The best energy may be from an earlier field; --best-since starts it again.")
+    if "snapshots" in result:
+        _say(f"Snapshots were taken at {result.sizes[attrs['axis']]} points; --out FILE.nc keeps them.")
+    for index in np.ndindex(result["flips"].shape[:-3]):
+        where = dict(zip(lists, index, strict=True))
+        _print_entry(result, where, {name: each.isel(where) for name, each in averages.items()})
     if terms:
-        print(f"best {terms.quantity} of all runs ({terms.convention}): {_best_value(result, terms):.12g}")
-    if result.sizes["sample"] == 1 < attrs["runs"]:
-        print("Errors are across the runs of this one sample.")
+        _say(f"best {terms.quantity} of all runs ({terms.convention}): {_best_value(result, terms):.12g}")
+
+
+def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[str, xr.Dataset]) -> None:
+    entry, axis = result.isel(where), result.attrs["axis"]
+    joined = [named(result[name], place) for name, place in where.items() if name not in result["protocol"].dims]
+    print()
+    _say(", ".join(filter(None, [captions.methods_of(entry), captions.conditions_of(entry), *joined])))
+    flips, elapsed = averages.pop("flips"), averages.pop("elapsed")
+    del averages["frozen"], averages["interval_flips"]
+    if axis == "time":
+        averages["flips per spin"] = flips / entry["n_sites"]
+    elif captions.states_are_not_thermal(entry):
+        averages["time"] = elapsed
+
+    along_the_run, lines = {axis.replace("_", " "): [f"{point:g}" for point in result[axis].values]}, []
+    for name, estimate in averages.items():
+        title = _TITLES.get(name, name.replace("_", " ")) + "*" * (
+            name in _OF_STATES and captions.states_are_not_thermal(entry)
+        )
+        if "waiting_time" in estimate.dims:
+            along_the_run |= {
+                f"C(t_w = {time:g})": _cells(estimate.sel(waiting_time=time))
+                for time in estimate["waiting_time"].values
+            }
+        elif axis in estimate.dims:
+            along_the_run[title] = _cells(estimate)
+        elif not estimate.dims:
+            lines.append(f"{title}: {_cells(estimate)[0]}")
+    common.print_columns(along_the_run)
+    if "energy_density" in averages:
+        density = averages["energy_density"].isel(energy_bin=(averages["energy_density"]["mean"] > 0).values)
+        print()
+        common.print_columns(
+            {"energy per spin": [f"{each:g}" for each in density["energy_bin"].values], "P(ε)": _cells(density)}
+        )
+    if frozen := int(entry["frozen"][..., -1].sum()):
+        lines.append(f"{frozen} replicas ended frozen: no spin could flip")
+    if result.sizes["sample"] == 1 < result.sizes["run"]:
+        lines.append(f"lowest energy per spin of all runs: {float(entry['best_energy_per_spin'][..., -1].min()):.8g}")
+    for line in [*lines, f"mean best energy per spin: {_cells(averages['best_energy_per_spin'])[-1]}"]:
+        _say(line)
+
+
+def _unaveraged(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The lists and states that were asked for."""
+    return {
+        str(name): each
+        for name, each in result.data_vars.items()
+        if {"site", "record"} & set(each.dims) and name not in ("spins", "best_spins")
+    }
+
+
+def _cells(estimate: xr.Dataset) -> list[str]:
+    return list(map(with_error, np.ravel(estimate["mean"]), np.ravel(estimate["error"])))
+
+
+def _say(text: str) -> None:
+    print(textwrap.fill(text, common.WIDTH))
 
 
 def with_error(mean: float, error: float) -> str:
     """Two digits of the error, and the mean to the same place."""
+    if math.isnan(mean):
+        return "-"
     if not error > 1e-9 * abs(mean):
         return f"{mean:.6g}"
     if not 1e-8 < error < 1e5:
@@ -69,20 +170,10 @@ def with_error(mean: float, error: float) -> str:
     return f"{mean:.{places}f} ± {error:.{places}f}"
 
 
-def _heading(result: xr.Dataset, where: dict[Any, int]) -> str:
-    names = ("temperature", "gamma", "rates", "order", "field")
-    values = {name: result.attrs[name] for name in names if name in result.attrs}
-    for dimension, index in where.items():
-        listed = next(name for name, value in values.items() if str(value).startswith("["))
-        values[listed] = result[dimension].values[index]
-    shown = [f"{name} {value}" for name, value in values.items() if name != "field" or value != 0]
-    return ", ".join([result.attrs["method"], *shown])
-
-
 def _best_value(result: xr.Dataset, terms: Terms) -> float:
     """A uniform field is no part of the instance, so with one the states themselves are needed."""
     if "best_spins" in result:
         states = result["best_spins"].values.reshape(-1, len(terms.sites))
         return terms.value(states[glass_from_terms(terms).energy(states).argmin()])
     lowest = float(result["best_energy_per_spin"].min()) * len(terms.sites)
-    return float(terms.values_of_energies(lowest)) if result.attrs.get("field", 0) == 0 else math.nan
+    return float(terms.values_of_energies(lowest)) if not captions.has_uniform_field(result) else math.nan

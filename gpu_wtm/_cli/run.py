@@ -1,27 +1,21 @@
 """Simulate an ensemble, and print its averages."""
 
 import argparse
-import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from . import common
 from .method_options import add_method_options, method_from, values_of
+from .model_options import add_model_options, glass_from
 
-_LATTICE_OPTIONS = ("size", "dimension", "couplings", "open", "samples", "disorder_seed")
+
+class _Unless(int):
+    """A default that can be told from the same number given."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    model = parser.add_argument_group("model")
-    model.add_argument("--size", metavar="L", help="the lattice's side, or its shape as in 16x16x4 (default: 10)")
-    model.add_argument("--dimension", type=int, help="default: 3")
-    model.add_argument("--couplings", choices=("gaussian", "bimodal", "ferro"), help="default: gaussian")
-    model.add_argument("--open", action="store_true", default=None, help="open boundaries instead of periodic ones")
-    model.add_argument("--samples", metavar="N|A:B", help="how many, or samples A to B - 1 of a job array (default: 1)")
-    model.add_argument("--instance", metavar="FILE", help="one sample from a file, instead of a lattice")
-    common.add_instance_options(model)
-
+    add_model_options(parser)
     method = add_method_options(parser, "wtm", with_defaults=True)
     method.add_argument("--field", nargs="+", metavar="H", help="a uniform field: a number or a schedule")
 
@@ -30,7 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     axis.add_argument("--time", nargs="+", metavar="t", help="the end, or several points, in intrinsic time")
     axis.add_argument("--flips-per-spin", nargs="+", metavar="n", help="the same in flips per spin (default: 1000)")
     run.add_argument("--final-only", action="store_true", help="measure at the end alone")
-    run.add_argument("--runs", type=int, default=1, help="on each sample (default: 1)")
+    run.add_argument("--runs", type=common.count, default=_Unless(1), help="on each sample (default: 1)")
+    run.add_argument(
+        "--initial", metavar="RESULT", help="start from its final states, by default with its lattice, samples and runs"
+    )
+    run.add_argument("--best-since", type=float, default=0, metavar="t", help="start the best energy and records again")
     run.add_argument("--seed", type=int, help="default: drawn, and recorded")
     run.add_argument("--disorder-seed", type=int, help="default: the same as --seed")
     run.add_argument("--checkpoint", metavar="PATH", help="save progress there, and resume from it")
@@ -45,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     measure.add_argument("--waiting-times", nargs="+", metavar="t", help="for the autocorrelation")
 
     output = parser.add_argument_group("output")
-    output.add_argument("--out", metavar="FILE", help="write the result as NetCDF")
+    output.add_argument(
+        "--out", metavar="FILE", help="write the result as NetCDF, or its averages if FILE ends in .csv"
+    )
     output.add_argument(
         "--plot", nargs="?", const="", metavar="FILE", help="draw it (default: beside --out, or run.png)"
     )
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._base.files import check_writable, write_result
+    from .._base.files import check_writable
     from .._model.glass import model_of
     from .._run.simulate import simulate
     from . import plot, report
@@ -69,14 +69,19 @@ def main(options: argparse.Namespace) -> None:
         check_writable(options.out, options.force)
     if picture:
         plot.check_picture(picture, options.force)
-    method, measure, axis, glass = method_from(options), _measurements(options), _axis(options), _glass(options)
+    method, measure, axis = method_from(options), _measurements(options), _axis(options)
+    earlier = _earlier_result(options.initial)
+    glass = glass_from(options, earlier)
+    runs = earlier.sizes.get("run", 1) if earlier and isinstance(options.runs, _Unless) else options.runs
 
     with ExitStack() as stack:
         result = simulate(
             glass,
             method,
             **axis,
-            runs=options.runs,
+            runs=runs,
+            initial=earlier and earlier["spins"],
+            best_since=options.best_since,
             measure=measure,
             seed=options.seed,
             backend=options.backend,
@@ -89,42 +94,23 @@ def main(options: argparse.Namespace) -> None:
             keep_spins=not options.no_spins,
         )
     try:
-        if options.out:
-            write_result(result, options.out, options.force)
-    finally:  # the averages are worth having even if the disk is full
-        (report.print_json if options.json else report.print_tables)(result, model_of(glass).terms)
-    if picture:
-        plot.draw(result, picture)
+        report.deliver(result, options.out, options.force, options.json, model_of(glass).terms)
+    finally:  # whoever has seen enough of the table still wants the picture
+        if picture:
+            plot.draw(result, picture)
 
 
-def _glass(options: argparse.Namespace) -> Any:
-    from .._base import checks
-    from .._model.lattice import edwards_anderson
+def _earlier_result(path: str | None) -> Any:
+    from .._analysis.results import opened
 
-    if options.instance:
-        if given := [name for name in _LATTICE_OPTIONS if getattr(options, name) is not None]:
-            raise ValueError(f"--{given[0].replace('_', '-')} is for a lattice; --instance is one sample, with --runs")
-        return common.read_instance(options.instance, options)
-    if options.convention or options.maximize or options.sum_repeats:
-        raise ValueError("--convention, --maximize and --sum-repeats are for --instance")
-
-    if not re.fullmatch(r"\d+([x,]\d+)*", options.size or "10"):
-        raise ValueError(f"--size takes a side such as 10 or a shape such as 16x16x4, not {options.size!r}")
-    shape = [int(side) for side in re.split("[x,]", options.size or "10")]
-    if len(shape) == 1:
-        shape *= checks.whole_number("--dimension", 3 if options.dimension is None else options.dimension, 1, 24)
-    elif options.dimension not in (None, len(shape)):
-        raise ValueError(f"--size {options.size} does not have {options.dimension} dimensions")
-
-    samples = re.fullmatch(r"(?:(\d+):)?(\d+)", options.samples or "1")
-    if not samples or int(samples[1] or 0) >= int(samples[2]):
-        raise ValueError(f"--samples takes a positive count or a range such as 1000:2000, not {options.samples!r}")
-    if samples[1] and options.seed is None:
-        raise ValueError("a range of --samples needs --seed, or the parts would not belong to one job")
-    seed = options.seed if options.disorder_seed is None else options.disorder_seed
-    kind = options.couplings or "gaussian"
-    glass = edwards_anderson(shape, int(samples[2]), couplings=kind, periodic=not options.open, seed=seed)
-    return glass[int(samples[1] or 0) :]
+    if path is None:
+        return None
+    earlier = opened(path)
+    if "spins" not in earlier:
+        raise ValueError(f"{path} was written with --no-spins, so it has no states to start from")
+    if earlier.attrs.get("partial"):
+        raise ValueError(f"{path} is from an interrupted run; finish it first")
+    return earlier
 
 
 def _axis(options: argparse.Namespace) -> dict[str, Any]:

@@ -8,12 +8,12 @@ from .method_options import add_method_options, given_parameters, method_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="an 'i j J' list, or a Gset, Biq Mac, DIMACS, Matrix Market or .qubo file")
+    parser.add_argument("file", help="a list of bonds or a matrix, in any format that the manual names")
     common.add_instance_options(parser)
     budget = parser.add_mutually_exclusive_group()
     budget.add_argument("--seconds", type=float, help="how long to search (default: 5)")
     budget.add_argument("--steps", type=float, help="instead, sweeps or flips per spin in each run; reproducible")
-    parser.add_argument("--runs", type=int, help="default: 16 with --steps, else enough to fill the machine")
+    parser.add_argument("--runs", type=common.count, help="default: 16 with --steps, else enough to fill the machine")
     parser.add_argument("--seed", type=int, help="default: drawn, and reported")
     parser.add_argument("--json", action="store_true")
     add_method_options(parser, "metropolis", with_defaults=False)
@@ -32,7 +32,7 @@ def main(options: argparse.Namespace) -> None:
     passed_on = ("seconds", "steps", "runs", "seed", "backend", "threads", "devices")
     solution = solve(glass, method=method, **{name: getattr(options, name) for name in passed_on})
 
-    is_qubo = solution.convention == "qubo"
+    is_qubo = solution.convention.startswith("qubo")
     state = (solution.spins + 1) // 2 if is_qubo else solution.spins
     if options.json:
         document = {name: value for name, value in vars(solution).items() if name != "values"}
@@ -42,4 +42,4 @@ def main(options: argparse.Namespace) -> None:
     print(f"best {terms_of(glass).quantity}: {solution.value:.15g}")
     print(f"reached by {solution.hits} of {solution.runs} runs in {solution.seconds:.1f} s, seed {solution.seed}")
     chosen = " ".join(str(site) for site, value in zip(solution.sites, state, strict=True) if value == 1)
-    print(f"sites with {'x = 1' if is_qubo else 'spin +1'}:\n{textwrap.fill(chosen or 'none', 100)}")
+    print(f"sites with {'x = 1' if is_qubo else 'spin +1'}:\n{textwrap.fill(chosen or 'none', common.WIDTH)}")

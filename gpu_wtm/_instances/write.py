@@ -29,18 +29,21 @@ def write_instance(glass: SpinGlass, path: AnyPath, convention: str | None = Non
     total = n_bonds + len(with_field)
     mark = f"gpu_wtm convention: {terms.convention}{' maximize' if terms.maximize else ''}"
     edges, prefix, first = terms.edges, "", 1
+    remarks = [mark, f"offset {terms.offset!r}"] if terms.offset else [mark]
     if suffix == ".mtx":
-        lines = ["%%MatrixMarket matrix coordinate real symmetric", f"% {mark}", f"{n_sites} {n_sites} {total}"]
+        symmetry = "general" if terms.convention == "qubo" else "symmetric"  # so that other programs get xᵀQx right
+        banner = f"%%MatrixMarket matrix coordinate real {symmetry}"
+        lines = [banner, *(f"% {each}" for each in remarks), f"{n_sites} {n_sites} {total}"]
         edges = np.sort(edges, axis=1)[:, ::-1]
     elif suffix == ".qubo":
-        lines = [f"c {mark}", f"p qubo 0 {n_sites} {len(with_field)} {n_bonds}"]
+        lines = [*(f"c {each}" for each in remarks), f"p qubo 0 {n_sites} {len(with_field)} {n_bonds}"]
         edges, first = np.sort(edges, axis=1), 0
     elif suffix == ".dimacs":
-        lines, prefix = [f"c {mark}", f"p edge {n_sites} {total}"], "e "
+        lines, prefix = [*(f"c {each}" for each in remarks), f"p edge {n_sites} {total}"], "e "
     else:
-        lines = [f"# {mark}", f"{n_sites} {total}"]
+        lines = [*(f"# {each}" for each in remarks), f"{n_sites} {total}"]
     pairs = np.concatenate([np.column_stack([with_field, with_field]), edges]) + first
-    values = np.concatenate([terms.diagonal[with_field], terms.weights])
+    values = np.concatenate([terms.diagonal[with_field], terms.weights / (1 + (terms.convention == "qubo-symmetric"))])
     for (one, other), value in zip(pairs.tolist(), values.tolist(), strict=True):
         lines.append(f"{prefix}{one} {other} {repr(value).removesuffix('.0')}")
 

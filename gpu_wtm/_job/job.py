@@ -33,6 +33,7 @@ class Job:
     measurements: tuple[Measurement, ...]
     seed: int
     keep_spins: bool
+    best_since: float
 
     @cached_property
     def settings(self) -> list[Setting]:
@@ -81,6 +82,7 @@ class Job:
             for position in needs.marks
         ]
         marks += [Stop(position, StopKind.SNAPSHOT, slot) for slot, position in enumerate(self.states_kept_at)]
+        marks += [Stop(self.best_since, StopKind.RESTART, 0)] if self.best_since else []
         return [plan_stops(setting, self.points, marks, self.steps_per_unit) for setting in self.settings]
 
     @cached_property
@@ -157,6 +159,7 @@ def make_job(
     measure: Any = (),
     seed: Any = None,
     keep_spins: Any = True,
+    best_since: Any = 0,
 ) -> Job:
     model = model_of(glass)
     if not isinstance(method, Method):
@@ -181,13 +184,17 @@ def make_job(
         measurements=_checked_measurements(measure),
         seed=checks.seed_or_drawn(seed),
         keep_spins=bool(keep_spins),
+        best_since=checks.real_number("best_since", best_since, least=0),
     )
-    checks.whole_number("runs times the length of the method's list", job.replicas_per_sample)
+    checks.whole_number("runs times the lengths of the method's lists", job.replicas_per_sample)
     if (steps := job.points[-1] * job.steps_per_unit) > MOST_STEPS:
         advice = "" if job.by_flips else "; the WTM reaches far longer times"
         raise ValueError(
             f"{axis}={job.points[-1]:g} takes {steps:.2g} steps a replica, past the limit of {MOST_STEPS:.2g}{advice}"
         )
+    since, end = job.best_since, job.points[-1]
+    if since and job.outline.leaves_nothing_after(since):
+        raise ValueError(f"best_since={since:g} must be before the end of the run, {end:g}")
     if job.replicas_per_sample % job.group_size:  # this is also where each measurement checks the job
         raise ValueError(f"runs must be a multiple of {job.group_size} for these measurements, not {runs}")
     return job

@@ -8,7 +8,7 @@ import numpy as np
 from .._base import checks
 from .._base.layout import STOP, StopKind
 from .._methods.base import Setting
-from .._methods.schedules import as_schedule
+from .._model.schedules import as_schedule
 
 LONGEST_TIME = 1e250
 MOST_STEPS = 2.0**52  # a double still counts these one by one

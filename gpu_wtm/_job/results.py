@@ -46,6 +46,8 @@ class Results:
     def dataset(self, backend: str, partial: bool) -> xr.Dataset:
         import xarray as xr
 
+        from .._analysis.facts import with_facts
+
         job, lists = self.job, self.job.method._lists()
         coordinates: dict[str, Any] = {name: value for name, value in vars(job.method).items() if type(value) is float}
         coordinates |= lists
@@ -74,27 +76,25 @@ class Results:
             "version": __version__,
             "format_version": RESULT_FORMAT,
         }
-        return xr.Dataset(variables, coordinates, attributes)
+        result = xr.Dataset(variables, coordinates, attributes)
+        return with_facts(result, job.model.disorder.traits(), job.steps_per_unit, has_every_point=True)
 
 
 def describe(job: Job) -> dict[str, Any]:
     """Every parameter, in types that NetCDF gives back unchanged."""
-    graph = job.model.graph
     parameters = {
         name: repr(list(value)) if isinstance(value, tuple) else value if type(value) in (float, str) else repr(value)
         for name, value in vars(job.method).items()
     }
     return {
-        **job.model.disorder.attributes(),
-        "n_spins": graph.n_sites,
-        "n_bonds": graph.n_bonds,
-        "graph_digest": graph.digest,
+        **job.model.attributes(),
         "method": type(job.method).__name__,
         **parameters,
         "axis": job.axis,
         "runs": job.runs,
         "initial": "random" if job.initial is None else "given",
         "measure": repr(list(job.measurements)),
+        **({"best_since": job.best_since} if job.best_since else {}),
     }
 
 
@@ -103,6 +103,7 @@ def refuse_if_too_large(job: Job) -> None:
         name: math.prod(_shape(job, variable, variable.likely_length)) * np.dtype(variable.dtype).itemsize
         for name, variable in _variables(job).items()
     }
+    sizes["flips"] *= 2 + job.by_flips  # with interval_flips, and the coordinate duration
     total, available = sum(sizes.values()), available_bytes()
     if total <= available:
         return

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.notices import listing, warn
 from .._model.needs import Needs, Outline
 from .base import Measurement, Recorded, Variable, overlap_of
 
@@ -21,6 +22,10 @@ class Autocorrelation(Measurement):
 
     def _needs(self, outline: Outline) -> Needs:
         return Needs(states_at_points=True, states_at=self.waiting_times)
+
+    def _warn_about(self, outline: Outline) -> None:
+        if late := [f"{time:g}" for time in self.waiting_times if time > outline.points[-1]]:
+            warn(f"the waiting time {listing(late)} is past the run's end at {outline.points[-1]:g}, so its C is NaN")
 
     def _coordinates(self, outline: Outline) -> dict[str, Any]:
         return {"waiting_time": np.array(self.waiting_times)}

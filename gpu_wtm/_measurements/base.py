@@ -65,6 +65,10 @@ class Measurement(ABC):
     def _needs(self, outline: Outline) -> Needs:
         """Raises if such a job cannot be measured in this way."""
 
+    def _warn_about(self, outline: Outline) -> None:
+        """Of a job that leaves some of it empty."""
+        return
+
     def _coordinates(self, outline: Outline) -> dict[str, Any]:
         return {}
 

@@ -45,7 +45,7 @@ class EnergyHistogram(Measurement):
 
     def _needs(self, outline: Outline) -> Needs:
         start, end = self.burn_in, outline.points[-1]
-        if start >= end or (outline.steps_per_unit and round(start * outline.n_sites) == round(end * outline.n_sites)):
+        if outline.leaves_nothing_after(start):
             raise ValueError(f"burn_in={start:g} leaves nothing for the histogram of a run that ends at {end:g}")
         return Needs(
             state=(StateArray("histogram", "<f8", (len(self.edges) + 1,)),),
@@ -71,7 +71,9 @@ class EnergyHistogram(Measurement):
         return {"energy_bin": (edges[:-1] + edges[1:]) / 2, "energy_bin_width": ("energy_bin", np.diff(edges))}
 
     def _variables(self, outline: Outline) -> dict[str, Variable]:
+        duration = Variable("time or steps that the histogram covers", ("run",))
         return {
+            **({"histogram_duration": duration} if outline.axis == "flips_per_spin" else {}),
             "energy_density": Variable("probability density of the energy per spin", ("run", "energy_bin")),
             "weight_below": Variable("fraction of the time below the first edge", ("run",)),
             "weight_above": Variable("fraction of the time above the last edge", ("run",)),
@@ -83,11 +85,13 @@ class EnergyHistogram(Measurement):
         weights[last_bin] += progress["open_dwell"]
         # A frozen replica spends for ever in its last state, and one whose flips took no time has no other.
         stuck = (progress["ended"] == 1) | (weights.max(axis=1) <= 0)
+        duration = np.where(progress["ended"] == 1, np.inf, np.maximum(np.cumsum(weights, axis=1)[:, -1], 0))
         weights[stuck] = 0
         weights[last_bin] += stuck
         weights /= np.cumsum(weights, axis=1)[:, -1:]  # unlike sum, this fixes the order of additions
         weights[~recorded.reached[:, -1]] = np.nan
         return {
+            **({"histogram_duration": duration} if outline.axis == "flips_per_spin" else {}),
             "energy_density": weights[:, 1:-1] / np.diff(self.edges),
             "weight_below": weights[:, 0],
             "weight_above": weights[:, -1],

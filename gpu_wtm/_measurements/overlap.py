@@ -5,25 +5,32 @@ import numpy as np
 
 from .._base.layout import unpack_spins
 from .._model.needs import Needs, Outline
+from .._model.overlaps import connected_square
 from .base import Measurement, Recorded, Variable, overlap_of
 
 
 @dataclass(frozen=True)
 class Overlap(Measurement):
-    """`overlap` and `link_overlap` at each point, between runs 0 and 1, 2 and 3, and so on."""
+    """`overlap` and `link_overlap` at each point, between runs 0 and 1, 2 and 3, and so on.
+
+    If the runs come in fours, also `connected_overlap_squared`, whose thermal average is Σ (⟨ss⟩ - ⟨s⟩⟨s⟩)² / N².
+    """
 
     def _needs(self, outline: Outline) -> Needs:
         if outline.runs % 2:
             raise ValueError(f"Overlap compares pairs of runs, so runs must be even, not {outline.runs}")
         if not outline.graph.n_bonds:
             raise ValueError("Overlap includes the link overlap, which needs a graph with bonds")
-        return Needs(states_at_points=True, together=2)
+        return Needs(states_at_points=True, together=4 if _has_quartets(outline) else 2)
 
     def _coordinates(self, outline: Outline) -> dict[str, Any]:
-        return {"pair": np.arange(outline.runs // 2)}
+        quartets = {"quartet": np.arange(outline.runs // 4)} if _has_quartets(outline) else {}
+        return {"pair": np.arange(outline.runs // 2), **quartets}
 
     def _variables(self, outline: Outline) -> dict[str, Variable]:
+        connected = Variable("square of the connected overlap of four runs", ("quartet", outline.axis))
         return {
+            **({"connected_overlap_squared": connected} if _has_quartets(outline) else {}),
             "overlap": Variable("spin overlap", ("pair", outline.axis)),
             "link_overlap": Variable("link overlap", ("pair", outline.axis)),
         }
@@ -40,4 +47,12 @@ class Overlap(Measurement):
             by_site = unpack_spins(differences[start : start + step], outline.n_sites).T.copy()
             agreeing[start : start + step] = (by_site[first] * by_site[second]).sum(axis=0, dtype=np.int32)
         link = agreeing.reshape(spin.shape) / len(first)
-        return {"overlap": np.where(reached, spin, np.nan), "link_overlap": np.where(reached, link, np.nan)}
+        values = {"overlap": np.where(reached, spin, np.nan), "link_overlap": np.where(reached, link, np.nan)}
+        if _has_quartets(outline):
+            connected = connected_square(lambda a, b: overlap_of(states[a::4], states[b::4], outline.n_sites))
+            values["connected_overlap_squared"] = np.where(reached[::2] & reached[1::2], connected, np.nan)
+        return values
+
+
+def _has_quartets(outline: Outline) -> bool:
+    return outline.runs % 4 == 0

@@ -15,6 +15,7 @@ class RecordsProbe(Probe):
         state, energy = self.state, self.state["energy"][r]
         is_first, lower = state["best"][r] == np.iinfo(np.int64).max, energy < state["best"][r]
         state["peak"][r] = np.where(is_first, energy, np.maximum(state["peak"][r], energy))
+        state["n_records"][r[is_first]] = 0
         improved = r[lower]
         records, slots = self.arrays["records"], (improved, state["n_records"][improved])
         for name in ("energy", "peak", "flips"):
@@ -28,7 +29,8 @@ class RecordsProbe(Probe):
 class Records(Measurement):
     """Each new lowest energy, with its time, its flip count and the highest energy since the record before.
 
-    Record 0 is the initial state. A replica has `n_records` of them, padded with NaN (-1 for flips).
+    Record 0 is the initial state, or that at `best_since`.
+    A replica has `n_records` of them, padded with NaN (-1 for flips).
     """
 
     _probe = RecordsProbe

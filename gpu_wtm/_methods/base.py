@@ -11,9 +11,9 @@ import numpy as np
 from .._base import checks
 from .._base.layout import round_up, site_stride
 from .._model.graph import Graph
-from .._model.model import LARGEST_ENERGY
+from .._model.model import LARGEST_ENERGY, Model
 from .._model.needs import Needs, Outline
-from .schedules import Schedule, Steps, as_schedule
+from .._model.schedules import Schedule, Steps, as_schedule
 
 Value = float | Schedule
 Values = Value | Sequence[Value] | np.ndarray
@@ -22,7 +22,7 @@ Constants = Mapping[str, int]
 
 @dataclass(frozen=True)
 class Setting:
-    """A method at one entry of its list."""
+    """A method at one entry of its lists."""
 
     rule: str
     temperature: Value = 0.0
@@ -76,6 +76,10 @@ class Method(ABC):
     def _rules(cls) -> dict[str, Self]:
         """An example of each of its rules, by name."""
 
+    def _warn_about(self, model: Model) -> None:
+        """Of a glass on which it would mislead."""
+        return
+
     def _flips_per_block(self, graph: Graph) -> int:
         """Enough to hide the O(N) work that may end a block, and few enough to keep launches short."""
         longest_row = int(graph.rows.lengths.max())
@@ -86,7 +90,7 @@ class Method(ABC):
         lists: dict[str, list[Any]] = {}
         for name, values in vars(self).items():
             if isinstance(values, tuple) and any(isinstance(value, Schedule) for value in values):
-                lists["schedule"] = [repr(value) for value in values]
+                lists[f"{name}_schedule" if "schedule" in lists else "schedule"] = [repr(value) for value in values]
             elif isinstance(values, tuple):
                 lists[name] = list(values)
         return lists
@@ -136,7 +140,5 @@ def checked_values(name: str, values: Any, least: float) -> Any:
 
 
 def check_thermal(method: Any) -> None:
-    if is_list(method.temperature) and is_list(method.field):
-        raise ValueError("temperature and field cannot both be lists; run one job for each field")
     object.__setattr__(method, "temperature", checked_values("temperature", method.temperature, least=0))
     object.__setattr__(method, "field", checked_values("field", method.field, least=-math.inf))

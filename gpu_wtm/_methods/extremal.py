@@ -9,8 +9,8 @@ from .._base.layout import packed_size, site_stride
 from .._model.fixed_point import FixedPoint
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline, SystemTable, Table
+from .._model.schedules import Schedule
 from .base import Constants, Method, Platform, Setting, as_tuple, checked_values, memory_constants
-from .schedules import Schedule
 
 _BUCKETS, _BUCKET_GROUPS = 512, 32
 

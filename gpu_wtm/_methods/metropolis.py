@@ -6,8 +6,11 @@ import numpy as np
 
 from .._base import checks
 from .._base.layout import aligned_zeros, site_stride
+from .._base.notices import ThermalWarning, warn
 from .._model.graph import Graph
+from .._model.model import Model
 from .._model.needs import Needs, Outline, Table
+from .._model.schedules import as_schedule
 from .base import (
     TRIAL_CONDITIONS,
     Constants,
@@ -19,6 +22,7 @@ from .base import (
     memory_constants,
     thermal_settings,
 )
+from .ergodicity import find_trap
 
 ORDERS = ("random", "sweep")
 
@@ -59,6 +63,18 @@ class Metropolis(Method):
 
     def _scratch(self, n_sites: int, platform: Platform, constants: Constants) -> tuple[int, int]:
         return platform.draws + max(platform.draws, 256 + 32), 0
+
+    def _warn_about(self, model: Model) -> None:
+        """Only of settings that stay warm, since a quench is not meant to be ergodic."""
+        if self.order != "sweep":
+            return
+        warm = [each for each in self._settings() if as_schedule(each.temperature)._extremes()[-1] > 0]
+        if trap := find_trap(model, {as_schedule(each.field)._extremes()[-1] for each in warm}):
+            warn(
+                f"sweeps are not ergodic here: {trap}. Their averages are then not the equilibrium ones at any "
+                "temperature; use order='random' or the WTM",
+                ThermalWarning,
+            )
 
     def _trial(self) -> Self:
         return replace(self, **TRIAL_CONDITIONS)

@@ -16,7 +16,7 @@ class WTM(Method):
 
     A flip that costs Δ has the mean wait max(1, exp(Δ/T)) with `rates="metropolis"`, exp(Δ/2T) with
     "symmetric" and 1 + exp(Δ/T) with "heat-bath". `field` is a uniform field. Both it and
-    `temperature` take a number or a schedule, and one of them may be a list.
+    `temperature` take a number or a schedule, or a list of them.
     """
 
     temperature: Values

@@ -15,7 +15,9 @@ CONVENTIONS = {
     "dwave": "minimises +ΣJss + Σhs",
     "maxcut": "maximises the weight of the edges cut",
     "qubo": "minimises ΣQxx over x in {0, 1}",
+    "qubo-symmetric": "is qubo from one triangle of a symmetric Q, so a line off the diagonal counts twice",
 }
+QUBOS = ("qubo", "qubo-symmetric")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,9 @@ class Terms:
     maximize: bool  # of a QUBO
     sites: Sequence[Any]  # the owner's names for them
     edges: np.ndarray
-    weights: np.ndarray
+    weights: np.ndarray  # the whole of each pair's term, so twice a symmetric QUBO's entry
     diagonal: np.ndarray
+    offset: float = 0.0  # added to every value, and no part of the Hamiltonian
 
     def __post_init__(self) -> None:
         check_convention(self.convention, self.maximize)
@@ -35,7 +38,7 @@ class Terms:
 
     @property
     def quantity(self) -> str:
-        return {"maxcut": "cut", "qubo": "objective"}.get(self.convention, "energy")
+        return "objective" if self.convention in QUBOS else "cut" if self.convention == "maxcut" else "energy"
 
     @property
     def sign(self) -> int:
@@ -45,7 +48,7 @@ class Terms:
     def hamiltonian(self) -> tuple[np.ndarray, np.ndarray]:
         """Couplings and fields whose lowest energy is the best value. A QUBO's x is (1 + s) / 2."""
         couplings, fields = self.weights, self.diagonal
-        if self.convention == "qubo":
+        if self.convention in QUBOS:
             couplings = -self.sign * self.weights / 4
             fields = -self.sign * (self.diagonal / 2 + sum_at_sites(self.edges, self.weights, len(self.sites)) / 4)
         elif self.convention != "physics":
@@ -54,31 +57,31 @@ class Terms:
 
     def value(self, spins: np.ndarray) -> float:
         """From the numbers as the owner gave them, summed without rounding on the way."""
-        values = spins > 0 if self.convention == "qubo" else spins
+        values = spins > 0 if self.convention in QUBOS else spins
         first, second = values[self.edges[:, 0]], values[self.edges[:, 1]]
         if self.convention == "maxcut":
-            return math.fsum(self.weights[first != second])
-        total = math.fsum(np.concatenate([self.weights * (first * second), self.diagonal * values]))
-        return 0 - total if self.convention == "physics" else total
+            return math.fsum(np.append(self.weights[first != second], self.offset))
+        terms = np.concatenate([self.weights * (first * second), self.diagonal * values])
+        return math.fsum(np.append(-terms if self.convention == "physics" else terms, self.offset)) + 0.0
 
     def values_of_energies(self, energies: Any) -> Any:
         if self.convention == "maxcut":
-            return (self.weights.sum() - energies) / 2
-        if self.convention == "qubo":
-            return self.weights.sum() / 4 + self.diagonal.sum() / 2 + self.sign * energies
-        return energies
+            return (self.weights.sum() - energies) / 2 + self.offset
+        if self.convention in QUBOS:
+            return self.weights.sum() / 4 + self.diagonal.sum() / 2 + self.sign * energies + self.offset
+        return energies + self.offset
 
 
 def check_convention(convention: Any, maximize: bool) -> None:
     checks.one_of("convention", convention, CONVENTIONS)
-    if maximize and convention not in ("qubo", "maxcut"):
+    if maximize and convention not in (*QUBOS, "maxcut"):
         raise ValueError(f"maximize is for the convention qubo; {convention} {CONVENTIONS[convention]}")
 
 
 def terms_of_hamiltonian(edges: np.ndarray, couplings: np.ndarray, fields: np.ndarray, convention: str) -> Terms:
     """A QUBO made here lacks the constant term."""
     weights, diagonal = couplings, fields
-    if convention == "qubo":
+    if convention in QUBOS:
         weights, diagonal = -4 * couplings, 2 * (sum_at_sites(edges, couplings, len(fields)) - fields)
     elif convention in ("dwave", "maxcut"):
         weights, diagonal = 0 - couplings, 0 - fields

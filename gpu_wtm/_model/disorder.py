@@ -1,8 +1,10 @@
 """Where the couplings and fields of samples come from. Samples are addressed by their numbers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +45,13 @@ class SampleRows:
         self.values, self.numbers = np.concatenate([self.at(kept), rows])[firsts], numbers
 
 
+class Traits(NamedTuple):
+    """What some statistics must know of the disorder. NaN where that is not known."""
+
+    random_fields: float  # 1 if any site has a field of its own
+    gaussian_variance: float  # of independent Gaussian couplings with mean 0; 0 for any others
+
+
 class Disorder(ABC):
     given: tuple[SampleRows, ...] = ()  # what the seed does not settle
     seed: int = -1
@@ -57,6 +66,9 @@ class Disorder(ABC):
     @abstractmethod
     def attributes(self) -> dict[str, Any]: ...
 
+    @abstractmethod
+    def traits(self) -> Traits: ...
+
 
 class GivenDisorder(Disorder):
     def __init__(self, couplings: np.ndarray, fields: np.ndarray) -> None:
@@ -69,8 +81,37 @@ class GivenDisorder(Disorder):
         return self.given[1].at(samples)
 
     def attributes(self) -> dict[str, Any]:
-        digest = digest_of(*(rows.values.astype("<f8", copy=False) for rows in self.given))
-        return {"model": "given", "disorder_seed": self.seed, "disorder_digest": digest}
+        return {"model": "given", "disorder_seed": self.seed, "disorder_digest": self._digest}
+
+    def traits(self) -> Traits:
+        return Traits(float(self.given[1].values.any()), _gaussian_variance(self.given[0].values))
+
+    @cached_property
+    def _digest(self) -> str:
+        return digest_of(*(rows.values.astype("<f8", copy=False) for rows in self.given))
+
+
+def _gaussian_variance(couplings: np.ndarray) -> float:
+    """Judged by moments, at five standard errors. It is 1 if the couplings allow that."""
+    some = couplings[: max(2, 2**20 // max(couplings.shape[1], 1)), : 2**20]
+    if not some.size or not (scale := np.abs(some).max()):
+        return 0.0
+    variance = float(np.mean((some / scale) ** 2))
+    x = some / scale / math.sqrt(variance)
+    squares = x * x
+    # Each has the mean 0 and about the variance 1. The last three see bonds or samples of unlike kinds.
+    scores = [
+        x,
+        (np.abs(x) - math.sqrt(2 / math.pi)) / math.sqrt(1 - 3 / math.pi),
+        (squares * squares - 3) / math.sqrt(24),
+        x[1:] * x[:-1],
+        (squares[1:] - 1) * (squares[:-1] - 1) / 2,
+        (squares[:, 1:] - 1) * (squares[:, :-1] - 1) / 2,
+    ]
+    if any(abs(score.sum()) > 5 * math.sqrt(score.size) for score in scores) or np.ptp(np.abs(x)) == 0:
+        return 0.0
+    variance *= scale**2
+    return 1.0 if abs(variance - 1) < 4 * math.sqrt(2 / some.size) * min(variance, 1) else variance
 
 
 def chunks_of(count: int, values_each: int) -> Iterator[slice]:

@@ -1,10 +1,10 @@
 """Couplings and fields as integers, so that local fields and energies never drift."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.notices import warn
 from .graph import Rows
 from .model import Model
 
@@ -62,10 +62,9 @@ def warn_if_range_is_too_wide(model: Model, largest_field: float) -> None:
         units = to_fixed_point(rows, couplings, fields, largest_field).units[:, None]
         for index in np.flatnonzero(_are_spoiled(sizes, np.abs(np.rint(sizes / units) * units - sizes)))[:1]:
             present = sizes[index][sizes[index] > 0]
-            warnings.warn(
+            warn(
                 f"the couplings and fields of sample {samples[index]} range from {present.min():.3g} to "
                 f"{present.max():.3g}, too wide to hold: the dynamics sees them rounded to multiples of "
                 f"{units[index, 0]:.3g}. Energies at the points use the values as given.",
-                stacklevel=3,
             )
             return

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .conventions import Terms, terms_of_hamiltonian
+from .conventions import QUBOS, Terms, terms_of_hamiltonian
 from .disorder import GivenDisorder
 from .graph import checked_graph
 from .matrices import terms_of_matrix, terms_of_networkx
@@ -44,9 +44,10 @@ class SpinGlass:
 
     @staticmethod
     def from_matrix(matrix: Any, *, convention: str = "physics", maximize: bool = False) -> "SpinGlass":
-        """From a square NumPy or SciPy sparse matrix, with the fields on its diagonal.
+        """From a square array, SciPy sparse matrix or DataFrame, with the fields on its diagonal.
 
-        It must be symmetric or triangular, and each bond counts once. A QUBO is xᵀQx, for any Q.
+        It must be symmetric, up to rounding, or triangular, and each bond counts once. A QUBO is xᵀQx, for
+        any Q. A DataFrame's columns are matched to its rows by their labels, which become the sites' names.
         """
         return glass_from_terms(terms_of_matrix(matrix, convention, maximize))
 
@@ -120,6 +121,7 @@ class SpinGlass:
         return np.moveaxis(self._model.energies(np.moveaxis(states, axis, 0)), 0, axis)
 
     def _labelled_energy(self, spins: Any) -> Any:
+        spins = without_padding(spins)
         if "site" not in spins.dims or spins.sizes["site"] != self.n_spins:
             raise ValueError(f"spins must have a dimension 'site' of length {self.n_spins}")
         if "sample" not in spins.coords:
@@ -134,6 +136,13 @@ class SpinGlass:
         labelled = ordered.isel(site=0, drop=True).copy(data=energies).rename("energy").drop_attrs()
         labelled = labelled if "sample" in spins.dims else labelled.squeeze("sample")
         return labelled.transpose(*(name for name in spins.dims if name != "site"))
+
+
+def without_padding(spins: Any) -> Any:
+    """A result that joins several sizes has as many sites as the largest."""
+    if "n_sites" in spins.coords and "site" in spins.dims:
+        return spins.isel(site=slice(int(spins["n_sites"].max())))
+    return spins
 
 
 def model_of(glass: Any) -> Model:
@@ -162,6 +171,8 @@ def terms_of(glass: Any, convention: str | None = None) -> Terms:
         raise ValueError(f"an instance is one sample, but this glass has {glass.n_samples}; choose one, as in glass[0]")
     if terms and convention in (None, terms.convention):
         return terms
+    if terms and convention in QUBOS and terms.convention in QUBOS:
+        return dataclasses.replace(terms, convention=convention)
     return terms_of_hamiltonian(glass.edges, glass.couplings[0], glass.fields[0], convention or "physics")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import checks, portable
 from .._base.random import Stream, leading_numbers
-from .disorder import Disorder, Samples, chunks_of
+from .disorder import Disorder, Samples, Traits, chunks_of
 from .glass import SpinGlass, glass_from_model
 from .graph import MAX_BONDS, MAX_SPINS, Graph
 from .model import Model
@@ -112,6 +112,9 @@ class LatticeDisorder(Disorder):
 
     def fields(self, samples: Samples) -> np.ndarray:
         return np.broadcast_to(0.0, (len(samples), self.lattice.n_sites))
+
+    def traits(self) -> Traits:
+        return Traits(0.0, float(self.kind == "gaussian"))
 
     def attributes(self) -> dict[str, Any]:
         return {

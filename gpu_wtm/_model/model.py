@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,15 @@ class Model:
     disorder: Disorder
     samples: range
     terms: Terms | None = None  # the problem as its owner wrote it, if it came in a convention
+
+    def attributes(self) -> dict[str, Any]:
+        graph = self.graph
+        return {
+            **self.disorder.attributes(),
+            "n_spins": graph.n_sites,
+            "n_bonds": graph.n_bonds,
+            "graph_digest": graph.digest,
+        }
 
     def chunks(self) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
         """Sample numbers with their couplings and fields, a few at a time."""

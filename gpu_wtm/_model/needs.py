@@ -29,6 +29,10 @@ class Outline:
     def n_sites(self) -> int:
         return self.graph.n_sites
 
+    def leaves_nothing_after(self, position: float) -> bool:
+        end, steps = self.points[-1], self.steps_per_unit
+        return bool(position >= end or (steps and round(position * steps) == round(end * steps)))
+
 
 @dataclass(frozen=True)
 class StateArray:

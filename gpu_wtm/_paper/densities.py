@@ -10,6 +10,11 @@ from .._methods import WTM, Method, Metropolis
 from .study import Finding, Study, panels, quoted
 
 _STYLES = {"WTM": "--", "choice b": "-", "Metropolis": ":"}
+_LEGENDS = {
+    "WTM": "WTM,\n" r"$\tau = \max(1, e^{\Delta/T})$",
+    "choice b": "WTM, choice b:\n" r"$\tau = e^{\Delta/2T}$",
+    "Metropolis": "Metropolis",
+}
 
 
 def _dynamics(temperature: float | list[float]) -> dict[str, Method]:
@@ -48,8 +53,8 @@ def long_runs(study: Study) -> Finding:
         )
     visible = results["WTM"]["energy_bin"].values[(results["WTM"]["energy_density"] > 1e-2).any(axis=(0, 1, 2)).values]
     for name, linestyle in _STYLES.items():
-        ax.plot([], [], color="black", linestyle=linestyle, label=name)
-    ax.legend(fontsize="small")
+        ax.plot([], [], color="black", linestyle=linestyle, label=_LEGENDS[name])
+    plots.place_legend(ax)
     ax.set(yscale="log", ylim=(1e-2, 300), xlim=(visible[0] - 0.02, visible[-1] + 0.02))
     ax.set_title(f"$L$ = 8, one sample, {steps:,.0f} steps")
     return Finding(figure, {name.replace(" ", "_").lower(): result for name, result in results.items()}, rows)
@@ -67,7 +72,7 @@ def short_runs(study: Study) -> Finding:
 
     figure, ax = panels(1)
     for name, result in results.items():
-        plots.histogram(result, ax, label=name, linestyle=_STYLES[name])
+        plots.histogram(result, ax, label=_LEGENDS[name], linestyle=_STYLES[name])
     ax.set_title(rf"$L$ = 8, $T$ = 0.8, {runs:,} runs of 100 steps from $\varepsilon$ = {energy:.4f}")
     means = " and ".join(quoted(average(result["mean_energy_per_spin"]).squeeze(), 4) for result in results.values())
     rows = [

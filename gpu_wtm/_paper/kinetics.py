@@ -25,6 +25,9 @@ def intrinsic_time(study: Study) -> Finding:
             plots.estimate(elapsed, "flips_per_spin", left, label=label, color=f"C{number}", linestyle=linestyle)
         metropolis = data[f"metropolis_L{side}"] = study.run(glass, Metropolis(_TEMPERATURES), time=[1000, 2000])
         plots.acceptance_rate(metropolis, right, label=f"$L$ = {side}", color="black", linestyle=linestyle, marker=".")
+    for side, linestyle in _SIDES.items():
+        left.plot([], [], color="black", linestyle=linestyle, label=f"$L$ = {side}")
+    plots.place_legend(left)
     left.set(ylabel="intrinsic time $t$", title="WTM")
     right.set(title="Metropolis, steps 1000 to 2000")
 

@@ -7,11 +7,13 @@ import numpy as np
 from .._analysis import plots
 from .._analysis.statistics import average, optimal_parameter, paired_difference
 from .._methods import EO, WTM, Method
-from .._methods.schedules import GemanGeman
+from .._model.schedules import GemanGeman
 from .._run.timing import timed
 from .study import Finding, Study, panels, quoted
 
 _PAPER_T_OPT = {5: 1.0, 6: 0.9, 8: 0.7, 10: 0.65, 12: 0.6}
+# Per spin at L = 10, from the 2,500 best-known ground states of Del Bono, Ricci-Tersenghi and Zamponi.
+_GROUND_STATE, _GROUND_STATE_SPREAD = -1.6977, 0.024
 _TEMPERATURES = [0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
 _GAMMAS_FOR_SMALL = [1.0, 1.1, 1.2, 1.3, 1.4, 1.5]
 _GAMMAS_FOR_LARGE = [1.0, 1.05, 1.1, 1.15, 1.2, 1.25, 1.3]
@@ -38,8 +40,18 @@ def three_methods(study: Study) -> Finding:
         best = average(data[name]["best_energy_per_spin"]).swap_dims(flips_per_spin="milliseconds")
         plots.estimate(best, "milliseconds", right, label=label, ylabel=left.get_ylabel())
     right.set(xscale="log", xlabel="run time per sample (ms)")
+    spread = _GROUND_STATE_SPREAD / np.sqrt(glass.n_samples)
     for ax in (left, right):
-        ax.set_ylim(-1.70, -1.58)
+        ax.axhline(
+            _GROUND_STATE,
+            color="black",
+            linestyle=":",
+            label="mean ground state,\nwith the spread of a\nmean of this many",
+        )
+        ax.axhspan(_GROUND_STATE - spread, _GROUND_STATE + spread, color="black", alpha=0.12, linewidth=0)
+        ax.set_ylim(_GROUND_STATE - spread - 0.006, -1.58)
+    left.get_legend().remove()
+    plots.place_legend(right)
     figure.suptitle(f"$L$ = 10, {glass.n_samples} samples")
 
     ends = {name: result.sel(flips_per_spin=1000) for name, result in data.items()}
@@ -82,7 +94,6 @@ def optimal_parameters(study: Study) -> Finding:
             ylabel = r"$\varepsilon_\mathrm{bsf}$ above its lowest value"
             plots.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")
     left.set(title="WTM")
-    left.legend(loc="upper center", ncols=3, fontsize="small")
-    left.margins(y=0.2)
+    left.get_legend().remove()
     right.set(title="EO")
     return Finding(figure, data, sorted(rows, key=lambda row: row[0][0]))

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from .._analysis import plots
 from .._methods import WTM
 from .._run import timing
-from .study import Finding, Study, panels
+from .study import Finding, Study, panels, quoted
 
 
 def cost_against_size(study: Study) -> Finding:
@@ -33,7 +34,7 @@ def cost_against_size(study: Study) -> Finding:
 def against_metropolis(study: Study) -> Finding:
     temperatures = [0.035, 0.1, 0.25, 0.5, 0.65, 0.8, 1.0, 1.3, 2.0]
     glass, length = study.glass(10, study.scale(32, 8)), study.scale(4000, 2000)
-    speeds = timing.race(glass, temperatures, length, study.scale(0.5, 0.15), study.scale(5, 1), **study.machine)
+    speeds = timing.race(glass, temperatures, length, study.scale(0.5, 0.06), study.scale(5, 3), **study.machine)
 
     figure, ax = panels(1)
     rows = []
@@ -42,13 +43,19 @@ def against_metropolis(study: Study) -> Finding:
         ("Metropolis (sweep)", "not studied", "not studied"),
     ):
         lead = timing.lead_over(speeds, rival)
-        ax.plot(temperatures, lead, marker="o", label=f"against {rival}")
-        measured = ", ".join(f"{value:.2g}" for value in lead.sel(temperature=[0.5, 0.25, 0.035]).values)
+        rounds = timing.lead_over(speeds, rival, "time_per_second_by_round")
+        # A median's standard error is 1.25 times a mean's.
+        error = 1.25 * rounds.std("round", ddof=1) / np.sqrt(rounds.sizes["round"])
+        ax.errorbar(temperatures, lead, error, marker="o", markersize=3, capsize=3, label=f"against {rival}")
+        estimate = xr.Dataset({"mean": lead, "error": error})
+        measured = ", ".join(quoted(estimate.sel(temperature=each), 1) for each in (0.5, 0.25, 0.035))
         rows.append((f"the WTM beats {rival}", crossing, timing.describe_crossover(lead)))
         rows.append((f"its lead over {rival} at T = 0.5, 0.25, 0.035", leads, measured))
-    ax.plot([0.035, 0.25, 0.5, 1.3], [100, 10, 3, 1], "ks", label="the paper, against its Metropolis")
+    ax.plot([0.035, 0.25, 0.5, 1.3], [100, 10, 3, 1], "ks", label="the paper, against\nits Metropolis")
     ax.axhline(1, color="grey", linewidth=0.8)
     ax.set(xscale="log", yscale="log", xlabel="temperature $T$", ylabel="the WTM's lead in simulated time per second")
-    ax.set_title(f"$L$ = 10, steps {length} to {2 * length}")
-    ax.legend()
+    ax.set_title(
+        f"$L$ = 10, steps {length} to {2 * length}: median and standard error of {speeds.sizes['round']} timings"
+    )
+    plots.place_legend(ax)
     return Finding(figure, {"speeds": speeds}, rows)

@@ -38,7 +38,7 @@ class Study:
 
 
 def panels(count: int) -> tuple[Figure, Any]:
-    return plt.subplots(1, count, figsize=(7.5 if count == 1 else 5 * count, 4), layout="constrained")
+    return plt.subplots(1, count, figsize=(8 if count == 1 else 6 * count, 4), layout="constrained")
 
 
 def quoted(estimate: xr.Dataset, places: int) -> str:

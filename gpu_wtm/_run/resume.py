@@ -26,8 +26,8 @@ def resumed_job(job: Job, saved: dict[str, Any], path: Path, seed_was_given: boo
         "" if seed_was_given else "seed",
         "disorder_seed" if disorder.seed_is_provisional else "",
     }
-    for name, value in header.items():
-        if name not in open_questions and saved.get(name) != value:
+    for name in header | saved:
+        if name not in open_questions and saved.get(name) != (value := header.get(name)):
             detail = "its graph differs"
             if name != "graph_digest":
                 detail = f"{name} is {str(saved.get(name))[:200]} there and {str(value)[:200]} here"

@@ -18,6 +18,7 @@ from .._methods import Method
 from .._model.fixed_point import warn_if_range_is_too_wide
 from .._model.glass import SpinGlass
 from .cluster import Cluster, check_client
+from .continuation import check_continuation, note_history
 from .ledger import Ledger
 from .local import run_locally
 from .progress import ProgressBar
@@ -47,6 +48,7 @@ def simulate(
     checkpoint_every: float = 60,
     devices: Sequence[int] | None = None,
     keep_spins: bool = True,
+    best_since: float = 0,
 ) -> xr.Dataset:
     """Advances every sample, run and setting of the method, and returns what was measured.
 
@@ -54,7 +56,7 @@ def simulate(
         time, flips_per_spin: the run's axis; give one. A number is the end, with five points a decade
             up to it. A sequence is the points themselves. One unit of time is N Metropolis attempts.
         runs: independent runs on each sample.
-        initial: ±1 spins that broadcast to (sample, run, site), or an earlier result's `spins`.
+        initial: ±1 spins that broadcast to (sample, run, site), or an earlier result's `spins`, matched by label.
             By default each replica starts from its own random state.
         measure: further measurements, such as `Overlap()`.
         seed: of the initial states and the dynamics. Without one, it is drawn and recorded.
@@ -65,6 +67,8 @@ def simulate(
         client: a Dask distributed client to run on.
         devices: numbers of the GPUs to use; by default all visible ones.
         keep_spins: False leaves `spins` and `best_spins` out of the result.
+        best_since: a position on the axis, such as the cut of a field, at which the best energy, the best
+            spins and the records start again.
 
     >>> import gpu_wtm as gw
     >>> glass = gw.edwards_anderson((4, 4, 4), samples=3, seed=1)
@@ -81,6 +85,7 @@ def simulate(
         measure=measure,
         seed=seed,
         keep_spins=keep_spins,
+        best_since=best_since,
     )
     _backends.check_choice(backend, threads, devices)
     save_every = checks.real_number("checkpoint_every", checkpoint_every, least=0)
@@ -88,6 +93,9 @@ def simulate(
         check_client(client, devices)
     refuse_if_too_large(job)
     warn_if_range_is_too_wide(job.model, max(setting.largest_field for setting in job.settings))
+    method._warn_about(job.model)
+    for measurement in job.measurements:
+        measurement._warn_about(job.outline)
     backends = [] if client is not None else _backends.choose(job, backend, threads, devices)
 
     with ExitStack() as stack:
@@ -98,6 +106,7 @@ def simulate(
 
             saved = Checkpoint(checkpoint, job, seed_was_given=seed is not None)
             job = stack.enter_context(closing(saved)).job
+        history = check_continuation(initial, job)
         job.model.disorder.seed_is_provisional = False
         bar = stack.enter_context(closing(ProgressBar(job.n_replicas, progress)))
         ledger = Ledger(job, saved, save_every, bar)
@@ -111,7 +120,9 @@ def simulate(
             if isinstance(error, KeyboardInterrupt):
                 error.add_note("gpu_wtm.partial_result() returns the work that was finished.")
             raise
-    return _dataset(ledger, partial=False)
+    result = _dataset(ledger, partial=False)
+    note_history(result, history)
+    return result
 
 
 def partial_result() -> xr.Dataset:

@@ -43,7 +43,10 @@ def speed(glass: SpinGlass, method: Method, length: float, seconds: float, **opt
 def race(
     glass: SpinGlass, temperatures: Sequence[float], length: float, seconds: float, rounds: int = 1, **options: Any
 ) -> xr.Dataset:
-    """The speed of each rival at each temperature, from states aged for `length`; the median of some rounds."""
+    """The speed of each rival at each temperature, from states aged for `length`.
+
+    It is the median of some rounds, and `time_per_second_by_round` has each.
+    """
     speeds = np.empty((rounds, len(RIVALS), len(temperatures), 2))
     for column, temperature in enumerate(temperatures):
         aged = simulate(glass, WTM(temperature), time=[length], seed=2, progress=False, **options)["spins"]
@@ -52,14 +55,18 @@ def race(
                 speeds[turn, row, column] = speed(glass, rival(temperature), length, seconds, initial=aged, **options)
     medians, dims = np.median(speeds, axis=0), ("rival", "temperature")
     return xr.Dataset(
-        {"flips_per_second": (dims, medians[..., 0]), "time_per_second": (dims, medians[..., 1])},
+        {
+            "flips_per_second": (dims, medians[..., 0]),
+            "time_per_second": (dims, medians[..., 1]),
+            "time_per_second_by_round": (("round", *dims), speeds[..., 1]),
+        },
         {"rival": list(RIVALS), "temperature": list(temperatures)},
     )
 
 
-def lead_over(speeds: xr.Dataset, rival: str) -> xr.DataArray:
+def lead_over(speeds: xr.Dataset, rival: str, variable: str = "time_per_second") -> xr.DataArray:
     """How many times as far the WTM gets in a second."""
-    return speeds["time_per_second"].sel(rival="WTM", drop=True) / speeds["time_per_second"].sel(rival=rival, drop=True)
+    return speeds[variable].sel(rival="WTM", drop=True) / speeds[variable].sel(rival=rival, drop=True)
 
 
 def crossover(lead: xr.DataArray) -> float | None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._methods.schedules import Steps
 from .._model.glass import SpinGlass
 from .._model.graph import sum_at_sites
+from .._model.schedules import Steps
 
 _STAGES = 100
 _QUENCH = 0.06  # the share of the run that freezes what is still loose

@@ -4,9 +4,8 @@
 #include "observe.h"
 #include "tally.h"
 
-INLINE void begin_stage(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
-    Running& state = replica.state;
-    tally.hold(dynamics.dwell_until(stop));
+// Returns the change of energy.
+INLINE i64 set_conditions(Replica& replica, const Stop& stop) {
     i64 change = 0;
     if (const i32 step = replica.fixed_point(stop.field) - replica.fixed_point(replica.stored.field)) {
         replica.system.add_field(step);
@@ -15,10 +14,23 @@ INLINE void begin_stage(Replica& replica, Tally& tally, Dynamics& dynamics, cons
     sync_lanes();
     if (is_leader()) replica.stored.temperature = stop.temperature, replica.stored.field = stop.field;
     sync_lanes();
+    return change;
+}
+
+// A new stage, or a restart of the best energy. After either, the present state may be the best.
+INLINE void begin_anew(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
+    Running& state = replica.state;
+    i64 change = 0;
+    if (stop.kind == STAGE) {
+        tally.hold(dynamics.dwell_until(stop));
+        change = set_conditions(replica, stop);
+    } else {
+        state.best = I64_MAX;
+    }
     if (state.next_stop == 0) state.reference = state.energy + change;
     tally.shift_energy(change, [&] { return dynamics.elapsed_at(stop); });
     tally.close_block();
-    dynamics.begin_stage(stop);
+    if (stop.kind == STAGE) dynamics.begin_stage(stop);
 }
 
 INLINE void run_through_stops(Replica& replica, i64 deadline) {
@@ -37,7 +49,7 @@ INLINE void run_through_stops(Replica& replica, i64 deadline) {
         const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
         tally.close_block();
         if (reached && !tally.is_full()) {
-            if (stop.kind == STAGE && !state.ended) begin_stage(replica, tally, dynamics, stop);
+            if ((stop.kind == STAGE && !state.ended) || stop.kind == RESTART) begin_anew(replica, tally, dynamics, stop);
             if (Measurements::COUNT && stop.kind == MARK) tally.probes.at_mark(stop.slot, dynamics.dwell_until(stop));
             if (stop.kind == SNAPSHOT || stop.kind == POINT) take_snapshot(replica, stop);
             if (stop.kind == POINT)

@@ -11,7 +11,7 @@
 #pragma once
 #include "../platform/types.h"
 
-enum StopKind { MARK, SNAPSHOT, POINT, STAGE };
+enum StopKind { MARK, SNAPSHOT, POINT, STAGE, RESTART };
 
 struct Settings {
     i64 slice;       // ticks that one launch may spend on a replica (GPU) or thread (CPU)

@@ -9,6 +9,7 @@ struct Probe {
     // The present state lasted for `dwell`.
     INLINE void hold(double dwell) {}
     // The energy has changed, by a flip or at a stage, and the best energy is still the old one.
+    // That is I64_MAX at the start, and where it restarts.
     template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {}
     // The present state has lasted for `dwell` already, which the next hold() will include.
     INLINE void at_mark(double dwell) {}

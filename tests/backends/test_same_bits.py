@@ -92,7 +92,8 @@ def test_threads_batches_launches_slices_and_points_change_nothing(rule, monkeyp
     part = run(glass[2:4])
     assert_same_bits(part, whole.sel(sample=[2, 3]).isel(record=slice(part.sizes["record"])))
     dense = run(points=np.arange(10, 401, 10)).sel({axis: [100, 400]})
-    assert_same_bits(dense.drop_vars("mean_energy_per_spin"), whole.drop_vars("mean_energy_per_spin"))
+    of_intervals = {"mean_energy_per_spin", "interval_flips", "interval_start", "duration"} & set(whole.variables)
+    assert_same_bits(dense.drop_vars(of_intervals), whole.drop_vars(of_intervals))
     monkeypatch.setattr(CpuBackend, "capacity", lambda *_: 7)
     monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0.0002)
     assert_same_bits(run(), whole)
@@ -104,7 +105,7 @@ def test_the_other_entries_of_a_list_change_nothing():
     xr.testing.assert_equal(listed.sel(temperature=0.8), gw.simulate(glass, gw.WTM(0.8), **options))
     fields = gw.simulate(glass, gw.WTM(0.8, field=[50, gw.Steps({0: 0.1})]), **options)
     alone = gw.simulate(glass, gw.WTM(0.8, field=0.1), **options)
-    xr.testing.assert_equal(fields.isel(schedule=1, drop=True), alone.drop_vars("field"))
+    xr.testing.assert_equal(fields.isel(schedule=1, drop=True), alone.drop_vars(["field", "protocol"]))
 
 
 def test_seeds_runs_and_settings_share_nothing():

@@ -4,6 +4,7 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support import assert_same_bits, every_measurement
@@ -23,7 +24,7 @@ def test_run_prints_and_writes_what_simulate_gives(command):
     assert (status, errors) == (0, "")
     assert_same_bits(xr.load_dataset("run.nc"), expected)
     best = gw.average(expected.best_energy_per_spin).isel(schedule=1, flips_per_spin=-1)
-    assert output.endswith(f"best energy per spin: {with_error(float(best['mean']), float(best['error']))}\n")
+    assert output.endswith(f"\nmean best energy per spin: {with_error(float(best['mean']), float(best['error']))}\n")
 
 
 def test_a_job_array_merges_into_the_whole(command):
@@ -147,3 +148,42 @@ def test_plots_show_the_averages_with_bands_and_labels(command):
     plt.close("all")
     assert command(f"{SMALL} --out run.nc --plot")[0] == command("plot run.nc --out again.png")[0] == 0
     np.testing.assert_array_equal(plt.imread("run.png"), plt.imread("again.png"))
+
+
+MEASURED = "--runs 4 --measure overlap records snapshots --histogram -2 0 8 --waiting-times 1 4 -T 2,3 --field 0 0.5"
+
+
+def test_all_that_is_measured_is_printed_and_in_the_json_and_the_csv(command):
+    line = f"run -L 4 --samples 1e1 --time 100 --seed 1 {MEASURED}"
+    status, output, _ = command(f"{line} --out run.nc")
+    result = xr.load_dataset("run.nc")
+    assert (status, result.sizes["sample"]) == (0, 10)
+    assert max(map(len, output.splitlines())) <= 80
+    for words in ("link overlap", "C(t_w = 4)", "P(ε)", "records so far", "χ_SG", "Snapshots", "T = 3, H = 0.5"):
+        assert words in output
+    document = json.loads(command(f"{line} --json --out run.csv")[1])
+    assert set(result.data_vars) - set(document) == {"spins", "best_spins"}
+    table = pd.read_csv("run.csv").dropna(subset="time").set_index(["temperature", "field", "time"])
+    expected = gw.average(result.autocorrelation.sel(waiting_time=4))
+    np.testing.assert_allclose(table["autocorrelation_4_error"], expected["error"].values.ravel())
+    np.testing.assert_allclose(np.array(document["autocorrelation"]["mean"], float)[:, :, 1], expected["mean"])
+    np.testing.assert_allclose(
+        table["records_so_far"].xs(100, level="time") + 1, result.n_records.mean(["sample", "run"]).values.ravel()
+    )
+
+
+def test_states_along_flips_are_marked_and_a_late_waiting_time_is_reported(command):
+    _, output, errors = command(f"{SMALL} --waiting-times 20")
+    assert "energy per spin*" in output
+    assert "* Not thermal" in output
+    assert "waiting time 20 is past" in errors
+    assert "*" not in command("run -L 4 --time 10")[1]
+
+
+def test_a_run_continues_on_the_glass_of_an_earlier_result(command):
+    command(f"{SMALL} --samples 2:5 --runs 2 --couplings bimodal --out first.nc")
+    assert command("run --initial first.nc --time 0 5 --seed 2 --out second.nc")[::2] == (0, "")
+    first, second = map(xr.load_dataset, ("first.nc", "second.nc"))
+    np.testing.assert_array_equal(second.energy_per_spin[..., 0], first.energy_per_spin[..., -1])
+    assert "repeat its random numbers" in command("run --initial first.nc --time 5 --seed 1")[2]
+    assert "another glass" in command("run --initial first.nc --time 5 --disorder-seed 7")[2]

@@ -1,7 +1,11 @@
 """Reading and writing instance files, matrices and graphs."""
 
+import bz2
 import gzip
+import lzma
+import pickle
 import tracemalloc
+from functools import partial
 
 import exact
 import networkx as nx
@@ -10,21 +14,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import io, sparse
+from support import saved, zipped
 
 import gpu_wtm as gw
-from gpu_wtm._instances import text as text_module
+from gpu_wtm._instances import packing
 
 CLEAN = "4 4\n1 2 0.5\n2 3 -1.25\n1 4 0.001\n3 3 2\n"
 BODY = CLEAN.partition("\n")[2]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, convention="physics", **options):
-        (tmp_path / "instance").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return gw.read_instance(tmp_path / "instance", convention, **options)
-
-    return from_content
+MATRIX = np.array([[0, 0.5, 0, 0.001], [0.5, 0, -1.25, 0], [0, -1.25, 2, 0], [0.001, 0, 0, 0]])
 
 
 def terms(glass):
@@ -51,11 +48,36 @@ SPELLINGS = {
     "tabs and decimal commas": CLEAN.replace(" ", "\t").replace(".", ","),
     "title": ("Échantillon, 3D\n\n" + CLEAN).encode("cp1252"),
     "column names": "i,j,J\n" + BODY.replace(" ", ","),
+    "two titles over names": "my graph\nmade today\nu v\n4 4\n" + BODY + "# the end\n",
     "column names under the header": "4 4\ni j J\n" + BODY,
     "comments": "# 9 9\n" + CLEAN.replace("0.5\n", "0.5  # first; or, last\n\n% 1 3 7\nc note\n"),
     "exponents": CLEAN.replace("0.001", "1.0D-3").replace("0.5", "+5E-1").replace("-1.25", "\u22121.25e0"),
     "numpy.savetxt": "".join(" ".join(f"{float(x):.18e}" for x in line.split()) + "\n" for line in CLEAN.splitlines()),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "xz": lzma.compress(CLEAN.encode()),
+    "bz2": bz2.compress(CLEAN.encode()),
+    "zip": zipped({"folder/a.txt": CLEAN, "__MACOSX/._a.txt": "junk"}),
+    "zip of a gzipped file": zipped({"a.txt.gz": gzip.compress(CLEAN.encode())}),
+    "size alone": "4\n" + BODY,
+    "OR-Library": " 1 \n" + CLEAN,
+    "weight first": "weight,source,target\n.5,1,2\n-1.25,2,3\n.001,1,4\n2,3,3",
+    "a row of units": "weight,u,v\n(K),(-),(-)\n.5,1,2\n-1.25,2,3\n.001,1,4\n2,3,3",
+    "weight between": "4 4\ni J j\n1 .5 2\n2 -1.25 3\n1 .001 4\n3 2 3",
+    "names in a comment": "# J i j\n.5 1 2\n-1.25 2 3\n.001 1 4\n2 3 3",
+    "pandas' index": ",u,v,w\n0,1,2,.5\n1,2,3,-1.25\n2,1,4,.001\n3,3,3,2",
+    "pandas' index and numbers": ",0,1,2\n0,1,2,.5\n1,2,3,-1.25\n2,1,4,.001\n3,3,3,2",
+    "a named index last": "i j J id\n1 2 .5 7\n2 3 -1.25 8\n1 4 .001 9\n3 3 2 6",
+    "networkx": "0 1 {'weight': 0.5}\n1 2 {'weight': np.float64(-1.25)}\n0 3 {'weight': 1e-3}\n2 2 {'weight': 2}",
+    "named sites": "a b .5\nb c -1.25\na d .001\nc c 2",
+    "dense": "0 .5 0 .001\n.5 0 -1.25 0\n0 -1.25 2 0\n.001 0 0 0",
+    "dense triangle under its size": "4\n0 .5 0 .001\n0 0 -1.25 0\n0 0 2 0\n0 0 0 0",
+    "dense with labels": ",d,a,b,c\na,.001,0,.5,0\nb,0,.5,0,-1.25\nc,0,0,-1.25,2\nd,0,.001,0,0",
+    "npy": saved(np.save, MATRIX),
+    "npy in Fortran's order": saved(np.save, np.asfortranarray(np.triu(MATRIX), ">f8")),
+    "npz": saved(np.savez_compressed, MATRIX),
+    "SciPy's npz": saved(sparse.save_npz, sparse.csr_array(MATRIX)),
+    "SciPy's npz of coordinates": saved(sparse.save_npz, sparse.coo_array(MATRIX)),
+    "prose": "# Scaled by 1e8, in a constant field; in this sense it is hard\n" + CLEAN,
     "DIMACS": "c graph\np edge 4 4\n" + "".join(f"e {line}\n" for line in BODY.splitlines()),
     "Matrix Market": "%%MatrixMarket matrix coordinate real symmetric\n%\n4 4 4\n2 1 .5\n3 2 -1.25\n4 1 1e-3\n3 3 2\n",
     "dense Matrix Market": "%%MatrixMarket matrix array real symmetric\n4 4\n0\n.5\n0\n.001\n0\n-1.25\n0\n2\n0\n0\n",
@@ -89,8 +111,28 @@ FAULTS = {
     "lines 1 and 2 each give the bond 2-1": "1 2 1\n2 1 -1",
     "lines 1 and 2 and 3 each give": "1 2 1\n2 1 1\n2 1 1",
     "lines 1 and 2 each give the field on site 1": "1 1 1\n1 1 1",
-    "columns must be site, site, weight": "weight,source,target\n3,1,2",
-    "line 1: the columns must be": "i,J,j\n1,3,2",
+    "columns must be site, site, weight": "p edge 2 1\nweight source target\ne 3 1 2",
+    "line 1: the columns i, j, J, h hold more": "i,j,J,h\n1,2,3,4\n2,3,1,4",
+    "2 rows of 4 numbers, which is neither": "1 1 2 3\n2 2 3 1",
+    "Or is line 1 a bond that lacks its weight": "0 1\n1 2 3",
+    "line 1 may be a bond, or the header": "9 7\n1 2\n2 3",
+    "promises 9 entries, but there are 2": "4 9\n1 2\n2 3",
+    "line 1 promises 2 instances": "2\n3 1\n1 2 1",
+    "line 2: the edge has no 'weight', though": "0 1 {'weight': 2}\n1 2 {}",
+    "line 1: the edge has 'J' but no 'weight'": "0 1 {'J': 2}",
+    "line 1: the comment sets the offset to 'ten'": "# offset: ten\n" + BODY,
+    "line 1: the comment may set an offset of 3": "# n = 4, offset = 3\n" + BODY,
+    "line 2: the offset is given as both": "# offset 1\n# offset 2\n" + BODY,
+    "the scale must be positive": "c scale : -1\n" + BODY,
+    "asks for a maximum": "# sense: max\n" + BODY,
+    "line 2: #DIV/0! is a spreadsheet's error": "weight,u,v\n#DIV/0!,1,2\n1,2,3",
+    "3 names of columns, weight, u, v, but 2": "weight,u,v\n1,2\n2,3",
+    "line 3: expected 3 cells, with the names": "source,target,weight\na,b,1\nb,2",
+    "line 1: a site's name is in an unknown code page": "é è 1\nè à 2".encode("cp1252"),
+    "those down its side are not those along its top": ",x,y\nx,0,1\nz,1,0",
+    "it is a pickle": pickle.dumps([(1, 2, 3.0)]),
+    "the xz data is truncated": lzma.compress(BODY.encode())[:-12],
+    "the only JSON that is read": '{"edges": []}',
     "line 2: '5%' is not a number": "1 2 3\n2 3 5%",
     "size line of a Matrix Market": "4 4 4\n" + BODY,
     "only real matrices": "%%MatrixMarket matrix coordinate real skew-symmetric\n2 2 1\n2 1 1",
@@ -105,9 +147,10 @@ def test_a_fault_is_named_with_its_line(message, read):
         read(FAULTS[message])
 
 
-def test_a_file_that_unpacks_past_the_limit_never_takes_the_memory(read, monkeypatch):
-    monkeypatch.setattr(text_module, "LARGEST_FILE", 2**25)
-    packed = gzip.compress(b"\n" * 2**20) * 100
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, partial(lzma.compress, preset=0), None])
+def test_a_file_that_unpacks_past_the_limit_never_takes_the_memory(pack, read, monkeypatch):
+    monkeypatch.setattr(packing, "LARGEST_FILE", 2**25)
+    packed = pack(b"\n" * 2**20) * 100 if pack else zipped({"a.npy": b"\n" * 2**24, "b.npy": b"\n" * (2**24 + 1)})
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match="which is the limit"):

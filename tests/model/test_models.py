@@ -46,7 +46,7 @@ def test_a_lattice_given_as_arrays_has_the_same_trajectory(shape):
     first, second = (
         gw.simulate(each, method_of("metropolis-sweep"), time=3, seed=5, backend="numpy") for each in glasses
     )
-    assert first.equals(second)
+    assert first.reset_coords(drop=True).equals(second.reset_coords(drop=True))
     assert (np.diff(model_of(lattice).graph.colours[lattice.edges]) != 0).all()
 
 

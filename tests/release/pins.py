@@ -31,8 +31,12 @@ def interface():
             own = [each for each in vars(kind) if not each.startswith("_") or each in ("__len__", "__getitem__")]
             members[name] = sorted({*own, *(each for each in getattr(kind, "__match_args__", ()) if each[0] != "_")})
             callables |= {f"{name}.{each}": getattr(kind, each) for each in own if callable(getattr(kind, each))}
-    signatures = {name: _parameters(each) for name, each in callables.items()}
+    signatures = {name: _parameters(each) for name, each in callables.items() if not _is_warning(each)}
     return json.loads(json.dumps({"signatures": signatures, "members": members, "commands": _commands()}))
+
+
+def _is_warning(kind):
+    return inspect.isclass(kind) and issubclass(kind, Warning)
 
 
 def _parameters(function):

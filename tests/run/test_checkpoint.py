@@ -270,8 +270,11 @@ def fixture_job(rule, **options):
 
 
 @pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", "eo"])
-def test_files_of_format_1_open(rule, path, flips_made):
-    expected = read_result(FIXTURES / f"format1-{rule}.nc")
+def test_files_of_every_format_open(rule, path, flips_made):
+    stored = read_result(FIXTURES / f"format1-{rule}.nc")
+    expected = read_result(FIXTURES / f"format2-{rule}.nc")
+    xr.testing.assert_equal(expected[list(stored.data_vars)].reset_coords(drop=True), stored.reset_coords(drop=True))
+    assert expected.attrs | {"format_version": 1, "version": "0.1.0"} == stored.attrs
     shutil.copy(FIXTURES / f"format1-{rule}.ckpt", path)
     assert_same_bits(fixture_job(rule, checkpoint=path, backend="cpu"), expected)
     assert 0 < sum(flips_made) < expected.flips[..., -1].sum()

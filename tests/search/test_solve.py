@@ -26,6 +26,9 @@ PUBLIC = {
     "both_directions_L8.txt": ("physics", 512, 1408, -3432, False),
     "chimera128_001.txt": ("dwave", 128, 352, -210.9333, False),
     "planted_L12.txt": ("dwave", 144, 288, -255, True),
+    "gka1a.sparse": ("qubo", 50, 106, -3414, True),
+    "bqp50.txt": ("qubo-symmetric --maximize --index 2", 50, 120, 3702, True),
+    "labs005.qs.xz": ("qubo-symmetric", 15, 65, 2, True),
     "bqp50_1.qubo": ("qubo --maximize", 50, 108, 2098, True),
 }
 

@@ -86,6 +86,8 @@ class NumpySession:
                 state["temperature"][r] = stop["temperature"]
                 tally.begin_stage(r, change, elapsed)
                 dynamics.begin_stage(r, stop)
+            elif kind == StopKind.RESTART:
+                tally.restart_best(r, elapsed)
             elif kind == StopKind.MARK:
                 tally.at_mark(r, stop["slot"], dwell)
             elif kind == StopKind.SNAPSHOT:

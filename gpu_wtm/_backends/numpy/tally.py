@@ -34,6 +34,10 @@ class Tally:
         state["best"][r[first]] = np.iinfo(np.int64).max
         self._shift_energy(r, change, elapsed)
 
+    def restart_best(self, r: np.ndarray, elapsed: np.ndarray) -> None:
+        self.state["best"][r] = np.iinfo(np.int64).max
+        self._shift_energy(r, np.zeros(len(r), np.int64), elapsed)
+
     def _shift_energy(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
         state = self.state
         energy = state["energy"][r] = state["energy"][r] + change

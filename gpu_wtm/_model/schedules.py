@@ -1,8 +1,10 @@
 """Values that change along a run's axis. Each is simulated as a staircase that ignores the run's length."""
 
+import ast
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, get_args
 
 import numpy as np
 
@@ -92,3 +94,34 @@ Schedule = GemanGeman | Ramp | Steps
 
 def as_schedule(value: float | Schedule) -> Schedule:
     return value if isinstance(value, Schedule) else Steps({0: value})
+
+
+def read_values(text: Any) -> Any:
+    """A number, a schedule or a list of them, from the text that a result records."""
+
+    def value(node: ast.expr) -> Any:
+        if isinstance(node, ast.List):
+            return [value(each) for each in node.elts]
+        if not isinstance(node, ast.Call):
+            return ast.literal_eval(node)
+        kind = {each.__name__: each for each in get_args(Schedule)}[ast.unparse(node.func)]
+        return kind(*map(value, node.args), **{str(each.arg): value(each.value) for each in node.keywords})
+
+    try:
+        return value(ast.parse(text, mode="eval").body) if isinstance(text, str) else float(text)
+    except (SyntaxError, KeyError):
+        raise ValueError(f"{text[:60]!r} is not a number or a schedule") from None
+
+
+def in_short(value: float | Schedule) -> str:
+    """For a legend or a heading."""
+    if isinstance(value, GemanGeman):
+        return f"Geman-Geman from {value.T0:g}"
+    if isinstance(value, Ramp):
+        return f"{value.start:g} → {value.end:g} over {value.duration:g}"
+    starts, values = as_schedule(value)._staircase(0)
+    if len(values) > 3:
+        return f"{values[0]:g} → {values[-1]:g} in {len(values)} steps to {starts[-1]:g}"
+    return " → ".join(
+        f"{each:g} at {start:g}" if start else f"{each:g}" for start, each in zip(starts, values, strict=True)
+    )

@@ -1,0 +1,140 @@
+"""Tests of equilibrium that hold for any couplings.
+
+They compare like with like, so that in equilibrium each difference is as often negative as positive. Their false alarms
+are then rare whatever the distribution, even for the rare excitations of a cold system.
+Arrays are (entry, sample, run, point), and `ages` count from the last change of temperature or field.
+"""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+_FALSE_ALARMS = 0.003  # of a whole call
+_TESTS = 8  # on each entry, about
+_FEW = 32  # with fewer replicas than this, blocks of time stand in for more
+_BLOCKS = 8
+_LEAST_MEMORY = 0.1  # a smaller correlation between a run's early and late values does no harm
+
+
+class Verdicts(NamedTuple):
+    """For each entry. None if the data were too few for such a test to fail."""
+
+    drifts: np.ndarray | None
+    disagrees: np.ndarray | None
+
+
+class Tests:
+    def __init__(self, ages: np.ndarray, start: float, n_entries: int) -> None:
+        """The average is over the ages from `start` on."""
+        self.ages, self.end = ages, ages[-1]
+        self.chance = _FALSE_ALARMS / (_TESTS * n_entries)
+        self.limit = NormalDist().inv_cdf(1 - self.chance / 2)
+        self.window = np.flatnonzero(ages >= start)
+        # The doubling before the last is looked at too, unless the user has ruled it out.
+        self.earliest = self.end / 4 if start <= self.end / 2 else start
+        self.recent = np.flatnonzero(ages >= self.earliest)
+        self.spans_enough = self.end > 0 and ages[min(self.window[0], self.recent[0])] <= 0.8 * self.end
+
+    def at_points(self, values: np.ndarray) -> Verdicts:
+        if not self.spans_enough:
+            return Verdicts(None, None)
+        drifts = []
+        for early, late in self._comparisons():
+            before, after = values[..., early], values[..., late]
+            drifts.append(self._one_sided(_difference(before.mean(-1), after.mean(-1))))
+            # A cold run keeps returning to the bottom of its valley, so a rare move to a deeper one shows there.
+            if np.allclose(np.diff(self.ages[early]), np.diff(self.ages[late])[::-1]):
+                drifts.append(self._one_sided(np.sign(_difference(before.min(-1), after.min(-1)))))
+        disagrees = [self._remembers(values)]
+        if (
+            values[0, ..., 0].size < _FEW
+            and len(self.recent) >= _BLOCKS
+            and self.ages[self.recent[0]] <= 0.7 * self.end
+        ):
+            blocks = np.stack([values[..., each].mean(-1) for each in np.array_split(self.recent, _BLOCKS)], axis=-1)
+            drifts.append(self._has_trend(blocks.mean(axis=(1, 2))))
+            disagrees.append(self._stay_apart(blocks))
+        return Verdicts(_any(drifts), _any(disagrees))
+
+    def over_intervals(self, means: np.ndarray, starts: np.ndarray) -> Verdicts:
+        """Time averages are far less noisy than a few points."""
+        lengths = self.ages - starts
+        late = (starts >= max(self.end / 2, self.earliest)) & (lengths > 0)
+        early = (starts >= self.earliest) & (lengths > 0) & ~late
+        if not (early.any() and late.any() and 0.4 < lengths[early].sum() / lengths[late].sum() < 2.5):
+            return Verdicts(None, None)
+        before, after = (np.average(means[..., each], axis=-1, weights=lengths[each]) for each in (early, late))
+        return Verdicts(self._one_sided(_difference(before, after)), None)
+
+    def _comparisons(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The halves of the average's points, and the last two doublings, each with equally many points."""
+        if half := len(self.window) // 2:
+            yield self.window[:half], self.window[-half:]
+        early, late = np.split(self.recent, [np.searchsorted(self.ages[self.recent], self.end / 2)])
+        if count := min(len(early), len(late)):
+            spread = np.linspace(0, 1, count)
+            yield (
+                early[np.rint(spread * (len(early) - 1)).astype(int)],
+                late[-1 - np.rint(spread * (len(late) - 1)).astype(int)],
+            )
+
+    def _one_sided(self, differences: np.ndarray) -> np.ndarray | None:
+        rows = differences.reshape(len(differences), -1)
+        if rows.shape[1] <= self.limit**2:
+            return None
+        return np.abs(rows.sum(axis=1)) > self.limit * np.sqrt((rows**2).sum(axis=1))
+
+    def _remembers(self, values: np.ndarray) -> np.ndarray | None:
+        """Whether of two runs, the one that was higher early on is still the higher at the end."""
+        ages = self.ages[self.recent]
+        early, late = (
+            self.recent[ages <= max(self.end / 2, ages[0] + self.end / 8)],
+            self.recent[ages >= 0.875 * self.end],
+        )
+        if values.shape[2] < 2 or ages[0] > 0.65 * self.end:
+            return None
+        apart = values[:, :, : values.shape[2] // 2 * 2 : 2] - values[:, :, 1::2]
+        before, after = (apart[..., each].mean(-1).reshape(len(values), -1) for each in (early, late))
+        products = before * after
+        # Roots, or a few samples would outweigh the rest.
+        if (persists := self._one_sided(np.sign(products) * np.sqrt(np.abs(products)))) is None:
+            return None
+        return persists & (products.sum(1) > _LEAST_MEMORY * np.sqrt((before**2).sum(1) * (after**2).sum(1)))
+
+    # Neighbouring blocks are correlated, for which the next two leave a margin.
+
+    def _has_trend(self, blocks: np.ndarray) -> np.ndarray:
+        from scipy.special import stdtrit
+
+        x = np.array([np.log(self.ages[each]).mean() for each in np.array_split(self.recent, _BLOCKS)])
+        x -= x.mean()
+        centred = blocks - blocks.mean(axis=1, keepdims=True)
+        slope = centred @ x / (x @ x)
+        scatter = ((centred - slope[:, None] * x) ** 2).sum(axis=1) / (_BLOCKS - 2)
+        return slope**2 * (x @ x) > (1.3 * stdtrit(_BLOCKS - 2, 1 - self.chance / 2)) ** 2 * scatter + _noise(blocks)
+
+    def _stay_apart(self, blocks: np.ndarray) -> np.ndarray | None:
+        from scipy.special import fdtri
+
+        _, samples, runs, _ = blocks.shape
+        if runs < 2:
+            return None
+        between, within = blocks.mean(-1).var(-1, ddof=1).mean(1), blocks.var(-1, ddof=1).mean(axis=(1, 2))
+        limit = fdtri(samples * (runs - 1), samples * runs * (_BLOCKS - 1), 1 - self.chance)
+        return _BLOCKS * between > 4 * limit * within + _noise(blocks)
+
+
+def _difference(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    return np.where(np.isclose(before, after, rtol=1e-9, atol=0), 0, after - before)
+
+
+def _noise(values: np.ndarray) -> np.ndarray:
+    """A variance that rounding alone could give."""
+    return (1e-9 * np.abs(values).reshape(len(values), -1).max(axis=1)) ** 2
+
+
+def _any(verdicts: list[np.ndarray | None]) -> np.ndarray | None:
+    made = [each for each in verdicts if each is not None]
+    return np.any(made, axis=0) if made else None

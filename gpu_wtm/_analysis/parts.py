@@ -1,0 +1,103 @@
+"""Joined results whose parts differ in their samples, runs or points.
+
+A coordinate `has_<dimension>` marks which labels each part has. What a part lacks is left out of its averages, unlike
+what an interrupted run has not reached.
+"""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from .facts import AXES
+
+REPEATS = ("run", "pair", "quartet")
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+_WITNESSES = {"pair": "overlap", "quartet": "connected_overlap_squared"}
+_FIXED_ACROSS_SAMPLES = {
+    "n_sites": "sizes",
+    "temperature": "temperatures",
+    "temperature_now": "temperatures",
+    "field_now": "fields",
+    "gamma": "values of gamma",
+}
+
+
+def with_presence(result: xr.Dataset) -> xr.Dataset:
+    """xarray fills the gaps of a join with NaN, which no count of flips ever is."""
+    if "flips" not in result or result["flips"].dtype.kind != "f" or not result["flips"].isnull().any():
+        return result
+    present, marks = result["flips"].variable.notnull(), {}
+    inner = [name for name in ("sample", "run", *AXES) if name in present.dims]
+    for name in inner:
+        marks[name] = present.any([other for other in inner if other != name])
+    for name, witness in _WITNESSES.items():
+        if name in result.dims and witness in result:
+            found = result[witness].variable.notnull()
+            marks[name] = found.any([other for other in inner if other in found.dims])
+    for name, mark in marks.items():
+        for other in set(mark.dims) - {name}:
+            mark = mark.any(other) if (mark == mark.any(other)).all() else mark
+        if not mark.all():
+            result = result.assign_coords({f"has_{name}": mark})
+    return result
+
+
+def by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset:
+    """Calls the function on parts without gaps, and joins what it returns."""
+    joined = _by_part(data, function)
+    if joined is None:
+        raise ValueError("no part of the joined result has this selection")
+    return joined
+
+
+def _by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset | None:
+    # A part without pairs may still have all else.
+    data = data.drop_vars([f"has_{name}" for name in _WITNESSES if name not in data.dims], errors="ignore")
+    names = [f"has_{name}" for name in ("sample", *REPEATS, *AXES) if f"has_{name}" in data.coords]
+    for name in names:
+        mark, own = data[name].variable.fillna(False).astype(bool), name.removeprefix("has_")
+        if not mark.any():
+            return (
+                _by_part(data.drop_dims(own), function) if own in _WITNESSES and isinstance(data, xr.Dataset) else None
+            )
+        if not mark.all():
+            trimmed = [own] if own in _WITNESSES else mark.dims
+            data = data.isel({each: mark.any(set(mark.dims) - {each}).values for each in trimmed})
+    gaps = [data[name].variable for name in names if not data[name].variable.fillna(False).all()]
+    outer = [name for mark in gaps for name in mark.dims if name not in ("sample", *REPEATS, *AXES)]
+    if not outer:
+        return function(data.drop_vars(names))
+    parts = [_by_part(data.isel({outer[0]: [index]}), function) for index in range(data.sizes[outer[0]])]
+    found = [part for part in parts if part is not None]
+    options: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override", "join": "outer"}
+    return xr.concat(found, outer[0], combine_attrs=_common_attributes, **options)
+
+
+def _common_attributes(attributes: Any, context: Any = None) -> dict[Hashable, Any]:
+    return {name: "+".join(sorted({str(each.get(name, "")) for each in attributes})) for name in attributes[0]}
+
+
+def mixture_in(data: xr.Dataset | xr.DataArray) -> str | None:
+    """Why its samples or runs must not be averaged together, if they must not."""
+    for dimension in ("sample", *REPEATS):
+        differing = {**_FIXED_ACROSS_SAMPLES, **({} if dimension == "sample" else {"glass": "glasses"})}
+        for name, what in differing.items():
+            if name in data.coords and _varies(data[name].variable, dimension):
+                return f"the entries of {dimension!r} have different {what}; join them on a new dimension with gw.join"
+    if "glass" in data.coords and "sample" in data["glass"].dims:
+        labels = data["glass"].variable
+        if _varies(labels.copy(data=np.vectorize(lambda label: str(label).split(",")[0])(labels.values)), "sample"):
+            return "the samples are of different models; join them on a new dimension with gw.join"
+    return None
+
+
+def _varies(values: xr.Variable, dimension: str) -> bool:
+    if dimension not in values.dims:
+        return False
+    if values.dtype.kind in "iuf":
+        return bool((values.fillna(-np.inf).max(dimension) > values.fillna(np.inf).min(dimension)).any())
+    return bool((values != values.isel({dimension: 0})).any())

@@ -1,0 +1,119 @@
+"""Estimates as curves with bands, and their legends."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..entries import named
+from ..facts import AXES
+
+LABELS = {
+    "time": "time $t$",
+    "flips_per_spin": "flips per spin",
+    "temperature": "temperature $T$",
+    "gamma": r"exponent $\gamma$",
+    "field": "field $H$",
+    "energy_bin": r"energy per spin $\varepsilon$",
+    "energy_per_spin": r"energy per spin $\varepsilon$",
+    "mean_energy_per_spin": r"time-averaged energy per spin $\varepsilon$",
+    "best_energy_per_spin": r"mean best energy per spin $\varepsilon_\mathrm{bsf}$",
+    "overlap": "overlap $q$",
+}
+_SYMBOLS = {"temperature": "$T$", "gamma": r"$\gamma$", "field": "$H$", "waiting_time": "$t_w$"}
+_LINESTYLES = ("-", "--", ":", "-.")
+_LEGEND_ROWS = 14
+
+
+def estimate(
+    values: xr.Dataset, x: str, ax: Axes | None = None, *, label: str = "", ylabel: str = "", **style: Any
+) -> Axes:
+    """Any Dataset of "mean" and "error" against `x`, with a curve for each entry of its other dimensions."""
+    if not isinstance(values, xr.Dataset) or not {"mean", "error"} <= set(values.data_vars):
+        raise TypeError("estimate draws a Dataset with 'mean' and 'error', such as one from average")
+    if x not in values.dims and (x not in values.coords or values[x].ndim):
+        raise ValueError(f"there is no dimension {x!r} to draw against, only {list(values.dims)}")
+    ax = ax or new_axes()
+    for name, look, curve in curves_of(values, x):
+        draw(ax, curve[x].values, curve, **look | {"label": joined(label, name)} | style)
+    finish(ax, x, ylabel)
+    return ax
+
+
+def new_axes() -> Axes:
+    return plt.subplots(layout="constrained")[1]
+
+
+def joined(*words: str) -> str | None:
+    return ", ".join(filter(None, words)) or None
+
+
+def curves_of(values: xr.Dataset, x: str) -> Iterator[tuple[str, dict[str, Any], xr.Dataset]]:
+    """For each entry that has a value: its name, its style, and its points in order."""
+    values = (values if x in values.dims else values.expand_dims(x)).sortby(x)
+    others = [name for name in values.dims if name != x]
+    sizes = [values.sizes[name] for name in others]
+    # Of two parameters, the waiting time or the one with fewer values gets line styles, so that colours do not run out.
+    several = [place for place, size in enumerate(sizes) if size > 1]
+    styled = (
+        min(reversed(several), key=lambda place: (others[place] != "waiting_time", sizes[place]))
+        if len(several) > 1
+        else None
+    )
+    styled = styled if styled is not None and sizes[styled] <= len(_LINESTYLES) else None
+    coloured = [size if place != styled else 1 for place, size in enumerate(sizes)]
+    for indices in itertools.product(*map(range, sizes)):
+        look: dict[str, Any] = {} if styled is None else {"linestyle": _LINESTYLES[indices[styled]]}
+        colour = int(np.ravel_multi_index(indices, coloured, mode="clip")) if others else 0
+        if (count := math.prod(coloured)) > 10:
+            look["color"] = plt.get_cmap("viridis")(0.9 * colour / (count - 1))
+        elif styled is not None:
+            look["color"] = f"C{colour}"
+        curve = values.isel(dict(zip(others, indices, strict=True)))
+        curve = curve.isel({x: curve["mean"].notnull().values})
+        if curve.sizes[x]:
+            names = (named(values[name], index, _SYMBOLS) for name, index in zip(others, indices, strict=True))
+            yield ", ".join(names), look, curve
+
+
+def draw(ax: Axes, positions: np.ndarray, curve: xr.Dataset, **style: Any) -> Any:
+    """Returns the colour."""
+    mean, error, alone = curve["mean"].values, curve["error"].values, len(positions) == 1
+    for short, name in (("c", "color"), ("ls", "linestyle")):  # the user's spelling wins over ours
+        style = {key: value for key, value in style.items() if key != name or short not in style}
+    style.setdefault("marker", "o" if alone else None)
+    (line,) = ax.plot(positions, mean, **style)
+    if alone:
+        ax.errorbar(positions, mean, error, color=line.get_color())
+    ax.fill_between(positions, mean - error, mean + error, color=line.get_color(), alpha=0.25, linewidth=0)
+    return line.get_color()
+
+
+def finish(ax: Axes, x: str, ylabel: str) -> None:
+    if x in AXES and ax.lines:
+        positions = np.concatenate([np.asarray(line.get_xdata(), float) for line in ax.lines])
+        if positions.max() > 30 * positions[positions > 0].min(initial=np.inf):
+            ax.set_xscale("log", nonpositive="mask")
+    ax.set(xlabel=LABELS.get(x, x), ylabel=ylabel or ax.get_ylabel())
+    place_legend(ax)
+
+
+def place_legend(ax: Axes) -> None:
+    """Where it covers no data: beside the axes, unless the figure would not make room there and a corner is free."""
+    if not (labels := ax.get_legend_handles_labels()[1]):
+        return
+    options: dict[str, Any] = {"fontsize": "small", "ncols": -(-len(labels) // _LEGEND_ROWS)}
+    figure: Any = ax.figure.figure
+    if figure.get_layout_engine() is None:
+        ax.autoscale_view()
+        box = ax.legend(**options).get_window_extent()
+        paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
+        paths += [band.get_transform().transform_path(path) for band in ax.collections for path in band.get_paths()]
+        if not any(path.intersects_bbox(box, filled=False) for path in paths if len(path)):
+            return
+    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False, **options)

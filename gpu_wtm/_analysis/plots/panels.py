@@ -1,0 +1,155 @@
+"""One picture for each kind of variable."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .. import observables
+from ..captions import states_are_not_thermal
+from ..entries import entry_dimensions
+from ..parts import by_part
+from ..results import checked, fact
+from ..statistics import average, last_point
+from ..thermal import Window, thermal_average
+from .curves import LABELS, curves_of, draw, estimate, finish, joined, new_axes
+
+_OF_STATES = ("energy_per_spin", "magnetization", "overlap", "link_overlap", "connected_overlap_squared")
+
+
+def energy(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "energy_per_spin", **style: Any) -> Axes:
+    """The energy along the run; or any other `variable` on its axis, such as "best_energy_per_spin"."""
+    result = checked(result, variable)
+    style = {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
+    ax = estimate(average(result[variable]), result.attrs["axis"], ax, **style)
+    if variable in _OF_STATES and states_are_not_thermal(result):
+        _note(ax, "states at a count of flips: not thermal")
+    return ax
+
+
+def parameter_scan(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """The mean best energy at the last point against the listed temperature, gamma or field, or a joined parameter."""
+    result = checked(result, "best_energy_per_spin")
+    if (name := scanned_parameter(result)) is None:
+        raise ValueError("parameter_scan needs a result with a list of temperatures, gammas or fields")
+    best = _at_the_end(average(result["best_energy_per_spin"]), result)
+    return estimate(best, name, ax, **{"marker": "o", "ylabel": LABELS["best_energy_per_spin"]} | style)
+
+
+def acceptance_rate(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """Over the last interval against a list of temperatures; otherwise along the run."""
+    result = checked(result)
+    rate, x = observables.acceptance_rate(result), result.attrs["axis"]
+    if "temperature" in rate.dims:
+        rate, x, style = _at_the_end(rate, result), "temperature", {"marker": "o"} | style
+    return estimate(rate, x, ax, **{"ylabel": "acceptance rate $a$"} | style)
+
+
+def histogram(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """P(ε). The title tells if more than 0.1% of the weight lies outside the edges."""
+    result = checked(result, "energy_density", "EnergyHistogram(edges)")
+    ax = estimate(average(result["energy_density"]), "energy_bin", ax, **{"ylabel": r"$P(\varepsilon)$"} | style)
+    below, above = (average(result[name])["mean"] for name in ("weight_below", "weight_above"))
+    if (outside := float((below + above).max())) > 1e-3:
+        _note(ax, f"up to {outside:.1%} of the weight is outside")
+    return ax
+
+
+def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """C(t_w, t) against t - t_w, with a curve for each waiting time."""
+    result = checked(result, "autocorrelation", "Autocorrelation(waiting_times)")
+    axis, label = result.attrs["axis"], style.pop("label", "")
+    curves = average(result["autocorrelation"])
+    curves = curves.where(fact(result, axis) > fact(result, "waiting_time"))
+    if curves["mean"].isnull().all():
+        raise ValueError("this result has no point after a waiting time, so there is no autocorrelation to draw")
+    ax = ax or new_axes()
+    curves = curves if "waiting_time" in curves.dims else curves.expand_dims("waiting_time")
+    for name, look, curve in curves_of(curves.transpose(..., "waiting_time"), axis):
+        draw(ax, (curve[axis] - curve["waiting_time"]).values, curve, **look | {"label": joined(label, name)} | style)
+    finish(ax, axis, "$C(t_w, t)$")
+    ax.set(xscale="log", xlabel="$t - t_w$" + ("" if axis == "time" else " (flips per spin)"))
+    return ax
+
+
+def overlap_distribution(
+    result: xr.Dataset, ax: Axes | None = None, *, burn_in: float | None = None, bins: int = 33, **style: Any
+) -> Axes:
+    """P(q), from the points at or after `burn_in` (by default half the run)."""
+    result = checked(result, "overlap", "Overlap()")
+    sizes = fact(result, "n_sites")
+
+    def densities(window: Window) -> xr.Dataset:
+        overlap = window.of(window.result["overlap"])
+        counted = window.settled(window.result["overlap"] ** 2).notnull().all("time")
+        found = []
+        for n_sites in np.unique(fact(window.result, "n_sites")):
+            # q takes N + 1 values. Each bin is divided by how many it holds, or some would stick out.
+            levels = np.array_split(np.arange(n_sites + 1), min(bins, n_sites + 1))
+            level = np.rint((overlap + 1) * n_sites / 2)
+            shares = [((level >= some[0]) & (level <= some[-1])).mean("time") / len(some) for some in levels]
+            q = xr.DataArray([2 * some.mean() / n_sites - 1 for some in levels], dims="q", name="q")
+            density = xr.concat(shares, q, coords="minimal", compat="override").where(counted) * n_sites / 2
+            density = density.expand_dims([name for name in ("pair",) if name not in density.dims])
+            found.append(average(density).where(fact(window.result, "n_sites") == n_sites))
+        return xr.merge(found, join="outer", compat="no_conflicts") if sizes.ndim else found[0]
+
+    values = thermal_average(result, "overlap", burn_in, densities)
+    ax = estimate(values.transpose(..., "q"), "q", ax, **{"ylabel": "$P(q)$"} | style)
+    ax.set_xlabel(LABELS["overlap"])
+    return ax
+
+
+def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The energy, which falls, and the energy that the link overlap implies, which rises to meet it."""
+    result = checked(result, "link_overlap", "Overlap()")
+    implied, measured = observables.link_overlap_energy(result), average(result["energy_per_spin"])
+    both = implied.assign(measured=measured["mean"], measured_error=measured["error"])
+    ax = ax or new_axes()
+    for name, _, curve in curves_of(both, "time"):
+        own = curve[["measured", "measured_error"]].rename(measured="mean", measured_error="error")
+        colour = draw(ax, curve["time"].values, own, label=name or "measured")
+        draw(ax, curve["time"].values, curve, color=colour, linestyle="--")
+    ax.plot([], [], color="black", linestyle="--", label="from the\nlink overlap")
+    finish(ax, "time", LABELS["energy_per_spin"])
+    return ax
+
+
+def records(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """The number of energy records set so far, against intrinsic time."""
+    result = checked(result, "record_time", "Records()")
+    if (result["n_records"] > result.sizes.get("record", 1)).any():
+        raise ValueError("some records have been left out of this result, so they cannot be counted")
+    ends = result["elapsed"].max([name for name in (result.attrs["axis"],) if name in result.dims])
+    reached = ends.min([name for name in ("sample", "run") if name in ends.dims]).reset_coords(drop=True)
+    if not (reached > 0).any():
+        raise ValueError("some replicas of this result spent no time, so there are no records to draw")
+    times = result["record_time"]
+    first, last = min(1, float(reached.where(reached > 0).min()) / 100), float(reached.max())
+    grid = np.geomspace(max(first, float(times.min())), last, 40) if float(times.min()) < last else np.array([last])
+    counts = [((times <= time).sum("record") - 1).clip(0) for time in grid]
+    along = xr.concat(counts, xr.DataArray(grid, dims="t", name="t"), coords="minimal", compat="override")
+    values = average(along.where(result["n_records"] > 0))
+    ax = estimate(values.where(values["t"] <= reached), "t", ax, **{"ylabel": "records so far"} | style)
+    ax.set(xscale="log", xlabel=LABELS["time"])
+    return ax
+
+
+def scanned_parameter(result: xr.Dataset) -> str | None:
+    numeric = [
+        str(name) for name in entry_dimensions(result["best_energy_per_spin"]) if result[name].dtype.kind in "iuf"
+    ]
+    return next((name for name in ("temperature", "gamma", "field", *numeric) if name in numeric), None)
+
+
+def _at_the_end(values: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """Each part of a join has an end of its own."""
+    axis = result.attrs["axis"]
+    if f"has_{axis}" in result.coords:
+        values = values.assign_coords({f"has_{axis}": fact(result, f"has_{axis}")})
+    return by_part(values, lambda part: last_point(part, axis).drop_vars(axis, errors="ignore"))
+
+
+def _note(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="right", fontsize="small")

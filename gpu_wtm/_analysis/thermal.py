@@ -1,0 +1,132 @@
+"""What all thermal averages share: their points, the test of equilibrium, and errors from a single sample."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from .._base import checks
+from .._base.notices import ThermalWarning, warn
+from .entries import entry_dimensions, names_of, where_it_applies
+from .equilibrium import Tests
+from .parts import REPEATS, by_part
+from .results import checked, fact
+
+_UNITS = 8  # from which a single sample's error is made, if its points allow
+_SHORTEST_BLOCK = 1 / 16  # of the run; one that has equilibrated forgets sooner
+
+
+class Window:
+    """A result along time, and the points of it that count."""
+
+    def __init__(self, result: xr.Dataset, burn_in: float | None, n_entries: int) -> None:
+        fact(result, "time")
+        if "time" not in result.dims:
+            result = result.expand_dims("time")
+        self.result, self.n_entries = result, n_entries
+        self.times = result["time"].values
+        end = self.times[-1]
+        self.start = end / 2 if burn_in is None else checks.real_number("burn_in", burn_in, least=0)
+        if self.start > end:
+            raise ValueError(f"burn_in={self.start:g} is after the last point, {end:g}")
+        self.steady_since, self.temperature, self.field = (
+            fact(result, name).isel(time=-1, drop=True, missing_dims="ignore")
+            for name in ("steady_since", "temperature_now", "field_now")
+        )
+
+    def of(self, values: xr.DataArray) -> xr.DataArray:
+        return values.isel(time=self.times >= self.start)
+
+    def has_no_field(self) -> xr.DataArray:
+        random_fields = fact(self.result, "random_fields")
+        if random_fields.isnull().any():
+            warn(
+                "a result of format 1 does not say whether a glass given as arrays has fields; it is taken to have none"
+            )
+        return (self.field == 0) & (random_fields != 1)
+
+    def settled(self, values: xr.DataArray, *conditions: tuple[xr.DataArray, str]) -> xr.DataArray:
+        """The points that count, NaN in entries to which the average does not apply. Warns unless in equilibrium."""
+        first, since = self.times[self.times >= self.start][0], self.steady_since
+        is_steady = (since == 0) | ((since < first) & (since < 0.9 * self.times[-1]))
+        reason = (
+            "a thermal average needs a constant temperature and field, but a schedule changes them until "
+            f"time {float(since.max()):g}, and the average covers {first:g} to {self.times[-1]:g}"
+        )
+        applies = where_it_applies(self.result, values, (is_steady, reason), *conditions)
+        self._test(values, applies)
+        return self.of(values).where(applies.variable)
+
+    def _test(self, values: xr.DataArray, applies: xr.DataArray) -> None:
+        since, result = float(self.steady_since.where(applies.variable).max()), self.result
+        tests = Tests(self.times - since, max(self.start - since, 0), self.n_entries)
+
+        def plain(values: xr.DataArray) -> np.ndarray:
+            values = values.transpose(*applies.dims, ..., "time")
+            repeats = math.prod(values.sizes[name] for name in REPEATS if name in values.dims)
+            values = values.transpose(..., *(name for name in REPEATS if name in values.dims), "time")
+            return values.values.reshape(applies.size, -1, repeats, len(self.times))
+
+        watched = [values] if values.name == "energy_per_spin" else [values, result.get("energy_per_spin")]
+        verdicts = [tests.at_points(plain(each)) for each in watched if each is not None]
+        if "mean_energy_per_spin" in result and set(result["interval_start"].dims) <= {"time"}:
+            starts = result["interval_start"].values - since
+            verdicts.append(tests.over_intervals(plain(result["mean_energy_per_spin"]), starts))
+
+        failing, signs = xr.zeros_like(applies), []
+        for sign, found in zip(_SIGNS, zip(*verdicts, strict=True), strict=True):
+            for each in found:
+                if each is not None and (here := applies & each.reshape(applies.shape)).any():
+                    failing = failing | here
+                    signs.append(sign)
+        if signs:
+            evidence = " and ".join(dict.fromkeys(signs))
+            warn(f"not in equilibrium at {names_of(failing, result)}: {evidence}. Run for longer", ThermalWarning)
+        elif all(each is None for verdict in verdicts for each in verdict):
+            warn(
+                "equilibrium could not be tested: that takes points from half the run or less to its end, and 8 of "
+                "them unless there are 20 replicas or more"
+            )
+
+    def units(self, values: xr.DataArray) -> xr.DataArray:
+        """Averages over time. A single sample with few runs has them by blocks, as if those were further runs."""
+        if values.sizes.get("sample", 1) > 1:
+            return values.mean("time", skipna=False)
+        repeats = [name for name in REPEATS if name in values.dims]
+        runs, times = math.prod(values.sizes[name] for name in repeats), values["time"].values
+        allowed = 1 + int((times[-1] - times[0]) / (_SHORTEST_BLOCK * times[-1] or 1))
+        blocks = np.array_split(np.arange(len(times)), min(len(times), -(-_UNITS // runs), allowed))
+        entries = values.isel(dict.fromkeys(("sample", *repeats, "time"), 0), drop=True, missing_dims="ignore")
+        ordered = values.transpose(*entries.dims, ..., "time").values
+        means = np.stack([ordered[..., block].mean(axis=-1) for block in blocks], axis=-1)
+        name = repeats[0] if repeats else "run"
+        return xr.DataArray(means.reshape(*entries.shape, -1), entries.coords, (*entries.dims, name))
+
+
+_SIGNS = ("averages drift between doublings of time", "runs on the same sample disagree")
+
+
+def thermal_average(
+    result: xr.Dataset, variable: str, burn_in: float | None, compute: Callable[[Window], xr.Dataset]
+) -> xr.Dataset:
+    result = along_time(result, variable)
+    n_entries = math.prod(result.sizes[name] for name in entry_dimensions(result[variable]))
+    return by_part(result, lambda part: compute(Window(part, burn_in, n_entries)))
+
+
+def along_time(result: xr.Dataset, variable: str) -> xr.Dataset:
+    result = checked(result, variable, "Overlap()")
+    if result.attrs["axis"] != "time":
+        raise ValueError("thermal averages need a run along time: states at a count of flips are not Boltzmann's")
+    return result
+
+
+def widened(estimate: xr.Dataset, units: xr.DataArray) -> xr.Dataset:
+    """By Student's factor, so that an error from a few runs of one sample covers the truth 68% of the time."""
+    from scipy.special import stdtrit
+
+    across = estimate.attrs["error_across"]
+    if across == "sample":
+        return estimate
+    return estimate.assign(error=estimate["error"] * stdtrit(units.sizes[across] - 1, 0.8413447))

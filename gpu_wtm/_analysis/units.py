@@ -1,0 +1,103 @@
+"""The independent units that an average and its error are made from."""
+
+import numpy as np
+import xarray as xr
+
+from .._base.notices import listing, warn
+from .._model.labels import samples_are_alike
+from .facts import without_facts
+from .parts import REPEATS, mixture_in
+
+# Along flips each replica takes its own time for these, so their averages are ratios of sums.
+_WEIGHTS = {
+    "mean_energy_per_spin": "duration",
+    "acceptance_rate": "duration",
+    **dict.fromkeys(("energy_density", "weight_below", "weight_above"), "histogram_duration"),
+}
+
+
+def per_sample(values: xr.DataArray) -> xr.DataArray:
+    return _linearised(values).mean([name for name in REPEATS if name in values.dims], skipna=False)
+
+
+def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """Their values, and their dimension."""
+    if mixture := mixture_in(values):
+        warn(mixture)
+    repeats = [name for name in REPEATS if name in values.dims]
+    for name in ("sample", *repeats):
+        _warn_of_copies(values, name)
+    if values.sizes.get("sample", 1) > 1 or ("sample" in values.dims and len(repeats) != 1):
+        units, across = per_sample(values), "sample"
+    elif len(repeats) == 1:
+        units, across = _linearised(values).isel(sample=0, drop=True, missing_dims="ignore"), repeats[0]
+    else:
+        raise ValueError(f"expected a dimension 'sample' or 'run' to average over, but found {values.dims}")
+    if "glass" in values.coords and ((missing := units.variable.isnull()).any(across) & ~missing.all(across)).any():
+        warn(
+            f"the average is NaN where some {across}s have no value. Leave out unfinished ones with "
+            f"dropna({across!r}), and join results of unlike lengths with gw.join"
+        )
+    return units, across
+
+
+def _warn_of_copies(values: xr.DataArray, dimension: str) -> None:
+    if dimension in values.indexes and "glass" in values.coords and not values.indexes[dimension].is_unique:
+        origin = "glass" if dimension == "sample" else "dynamics"
+        if origin not in values.coords or dimension not in values[origin].dims:
+            warn(f"some entries of {dimension!r} occur twice, and count as independent, so the error is too small")
+
+
+def _linearised(values: xr.DataArray) -> xr.DataArray:
+    """Values whose plain mean over a sample's runs is their weighted mean, and whose scatter gives its error."""
+    plain = without_facts(values).astype(np.float64, copy=False)
+    name = _WEIGHTS.get(str(values.name))
+    if not name or not _is_along_flips(values):
+        return plain
+    if name not in values.coords:
+        warn(
+            f"along flips, {values.name} must be weighted by each run's time, which this array does not carry, so its "
+            "average is biased. Select before averaging; gw.merge([result]) adds the weights to a file of format 1"
+        )
+        return plain
+    alike = "glass" in values.coords and all(map(samples_are_alike, np.unique(values["glass"].values.astype(str))))
+    pooled = [each for each in ("run", "sample")[: 1 + alike] if each in values.dims]
+    weights, x = values[name].variable, plain.variable
+    # A frozen run outlasts all others, and runs that took no time count alike.
+    is_frozen = weights == np.inf
+    weights = weights.where(~is_frozen.any(pooled), is_frozen.astype(float))
+    weights = weights.where(weights.sum(pooled, skipna=False) != 0, 1.0)
+    weights = weights / weights.mean(pooled, skipna=False)
+    mean = (weights * x).mean(pooled, skipna=False)
+    if not alike and values.sizes.get("sample", 1) > 1:
+        _warn_of_bias(values, x, mean, weights if values.sizes.get("run", 1) > 1 else values[name].variable)
+    return plain.copy(data=(mean + weights * (x - mean)).transpose(*plain.dims).data)
+
+
+def _is_along_flips(values: xr.DataArray) -> bool:
+    """For a method with a physical time."""
+    if "dynamics" not in values.coords:
+        return "flips_per_spin" in values.coords and "gamma" not in values.coords
+    texts = map(str, np.ravel(values["dynamics"].values))
+    return any(text.endswith("flips_per_spin") and not text.startswith("EO") for text in texts)
+
+
+def _warn_of_bias(values: xr.DataArray, x: xr.Variable, mean: xr.Variable, weights: xr.Variable) -> None:
+    """A ratio of sums over a few runs keeps a part of the bias of a mean of ratios."""
+    if (runs := x.sizes.get("run", 1)) > 1:
+        bias = (weights**2 * (x - mean)).mean("run", skipna=False) / (runs - 1)
+    else:  # the samples' differences bound it
+        weights = weights.where(np.isfinite(weights) & (weights > 0))
+        bias = (weights / weights.mean("sample", skipna=False) - 1) * (x - x.mean("sample", skipna=False))
+    root = np.sqrt(x.sizes["sample"])
+    size, noise = abs(bias.mean("sample", skipna=False)), bias.std("sample", skipna=False) / root
+    error = mean.std("sample", skipna=False) / root + 1e-12 * abs(mean).max()
+    if (is_biased := (size > 2 * error) & (size > 4 * noise)).any():
+        where = ""
+        if "flips_per_spin" in is_biased.dims:
+            points = values["flips_per_spin"].values[is_biased.any(set(is_biased.dims) - {"flips_per_spin"}).values]
+            where = f" at {listing(f'{point:g}' for point in points)} flips per spin"
+        warn(
+            f"{values.name}{where} may be biased by more than its error: it is a ratio of sums over each sample's "
+            f"runs, with runs={runs}. Take more runs, or points further apart, or run along time"
+        )
