@@ -12,7 +12,8 @@ _INDICES = ("index", "idx", "id", "unnamed", "no", "number", "bond", "edge", "bo
 
 
 def names_in(line: str) -> list[str]:
-    return re.sub(r'Unnamed: 0|[,;|"]', lambda found: "unnamed" if found[0][0] == "U" else " ", line).split()
+    """An empty first cell is pandas' index."""
+    return re.sub(r'[,;|"]', " ", re.sub(r'^ *(?:"")?[,;](?=.*\w)|Unnamed: 0', "unnamed ", line)).split()
 
 
 def are_all_known(names: Sequence[str]) -> bool:
@@ -22,8 +23,10 @@ def are_all_known(names: Sequence[str]) -> bool:
 def columns_of(names: Sequence[str], width: int) -> list[int] | None:
     """The places of site, site and weight in rows of that width; None if the names do not tell."""
     roles = [_role(name, names) for name in names]
-    if width == len(names) + 1 and width > 2 and "index" not in roles and (any(roles) or width == 4):
-        roles.insert(0, "index")  # pandas and R leave its name out
+    if (width, len(names)) == (4, 3) and "index" not in roles:
+        roles.insert(0, "index")  # R leaves its name out
+    elif width == len(names) - 1 and names[0] == "unnamed":
+        del roles[0]  # the whole column is empty
     if width != len(roles) and "weight" in roles[:2] and roles.count("site") == 2 and len(roles) <= 4:
         raise ValueError(f"there are {len(names)} names of columns, {', '.join(names)}, but {width} numbers in a row")
     if width != len(roles) or not any(roles):

@@ -46,7 +46,7 @@ def three_methods(study: Study) -> Finding:
             _GROUND_STATE,
             color="black",
             linestyle=":",
-            label="mean ground state,\nwith the spread of a\nmean of this many",
+            label=f"mean ground state,\n± the scatter of\n{glass.n_samples} samples' mean",
         )
         ax.axhspan(_GROUND_STATE - spread, _GROUND_STATE + spread, color="black", alpha=0.12, linewidth=0)
         ax.set_ylim(_GROUND_STATE - spread - 0.006, -1.58)
