@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-# The extra for the driver's CUDA version, and a compiler where there is none.
+# The extra for the driver's CUDA version, and a compiler where there is none. CUDA 13 cannot compile for a GPU
+# below compute capability 7.5, and a driver of that version runs CUDA 12 too.
 CUDA := $(shell nvidia-smi 2>/dev/null | sed -nE 's/.*CUDA[A-Z ]* Version: *([0-9]+).*/\1/p' | head -n 1)
-GPU := $(if $(CUDA),$(shell [ $(CUDA) -ge 13 ] && echo cuda13 || { [ $(CUDA) -eq 12 ] && echo cuda12; }))
+OLD_GPU := $(shell nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | grep -E '^ *([56]\.|7\.[0-4])')
+GPU := $(if $(CUDA),$(shell [ $(CUDA) -ge 13 -a -z "$(OLD_GPU)" ] && echo cuda13 || { [ $(CUDA) -ge 12 ] && echo cuda12; }))
+OTHER_CUPY := $(if $(GPU),cupy-$(filter-out $(GPU),cuda12 cuda13)x)
 COMPILER := $(if $(shell command -v g++ || command -v clang++ || command -v c++),,compiler)
 
 comma := ,
@@ -27,5 +30,6 @@ $(VENV)/bin/python:
 
 $(STAMP)-%: pyproject.toml | $(VENV)/bin/python
 	$(if $(CUDA),$(if $(GPU),,@echo "This driver has CUDA $(CUDA), and the GPU needs 12 or later; using the CPU." >&2))
+	$(if $(GPU),@$(VENV)/bin/python -m pip uninstall --quiet --quiet --yes $(OTHER_CUPY))
 	$(call install,$(filter-out run,$*))
 	@touch $@

@@ -6,6 +6,7 @@ Names are imported on first use, so that the command line starts fast.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._base.caches import redirect_cupy as _redirect_cupy
 from ._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ if TYPE_CHECKING:
     from ._run.simulate import simulate as simulate
     from ._search.solve import Solution as Solution
     from ._search.solve import solve as solve
+
+_redirect_cupy()
 
 _HOMES = {
     name: module

@@ -2,6 +2,7 @@ import os
 import platform
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -39,7 +40,7 @@ def pytest_configure(config):
 
 @cache
 def has_gpu():
-    from gpu_wtm._backends.cuda import visible_devices
+    from gpu_wtm._backends.card import visible_devices
 
     try:
         return bool(visible_devices())
@@ -116,3 +117,11 @@ def read(tmp_path):
         return gw.read_instance(tmp_path / name, convention, **options)
 
     return from_content
+
+
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell makes its background jobs ignore it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)

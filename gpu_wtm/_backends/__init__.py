@@ -1,16 +1,20 @@
 """Chooses the back ends for a job: one for each GPU, or one for the host."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from .._base import checks
+from .._base.resources import allowed_cores
 from .._job.job import Job
-from .cpu import CpuBackend, allowed_cores
-from .cuda import CudaBackend, visible_devices
-from .interface import Backend, BackendDisagrees, BackendUnavailable
+from .card import visible_devices
+from .cpu import CpuBackend
+from .cuda import CudaBackend
+from .interface import Backend, BackendUnavailable
 from .numpy import NumpyBackend
+
+Say = Callable[[str], None]
 
 NAMES = ("auto", "cuda", "cpu", "numpy")
 
@@ -33,40 +37,59 @@ def check_choice(name: Any, threads: Any, devices: Any) -> None:
         raise ValueError(f"devices names a GPU twice: {list(devices)}")
 
 
-def choose(job: Job, name: str, threads: int | None, devices: Sequence[int] | None = None) -> list[Backend]:
-    """Only "auto" falls back."""
+def say_once(line: str) -> None:
+    if line not in _said:
+        _said.add(line)
+        _log.warning("gpu_wtm: %s.", line)
+
+
+def choose(
+    job: Job, name: str, threads: int | None, devices: Sequence[int] | None = None, say: Say = say_once
+) -> list[Backend]:
+    """Only "auto" falls back. GPUs that cannot be used are left out, unless `devices` names them."""
+    threads = threads or allowed_cores()
     if name == "auto" and devices is None:
+        # Without a driver nobody expects a GPU.
+        is_expected = any(Path(device).exists() for device in _DRIVER_DEVICES)
         try:
-            return _named(job, "cuda", threads, None)
+            visible, is_expected = visible_devices(), True
+            return _usable_gpus(job, visible, threads, say)
         except BackendUnavailable as reason:
-            # Without a driver nobody expects a GPU.
-            if isinstance(reason, BackendDisagrees) or any(Path(device).exists() for device in _DRIVER_DEVICES):
-                _say_once(f"gpu_wtm: not using the GPU: {reason}.")
+            if is_expected:
+                say(f"not using the GPU: {reason}")
         try:
-            return _named(job, "cpu", threads, None)
+            return [CpuBackend(job, threads)]
         except BackendUnavailable as reason:
-            _say_once(f"gpu_wtm: running on NumPy, which is far slower, because {reason}.")
+            say(f"running on NumPy, which is far slower, because {reason}")
         return [NumpyBackend()]
     name = "cuda" if name == "auto" else name
     try:
-        return _named(job, name, threads, devices)
+        return _named(job, name, threads, devices, say)
     except BackendUnavailable as reason:
         raise type(reason)(f"the {name} back end cannot run: {reason}.") from None
 
 
-def _named(job: Job, name: str, threads: int | None, devices: Sequence[int] | None) -> list[Backend]:
-    if name == "numpy":
-        return [NumpyBackend()]
-    threads = threads or allowed_cores()
-    if name == "cpu":
-        return [CpuBackend(job, threads)]
+def _named(job: Job, name: str, threads: int, devices: Sequence[int] | None, say: Say) -> list[Backend]:
+    if name != "cuda":
+        return [NumpyBackend() if name == "numpy" else CpuBackend(job, threads)]
     visible = visible_devices()
-    if missing := [device for device in devices or () if device not in visible]:
+    if devices is None:
+        return _usable_gpus(job, visible, threads, say)
+    if missing := [device for device in devices if device not in visible]:
         raise BackendUnavailable(f"there is no GPU {missing[0]}; the visible ones are {list(visible)}")
-    return [CudaBackend(job, int(device), threads) for device in devices or visible]
+    return [CudaBackend(job, int(device), threads) for device in devices]
 
 
-def _say_once(line: str) -> None:
-    if line not in _said:
-        _said.add(line)
-        _log.warning(line)
+def _usable_gpus(job: Job, visible: range, threads: int, say: Say) -> list[Backend]:
+    usable: list[Backend] = []
+    reasons = {}
+    for device in visible:
+        try:
+            usable.append(CudaBackend(job, device, threads, is_optional=True))
+        except BackendUnavailable as reason:
+            reasons[device] = reason
+    if not usable:
+        raise type(reasons[0])(". ".join(dict.fromkeys(map(str, reasons.values()))))
+    for device, cause in reasons.items():
+        say(f"going on without GPU {device}: {cause}")
+    return usable

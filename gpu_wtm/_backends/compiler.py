@@ -13,9 +13,11 @@ import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
+from .._base.caches import can_write, spare_folder
 from .interface import BackendUnavailable
 
 # Contraction into fused multiply-adds would change the bits.
@@ -48,14 +50,15 @@ def target_flags() -> list[str]:
 def load_library(source: str) -> ctypes.CDLL:
     commands = [[*compiler, *FLAGS, *target_flags()] for compiler in compilers()]
     folder = Path(os.environ.get("GPU_WTM_CACHE") or platformdirs.user_cache_dir("gpu_wtm"))
-    targets = [folder / f"{_cache_key(source, command)}.so" for command in commands]
-    for target in targets:
+    folders = [folder] if can_write(folder) else [folder, Path(spare_folder("kernels"))]
+    names = [f"{_cache_key(source, command)}.so" for command in commands]
+    for target in (each / name for each in folders for name in names):
         with suppress(OSError):
             return ctypes.CDLL(str(target))
     failures = []
-    for command, target in zip(commands, targets, strict=True):
+    for command, name in zip(commands, names, strict=True):
         try:
-            return _build(source, command, target)
+            return _build(source, command, folders[-1] / name)
         except subprocess.CalledProcessError as error:
             lines = error.stderr.splitlines() or [f"exit status {error.returncode}"]
             failures.append(f"{command[0]}: {next((line for line in lines if 'error' in line), lines[0])}")
@@ -69,16 +72,24 @@ def _build(source: str, command: list[str], target: Path) -> ctypes.CDLL:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         workspace = tempfile.TemporaryDirectory(dir=target.parent)
-    except OSError:  # a read-only home costs a compilation per process, and no more
+    except OSError:  # a full home costs a compilation per process, and no more
         workspace = tempfile.TemporaryDirectory()
     with workspace as folder:
         built, text = Path(folder, target.name), Path(folder, "kernels.cpp")
         text.write_text(source, encoding="utf-8")
-        subprocess.run([*command, text, "-o", built], check=True, capture_output=True, text=True, errors="replace")
+        options: dict[str, Any] = {"capture_output": True, "text": True, "errors": "replace"}
+        subprocess.run([*command, text, "-o", built], check=True, env=_environment(), **options)
         library = ctypes.CDLL(str(built))
         with suppress(OSError):
             built.replace(target)
         return library
+
+
+def _environment() -> dict[str, str]:
+    """ziglang has a cache of its own, without which it fails."""
+    if can_write(os.environ.get("ZIG_GLOBAL_CACHE_DIR") or platformdirs.user_cache_dir("zig")):
+        return dict(os.environ)
+    return {**os.environ, "ZIG_GLOBAL_CACHE_DIR": spare_folder("zig")}
 
 
 def _cache_key(source: str, command: list[str]) -> str:

@@ -1,7 +1,6 @@
 """The kernels compiled for the host, on a thread per core."""
 
 import ctypes
-import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -19,12 +18,9 @@ _BATCH_BYTES = 2**25  # quick to save when a signal comes
 _BYTES_PER_THREAD = 2**28
 
 
-def allowed_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class CpuBackend:
     name = "cpu"
+    is_optional = False
 
     def __init__(self, job: Job, threads: int) -> None:
         self.threads = threads

@@ -17,6 +17,10 @@ class BackendDisagrees(BackendUnavailable):
     """It runs, but does not give the reference's bits."""
 
 
+class DeviceFailed(BackendUnavailable, RuntimeError):
+    """A GPU reported an error. Whatever it held is lost."""
+
+
 class BatchTooLarge(MemoryError):
     """The device has no room for this batch; a smaller one may fit."""
 
@@ -42,6 +46,7 @@ class Session(Protocol):
 class Backend(Protocol):
     name: str
     threads: int  # of the host; they also prepare the batches
+    is_optional: bool  # a job may go on without it
 
     def capacity(self, job: Job) -> int:
         """Replicas that a batch should have."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 
 import numpy as np
 
@@ -80,11 +81,10 @@ def _arrays(backend: Backend, job: Job) -> dict[str, np.ndarray]:
     replicas = np.arange(job.n_replicas)
     state = fresh_state(job, replicas)
     while is_unfinished(job, replicas, state).any():
-        session = backend.open(Batch(job, replicas, state))
-        session.launch(0.1)
-        session.wait()
-        session.fetch()
-        session.close()
+        with closing(backend.open(Batch(job, replicas, state))) as session:
+            session.launch(0.1)
+            session.wait()
+            session.fetch()
         state = session.batch.state
     results = Results(job)
     results.add(replicas, state)

@@ -40,7 +40,7 @@ def main(options: argparse.Namespace) -> None:
 
 
 def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
-    from .._backends.cpu import allowed_cores
+    from .._base.resources import allowed_cores
     from .._methods import EO
     from .._model.lattice import edwards_anderson
     from .._run import timing

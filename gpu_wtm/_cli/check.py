@@ -45,21 +45,41 @@ def _check_reference() -> tuple[str, str]:
 
 
 def _check_kernels(name: str) -> tuple[str, str]:
+    """Each GPU on its own, so that a bad one neither hides nor is hidden by the others."""
+    from .._backends.card import visible_devices
+    from .._backends.interface import BackendUnavailable
+
+    try:
+        devices: list[Any] = [[device] for device in visible_devices()] if name == "cuda" else [None]
+    except BackendUnavailable as reason:
+        return "unavailable", f"{reason}."
+    findings = [_compare(name, each) for each in devices]
+    status = next(each for each in ("WRONG", "FAILS", "works", "unavailable") if each in dict(findings))
+    return status, " ".join(dict.fromkeys(detail for _, detail in findings))
+
+
+def _compare(name: str, devices: list[int] | None) -> tuple[str, str]:
     from tqdm import tqdm
 
-    from .._backends import choose
-    from .._backends.interface import BackendDisagrees, BackendUnavailable
-    from .._backends.verify import differences, thorough_jobs
+    from .._backends import choose, verify
+    from .._backends.interface import BackendDisagrees, BackendUnavailable, BatchTooLarge, DeviceFailed
 
-    jobs = list(thorough_jobs())
-    backends: list[Any] = []
+    jobs, where = list(verify.thorough_jobs()), f"GPU {devices[0]}" if devices else "the CPU"
     try:
-        for label, job in tqdm(jobs, f"compiling and comparing {name}", leave=False, disable=not sys.stderr.isatty()):
-            backends = choose(job, name, None)
-            for backend in backends:
-                if wrong := differences(backend, job):
-                    return "WRONG", f"{label} differs from the reference in {', '.join(wrong)}. Please report this"
-    except BackendUnavailable as reason:
-        return "WRONG" if isinstance(reason, BackendDisagrees) else "unavailable", str(reason).partition(": ")[2]
-    where = f"{backends[0].threads} threads" if name == "cpu" else f"GPUs {[each.device for each in backends]}"
-    return "works", f"the same bits as the reference in {len(jobs)} jobs, on {where}"
+        for label, job in tqdm(
+            jobs, f"compiling and comparing on {where}", leave=False, disable=not sys.stderr.isatty()
+        ):
+            (backend,) = choose(job, name, None, devices)
+            if wrong := verify.differences(backend, job):
+                return (
+                    "WRONG",
+                    f"On {where}, {label} differs from the reference in {', '.join(wrong)}. Please report this.",
+                )
+    except (BackendUnavailable, BatchTooLarge) as reason:
+        status = "FAILS" if isinstance(reason, DeviceFailed) else "unavailable"
+        status = "WRONG" if isinstance(reason, BackendDisagrees) else status
+        return status, str(reason).removeprefix(f"the {name} back end cannot run: ").rstrip(".") + "."
+    return (
+        "works",
+        f"The same bits as the reference in {len(jobs)} jobs, on {where if devices else f'{backend.threads} threads'}.",
+    )

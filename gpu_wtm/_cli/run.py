@@ -1,7 +1,8 @@
 """Simulate an ensemble, and print its averages."""
 
 import argparse
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,7 @@ def main(options: argparse.Namespace) -> None:
     runs = earlier.sizes.get("run", 1) if earlier and isinstance(options.runs, _Unless) else options.runs
 
     with ExitStack() as stack:
+        stack.enter_context(_keeping_finished_work(options))
         result = simulate(
             glass,
             method,
@@ -98,6 +100,23 @@ def main(options: argparse.Namespace) -> None:
     finally:  # whoever has seen enough of the table still wants the picture
         if picture:
             plot.draw(result, picture)
+
+
+@contextmanager
+def _keeping_finished_work(options: argparse.Namespace) -> Iterator[None]:
+    """Without a checkpoint, what was finished before a GPU failed would end with the process."""
+    from .._backends.interface import DeviceFailed
+    from .._base.files import write_result
+    from .._run.simulate import KEPT_IN_MEMORY, partial_result
+
+    try:
+        yield
+    except DeviceFailed as error:
+        if not str(error).endswith(KEPT_IN_MEMORY):
+            raise
+        path = Path(options.out or "run").with_suffix(".partial.nc")
+        write_result(partial_result(), path, options.force)
+        raise DeviceFailed(str(error).replace(KEPT_IN_MEMORY, f"it is in {path}")) from None
 
 
 def _earlier_result(path: str | None) -> Any:

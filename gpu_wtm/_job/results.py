@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.layout import State, unpack_spins
-from .._base.memory import available_bytes, readable_size
+from .._base.resources import available_bytes, readable_size
 from .._base.version import RESULT_FORMAT, __version__
 from .._measurements.base import Recorded, Variable
 from .job import Job

@@ -1,6 +1,5 @@
 """All that changes while replicas run: arrays with one row per replica, the same on every back end."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from .job import Job
 
 def bytes_per_replica(job: Job) -> int:
     """Its state and its share of the couplings."""
-    own = sum(math.prod(array.shape) * np.dtype(array.dtype).itemsize for array in job.state_arrays)
+    own = sum(array.row_bytes for array in job.state_arrays)
     return own + 8 * len(job.model.graph.rows.neighbors) // job.runs
 
 

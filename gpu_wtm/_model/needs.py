@@ -1,5 +1,6 @@
 """What methods and measurements are told of a job, and what they may ask for in return."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -46,6 +47,10 @@ class StateArray:
     per_point: bool = False  # it ends in an entry for each point
     # The array and the field that count a list's entries. It grows, and its size is the number <NAME>_CAPACITY.
     counter: tuple[str, str] | None = None
+
+    @property
+    def row_bytes(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,14 @@ import os
 import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._base.layout import State
+from .._base.resources import readable_size
 from .._base.version import CHECKPOINT_FORMAT
 from .._job.job import Job
 from .._job.work import Work
@@ -37,6 +38,12 @@ class Checkpoint:
         if self.path.is_dir() or not self.path.parent.is_dir():
             reason = "it is a folder" if self.path.is_dir() else f"the folder {self.path.parent} does not exist"
             raise ValueError(f"cannot use the checkpoint {self.path}: {reason}")
+        # A quench fills about half of a list's first room.
+        size = sum(each.row_bytes // (2 if each.counter else 1) for each in job.state_arrays)
+        with closing(sqlite3.connect(":memory:")) as trial:
+            self._largest_row = trial.getlimit(sqlite3.SQLITE_LIMIT_LENGTH) - 100
+        if size > self._largest_row:
+            raise self._too_large(size)
         with self._explained():
             self._db = sqlite3.connect(self.path.absolute(), timeout=0, isolation_level=None)
         try:
@@ -71,6 +78,8 @@ class Checkpoint:
     def _rows(self, work: Work) -> Iterator[tuple[int, int, bytes, int]]:
         n_points = len(self.job.points)
         for index, data in packed_rows(self.job, work.state) if work.state else ():
+            if len(data) > self._largest_row:
+                raise self._too_large(len(data))
             number = self._first_id + int(work.replicas[index])
             yield number, n_points, data, _crc(number, n_points, data)
 
@@ -148,6 +157,12 @@ class Checkpoint:
                     f"{self.path} is damaged or is not a gpu_wtm checkpoint; choose another path"
                 ) from None
             raise self._damaged(str(error)) from None
+
+    def _too_large(self, size: int) -> ValueError:
+        return ValueError(
+            f"one replica takes {readable_size(size)}, and the checkpoint {self.path} can hold "
+            f"{readable_size(self._largest_row)} for each; measure less, or at fewer points"
+        )
 
     def _damaged(self, sign: str) -> ValueError:
         return ValueError(f"the checkpoint {self.path} is damaged ({sign}); restore a copy, or choose another path")

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from .._backends import say_once
+from .._backends.interface import BackendUnavailable
 from .._job.work import Work
 from .crew import Crew, Order, Report, halt, hollow, samples_of, work_shift
 from .ledger import Ledger
 from .queue import share_of
+from .releases import check_scheduler, complaints_about
 from .runner import FULL
 from .signals import Signals
 
@@ -29,6 +32,9 @@ def check_client(client: Any, devices: Any) -> None:
         raise TypeError(f"client must be a dask.distributed Client, not {client!r}")
     if devices is not None:
         raise ValueError("devices cannot be used with client; each worker uses the GPUs that it sees")
+    check_scheduler(client)
+    for complaint in filter(None, complaints_about(client, list(client.nthreads())).values()):
+        raise ValueError(complaint)
 
 
 @dataclass(eq=False)
@@ -54,6 +60,7 @@ class Cluster:
         self.token, self.hollow_job = uuid.uuid4().hex, hollow(ledger.job)
         self.seconds = min(SHIFT_SECONDS, max(ledger.save_every, 0.1))
         self.posts: dict[str, _Post] = {}
+        self.unfit: dict[str, Exception] = {}
         self.arrivals: SimpleQueue[Any] = SimpleQueue()
         self.called_at, self.losses, self.most_workers = -np.inf, 0, 1
 
@@ -80,17 +87,31 @@ class Cluster:
         """Workers come and go."""
         if time.monotonic() - self.called_at < _ROLL_CALL_SECONDS:
             return
-        if self.client.status != "running":
+        try:
+            workers = self.client.nthreads() if self.client.status == "running" else None
+        except OSError:
+            workers = None
+        if workers is None:
             raise ConnectionError("the Dask scheduler was lost")
-        workers = self.client.nthreads()
         for post in [post for worker, post in self.posts.items() if worker not in workers]:
             self._lose(post)
         if not workers:  # a task for anyone, so that an adaptive cluster starts a worker
             self.client.submit(time.time, pure=False).result()
             return
-        for worker in sorted(workers.keys() - self.posts.keys()):
-            self._hire(worker, workers[worker])
+        newcomers = sorted(workers.keys() - self.posts.keys() - self.unfit.keys())
+        for worker, complaint in complaints_about(self.client, newcomers).items():
+            if complaint:
+                self._do_without(worker, ValueError(complaint))
+            else:
+                self._hire(worker, workers[worker])
+        if workers.keys() <= self.unfit.keys():
+            raise self.unfit[next(iter(workers))]
         self.called_at, self.most_workers = time.monotonic(), max(self.most_workers, len(workers))
+
+    def _do_without(self, worker: str, reason: Exception) -> None:
+        self.unfit[worker], self.called_at = reason, -np.inf
+        if self.client.nthreads().keys() - self.unfit.keys():
+            say_once(f"going on without the worker {worker}: {str(reason).rstrip('.')}")
 
     def _hire(self, worker: str, n_threads: int) -> None:
         with suppress(OSError, KeyError):  # it has left already
@@ -155,6 +176,9 @@ class Cluster:
             return
         try:
             report = self._report_of(task)
+        except BackendUnavailable as reason:
+            self._lose(post)
+            return self._do_without(post.worker, reason)
         except Exception:
             self._lose(post)
             raise
@@ -186,6 +210,8 @@ class Cluster:
 
     def _take_in(self, post: _Post, report: Report) -> None:
         self.ledger.backends_used.add(report.backend)
+        for notice in report.notices:
+            say_once(f"on the worker {post.worker}: {notice}")
         post.task, post.capacity, post.enough = None, report.capacity, report.enough
         post.remaining, post.work_done = report.remaining, report.work_done
         if report.held is not None:

@@ -33,6 +33,7 @@ class Order:
 @dataclass
 class Report:
     backend: str
+    notices: list[str]
     capacity: int
     enough: int
     remaining: int
@@ -50,8 +51,9 @@ class Crew:
         self.job: Job = pickle.loads(hollow_job)
         self.finished: list[Work] = []
         self.queue = WorkQueue(self.job, self.finished.append)
-        self.backends = choose(self.job, backend, threads)
-        self.runner = Runner(self.queue, self.backends)
+        self.notices: list[str] = []
+        self.backends = choose(self.job, backend, threads, say=self.notices.append)
+        self.runner = Runner(self.queue, self.backends, self.notices.append)
         weakref.finalize(self, self.runner.close)
         _crews.add(self)
 
@@ -71,7 +73,9 @@ class Crew:
         held = runner.held() if order.bring_state else None
         finished, self.finished[:] = list(self.finished), []
         capacity, done = sum(runner.capacities.values()), runner.work_done()
-        return Report(self.backends[0].name, capacity, enough, runner.remaining(), done, finished, handed_back, held)
+        return Report(
+            self.backends[0].name, self.notices, capacity, enough, runner.remaining(), done, finished, handed_back, held
+        )
 
     def _receive(self, order: Order) -> None:
         if order.given:

@@ -20,5 +20,5 @@ def run_locally(ledger: Ledger, backends: list[Backend], signals: Signals) -> No
                         ledger.save(runner.held())
         except (KeyboardInterrupt, SystemExit, OSError, ValueError, MemoryError):
             with signals.held():
-                ledger.interrupt(runner.held())
+                ledger.interrupt(runner.rescued())
             raise

@@ -1,13 +1,14 @@
 """Feeds a queue's replicas to the back ends of this machine, in launches short enough to notice a signal."""
 
 import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 
-from .._backends.interface import Backend, BatchTooLarge, Session
-from .._base.memory import available_bytes, readable_size
+from .._backends import Say, say_once
+from .._backends.interface import Backend, BackendUnavailable, BatchTooLarge, DeviceFailed, Session
+from .._base.resources import available_bytes, readable_size
 from .._job.batch import Batch
 from .._job.job import Job
 from .._job.state import bytes_per_replica, lists_short_of_room
@@ -21,8 +22,8 @@ FULL = 0.75  # a batch with a lower share of unfinished replicas is worth fillin
 class Runner:
     """Launches are asynchronous, so one thread keeps several GPUs busy."""
 
-    def __init__(self, queue: WorkQueue, backends: list[Backend]) -> None:
-        self.queue, self.job = queue, queue.job
+    def __init__(self, queue: WorkQueue, backends: list[Backend], say: Say = say_once) -> None:
+        self.queue, self.job, self.say = queue, queue.job, say
         fitting = available_bytes() // (4 * len(backends) * bytes_per_replica(self.job))
         self.capacities = {each: max(min(each.capacity(self.job), fitting), self.job.group_size) for each in backends}
         self.enough = {each: min(each.enough(self.job), self.capacities[each]) for each in backends}
@@ -34,20 +35,19 @@ class Runner:
         idle = sorted((each for each in self.capacities if each not in self.sessions), key=self.capacities.__getitem__)
         started = time.monotonic()
         for place, backend in enumerate(idle):
-            while backend not in self.sessions and len(self.queue):
+            while backend in self.capacities and backend not in self.sessions and len(self.queue):
                 share = share_of(self.job, len(self.queue), len(idle) - place)
                 if pieces := self.queue.take(min(self.capacities[backend], share)):
-                    self._open(backend, pieces)
+                    with self._watching(backend):
+                        self._open(backend, pieces)
                     self._seconds_to_open = time.monotonic() - started
-        return bool(self.sessions)
+        return bool(self.sessions) or (len(self.queue) > 0 and self.refill())
 
     def advance(self, seconds: float) -> None:
         """One launch on each back end that has a batch."""
         started = time.monotonic()
-        for session in self.sessions.values():
-            session.launch(min(seconds, LAUNCH_SECONDS))
-        for session in self.sessions.values():
-            session.wait()
+        self._on_each(lambda session: session.launch(min(seconds, LAUNCH_SECONDS)))
+        self._on_each(lambda session: session.wait())
         for backend, session in list(self.sessions.items()):
             if not self._unfinished(session) or lists_short_of_room(self.job, session.glimpse):
                 self._retire(backend)
@@ -75,9 +75,14 @@ class Runner:
 
     def held(self) -> list[Work]:
         """Those replicas as they are now. The arrays may change with the next launch."""
-        for session in self.sessions.values():
-            session.fetch()
+        self._on_each(lambda session: session.fetch())
         return [*(Work(each.batch.replicas, each.batch.state) for each in self.sessions.values()), *self.queue.waiting]
+
+    def rescued(self) -> list[Work]:
+        """Like `held`, from a machine whose devices may be failing. Theirs are as they were last fetched."""
+        while True:
+            with suppress(DeviceFailed):
+                return self.held()
 
     def close(self) -> None:
         while self.sessions:
@@ -89,7 +94,7 @@ class Runner:
         except BatchTooLarge as error:
             if (count := sum(map(len, pieces))) <= self.job.group_size:
                 size = readable_size(bytes_per_replica(self.job))
-                raise ValueError(f"{error}, even for one replica of {size}; use backend='cpu'") from None
+                raise BackendUnavailable(f"{error}, even for one replica of {size}; use backend='cpu'") from None
             self.capacities[backend] = count // 2
             self.enough[backend] = min(self.enough[backend], count // 2)
         finally:
@@ -97,9 +102,31 @@ class Runner:
                 self.queue.waiting.extendleft(reversed(pieces))
 
     def _retire(self, backend: Backend) -> None:
-        self.sessions[backend].fetch()
-        with closing(self.sessions.pop(backend)) as session:
+        with self._watching(backend):
+            self.sessions[backend].fetch()
+        self._put_back(backend)
+
+    def _put_back(self, backend: Backend) -> None:
+        if session := self.sessions.pop(backend, None):
+            session.close()
             self.queue.put_back(Work(session.batch.replicas, session.batch.state))
+
+    def _on_each(self, action: Callable[[Session], None]) -> None:
+        for backend, session in list(self.sessions.items()):
+            with self._watching(backend):
+                action(session)
+
+    @contextmanager
+    def _watching(self, backend: Backend) -> Iterator[None]:
+        """The others take over from a device that fails, with its replicas as they were last fetched."""
+        try:
+            yield
+        except BackendUnavailable as reason:
+            del self.capacities[backend], self.enough[backend]
+            self._put_back(backend)
+            if not (backend.is_optional and self.capacities):
+                raise
+            self.say(f"going on with the other GPUs: {reason}")
 
     def _unfinished(self, session: Session) -> int:
         return int(np.count_nonzero(_glimpsed(session).is_unfinished(self.job)))

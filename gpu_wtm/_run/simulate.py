@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from .. import _backends
+from .._backends.interface import DeviceFailed
 from .._base import checks
 from .._job.job import make_job
 from .._job.results import refuse_if_too_large
@@ -26,6 +27,8 @@ from .signals import Signals
 
 if TYPE_CHECKING:
     import xarray as xr
+
+KEPT_IN_MEMORY = "gpu_wtm.partial_result() returns it"
 
 _interrupted: list[Ledger] = []
 
@@ -119,6 +122,9 @@ def simulate(
             _interrupted[:] = [ledger]
             if isinstance(error, KeyboardInterrupt):
                 error.add_note("gpu_wtm.partial_result() returns the work that was finished.")
+            elif isinstance(error, DeviceFailed):
+                kept = f"the same job resumes from {checkpoint}" if saved else KEPT_IN_MEMORY
+                raise DeviceFailed(f"{error}. Finished work is kept: {kept}") from None
             raise
     result = _dataset(ledger, partial=False)
     note_history(result, history)

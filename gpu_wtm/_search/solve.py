@@ -13,7 +13,7 @@ from .. import _backends
 from .._base import checks
 from .._base.files import AnyPath
 from .._base.layout import unpack_spins
-from .._base.memory import available_bytes, readable_size
+from .._base.resources import available_bytes, readable_size
 from .._instances import read_instance
 from .._job.job import Job, make_job
 from .._job.state import bytes_per_replica

@@ -4,6 +4,13 @@
 #include "observe.h"
 #include "tally.h"
 
+// A GPU's clocks count per SM, and a warp that is pre-empted may resume on another. Without a sign,
+// a reading from before the start is a long way off too, and ends the launch early instead of never.
+struct Deadline {
+    i64 start, slice;
+    INLINE bool has_passed() const { return u64(ticks() - start) >= u64(slice); }
+};
+
 // Returns the change of energy.
 INLINE i64 set_conditions(Replica& replica, const Stop& stop) {
     i64 change = 0;
@@ -33,7 +40,7 @@ INLINE void begin_anew(Replica& replica, Tally& tally, Dynamics& dynamics, const
     if (stop.kind == STAGE) dynamics.begin_stage(stop);
 }
 
-INLINE void run_through_stops(Replica& replica, i64 deadline) {
+INLINE void run_through_stops(Replica& replica, Deadline deadline) {
     Running& state = replica.state;
     if (state.next_stop == 0) {  // the host leaves the initial state in best_spins
         replica.system.start(replica.best_spins());
@@ -57,11 +64,11 @@ INLINE void run_through_stops(Replica& replica, i64 deadline) {
                         dynamics.is_frozen());
             if (++state.next_stop == replica.identity.n_stops) break;
         }
-        if (ticks() >= deadline) break;
+        if (deadline.has_passed()) break;
     }
 }
 
-INLINE void advance(const Settings& settings, const Arrays& arrays, int index, Scratch scratch, i64 deadline) {
+INLINE void advance(const Settings& settings, const Arrays& arrays, int index, Scratch scratch, Deadline deadline) {
     Replica replica(settings, arrays, index, scratch);
     run_through_stops(replica, deadline);
     replica.save();

@@ -10,10 +10,10 @@ extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas
     // Local copies, which the compiler knows that no store can change.
     const Settings settings = *shared_settings;
     const Arrays arrays = *shared_arrays;
-    const i64 deadline = ticks() + settings.slice;
+    const Deadline deadline = {ticks(), settings.slice};
     do {
         const int turn = __atomic_fetch_add(cursor, 1, __ATOMIC_RELAXED);
         if (turn >= settings.n_queued) return;
         advance(settings, arrays, arrays.queue[turn], {scratch, scratch + settings.fast_size}, deadline);
-    } while (ticks() < deadline);
+    } while (!deadline.has_passed());
 }

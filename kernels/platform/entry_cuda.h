@@ -18,5 +18,6 @@ extern "C" __global__ void __launch_bounds__(32 * WARPS_PER_BLOCK, RESIDENT_WARP
     if (turn >= settings.n_queued) return;
     const Arrays arrays = {ARRAY_NAMES};
     advance(settings, arrays, queue[turn],
-            {shared_memory + warp * settings.fast_size, scratch + turn * settings.slow_size}, ticks() + settings.slice);
+            {shared_memory + warp * settings.fast_size, scratch + turn * settings.slow_size},
+            {ticks(), settings.slice});
 }

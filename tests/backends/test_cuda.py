@@ -66,13 +66,13 @@ def test_out_of_device_memory_leads_to_smaller_batches(use_stand_in):
     cupy = use_stand_in(memory=45_000, free_memory=2**30)  # as if another process took it after the question
     assert_same_bits(run(), run("numpy"))
     assert cupy.refusals
-    assert cupy.used == [0]
+    assert cupy.gpus[0].used == 0
 
 
 def test_a_replica_that_cannot_fit_is_refused_by_name(use_stand_in):
     cupy = use_stand_in()
     run()
-    cupy.memory = 1000
+    cupy.gpus[0].memory, cupy.gpus[0].free_memory = 1000, 2**30
     with pytest.raises(ValueError, match="out of memory, even for one replica"):
         run()
 
@@ -155,7 +155,7 @@ def test_a_wrong_argument_is_caught(name, spoil, complaint, use_stand_in, monkey
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"devices": 0}, "no usable NVIDIA GPU"), ({"has_nvrtc": False}, "needs NVRTC"), (None, "not installed")],
+    [({"devices": 0}, "no usable NVIDIA GPU"), ({"nvrtc": None}, "needs NVRTC"), (None, "not installed")],
 )
 def test_a_named_cuda_back_end_never_falls_back(options, cause, use_stand_in, monkeypatch):
     use_stand_in(**options or {})

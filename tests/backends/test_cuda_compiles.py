@@ -1,4 +1,4 @@
-"""NVRTC compiles the kernels for real GPUs, without spills. It needs CuPy and NVRTC, but no driver."""
+"""NVRTC compiles the kernels for real GPUs, without spills. That takes no driver."""
 
 import itertools
 import os
@@ -27,16 +27,13 @@ GLASSES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def nvrtc():
+def compiled_for(job, architecture):
     try:
-        from cupy.cuda import nvrtc
-
-        nvrtc.getVersion()
-    except Exception as error:
+        return compile_variant(variant_for(job, "cuda"), architecture)
+    except ImportError as error:
         if os.environ.get("GPU_WTM_REQUIRE_NVRTC"):
             raise
-        pytest.skip(f"CuPy with NVRTC is not installed: {error}")
+        pytest.skip(str(error))
 
 
 def cases():
@@ -50,12 +47,21 @@ def cases():
 @pytest.mark.parametrize(("rule", "architecture", "glass", "traced"), list(cases()))
 def test_no_kernel_spills(rule, architecture, glass, traced):
     job = make_job(GLASSES[glass](), method_of(rule), flips_per_spin=1, measure=PROBED * traced)
-    compiled = compile_variant(variant_for(job, "cuda"), architecture)
+    compiled = compiled_for(job, architecture)
     assert compiled.registers > 0
     assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("architecture", [61, 70])
+@pytest.mark.parametrize(("glass", "traced"), [("L=10", False), ("L=32", False), ("irregular", True)])
+@pytest.mark.parametrize("rule", RULES)
+def test_cuda_12_compiles_for_old_gpus(rule, glass, traced, architecture):
+    job = make_job(GLASSES[glass](), method_of(rule), flips_per_spin=1, measure=PROBED * traced)
+    assert compiled_for(job, architecture).registers > 0
 
 
 def test_sixteen_replicas_of_the_papers_job_are_resident():
     job = make_job(GLASSES["L=10"](), gw.WTM(0.65), flips_per_spin=1)
     variant = variant_for(job, "cuda")
-    assert resident_replicas(compile_variant(variant, 86).registers, 4 * variant.scratch_sizes(job)[0], 86) >= 16
+    assert resident_replicas(compiled_for(job, 86).registers, 4 * variant.scratch_sizes(job)[0], 86) >= 16

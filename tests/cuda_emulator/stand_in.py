@@ -2,12 +2,14 @@
 
 Real CuPy passes a kernel whatever it is given. This one rejects what would go wrong on a GPU: the wrong
 count or types of arguments, a strided array, one from another device, an empty grid, too much shared memory.
+Like the real one, it opens a context on any device that is selected, pools freed memory, and reports errors late.
 """
 
 import re
 import subprocess
 import threading
 import weakref
+from dataclasses import dataclass
 from types import SimpleNamespace
 
 import numpy as np
@@ -32,6 +34,10 @@ class OutOfMemoryError(MemoryError):
 
 
 class CUDARuntimeError(RuntimeError):
+    pass
+
+
+class CUDADriverError(RuntimeError):
     pass
 
 
@@ -60,9 +66,23 @@ class DeviceArray:
         out[...] = self.data
 
     def _check_copy(self, host):
+        self.cupy.gpu()
         require(self.device == self.cupy.current, "a copy was made while another device was current")
         require(host.dtype == self.data.dtype and host.shape == self.data.shape, "a copy's type or shape differs")
         require(host.flags.c_contiguous, "a host array is not contiguous")
+
+
+@dataclass
+class Gpu:
+    architecture: int = 86
+    memory: int = 2**33
+    free_memory: int | None = None  # what it claims, if that is not the truth
+    is_busy: bool = False  # another process holds it exclusively
+    fails_at: int | None = None  # that launch raises an error, at the next synchronisation and ever after
+    launches: int = 0
+    has_context: bool = False
+    used: int = 0
+    pooled: int = 0  # freed by the program, and kept by CuPy
 
 
 class StandIn:
@@ -72,24 +92,21 @@ class StandIn:
     __spec__ = None
     ndarray = DeviceArray
 
-    def __init__(self, devices=1, memory=2**33, free_memory=None, architecture=86, edit=str, has_nvrtc=True):
-        self.memory, self.architecture, self.edit, self.has_nvrtc = memory, architecture, edit, has_nvrtc
-        self.used = [0] * devices
-        self.launches, self.downloads, self.refusals = [], 0, 0
+    def __init__(self, devices=1, edit=str, nvrtc=13, **options):
+        """`devices` is a list of Gpu, or how many there are with these options."""
+        self.gpus = [Gpu(**options) for _ in range(devices)] if isinstance(devices, int) else devices
+        self.edit, self.nvrtc = edit, nvrtc
+        self.launches, self.downloads, self.refusals, self.pinned = [], 0, 0, 0
         self._thread = threading.local()
-
-        def count_devices():
-            if not devices:
-                raise CUDARuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
-            return devices
-
         self.cuda = SimpleNamespace(
             Device=lambda number: Device(self, number),
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+            nvrtc=SimpleNamespace(getSupportedArchs=self.architectures),
+            driver=SimpleNamespace(
+                CUDADriverError=CUDADriverError, occupancyMaxActiveBlocksPerMultiprocessor=self._blocks
+            ),
             runtime=SimpleNamespace(
-                CUDARuntimeError=CUDARuntimeError,
-                getDeviceCount=count_devices,
-                memGetInfo=lambda: (free_memory or memory - self.used[self.current], memory),
+                CUDARuntimeError=CUDARuntimeError, getDeviceCount=self._count, memGetInfo=self._memory
             ),
         )
 
@@ -97,42 +114,82 @@ class StandIn:
     def current(self):
         return getattr(self._thread, "device", 0)
 
+    def select(self, number):
+        require(number < len(self.gpus), "there is no such device")
+        self._thread.device = number
+        self.gpu()
+
+    def gpu(self):
+        """The current one. Any use opens a context on it."""
+        gpu = self.gpus[self.current]
+        if gpu.is_busy:
+            raise CUDARuntimeError("cudaErrorDevicesUnavailable: CUDA-capable device(s) is/are busy or unavailable")
+        gpu.has_context = True
+        if gpu.fails_at is not None and gpu.launches >= gpu.fails_at:
+            raise CUDARuntimeError("cudaErrorECCUncorrectable: uncorrectable ECC error encountered")
+        return gpu
+
+    def architectures(self):
+        if not self.nvrtc:
+            raise RuntimeError("CuPy failed to load libnvrtc.so")
+        return (50, 61, 70, 75, 86, 90) if self.nvrtc == 12 else (75, 86, 90)
+
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
+        return SimpleNamespace(
+            free_bytes=lambda: self.gpu().pooled, free_all_blocks=lambda: setattr(self.gpu(), "pooled", 0)
+        )
 
     def empty(self, size, dtype):
-        return self.asarray(np.full(size * np.dtype(dtype).itemsize, 0xA5, np.uint8).view(dtype))
-
-    def asarray(self, host):
-        require(host.dtype.names is None, "CuPy has no structured arrays")
-        device = self.current
-        if self.used[device] + host.nbytes > self.memory:
+        require(np.dtype(dtype).names is None, "CuPy has no structured arrays")
+        gpu, data = self.gpu(), np.empty(size, dtype)
+        if gpu.used + data.nbytes > gpu.memory:
             self.refusals += 1
             raise OutOfMemoryError("out of memory")
-        data = host.copy(order="K")
-        self._account(device, data.nbytes)
-        weakref.finalize(data, self._account, device, -data.nbytes)
-        return DeviceArray(self, data, device)
+        data.view(np.uint8)[...] = 0xA5
+        gpu.used, gpu.pooled = gpu.used + data.nbytes, max(gpu.pooled - data.nbytes, 0)
+        weakref.finalize(data, self._free, gpu, data.nbytes)
+        return DeviceArray(self, data, self.current)
 
-    def _account(self, device, size):
-        self.used[device] += size
+    def asarray(self, host):
+        self.pinned += 1 << (host.nbytes - 1).bit_length()
+        (array := self.empty(host.size, host.dtype)).set(host)
+        return array
 
     def RawKernel(self, source, name, options):
         return Kernel(self, source, name, options)
+
+    def _free(self, gpu, size):
+        gpu.used, gpu.pooled = gpu.used - size, gpu.pooled + size
+
+    def _count(self):
+        if not self.gpus:
+            raise CUDARuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
+        return len(self.gpus)
+
+    def _memory(self):
+        gpu = self.gpu()
+        return gpu.free_memory or gpu.memory - gpu.used - gpu.pooled, gpu.memory
+
+    def _blocks(self, function, threads, shared_bytes):
+        shared_memory = (64 if self.gpu().architecture <= 75 else 100) * 1024
+        return min(512 // threads, shared_memory // (shared_bytes + 1024))
 
 
 class Device:
     def __init__(self, cupy, number):
         self.cupy, self.number, self.outer = cupy, number, []
         self.attributes = {"MultiProcessorCount": 2}
+        self.compute_capability = str(cupy.gpus[number].architecture)
+
+    def use(self):
+        self.cupy.select(self.number)
 
     def __enter__(self):
-        require(self.number < len(self.cupy.used), "there is no such device")
         self.outer.append(self.cupy.current)
-        self.cupy._thread.device = self.number
+        self.use()
 
     def __exit__(self, *_):
-        self.cupy._thread.device = self.outer.pop()
+        self.cupy.select(self.outer.pop())
 
 
 class Kernel:
@@ -140,6 +197,7 @@ class Kernel:
         require("#include" not in source, "CuPy's cache ignores included files")
         require("--fmad=false" in options, "fused multiply-add is on")
         self.cupy, self.source, self.name = cupy, cupy.edit(source), name
+        self.kernel = SimpleNamespace(ptr=id(self))
         signature = re.search(rf'extern "C" __global__ .*\s+{name}\(([^)]*)\)', self.source)[1]
         signature = signature.replace("ARRAY_PARAMETERS", re.search("#define ARRAY_PARAMETERS (.*)", source)[1])
         self.parameters = [
@@ -147,9 +205,9 @@ class Kernel:
         ]
 
     def compile(self):
-        if not self.cupy.has_nvrtc:
-            raise RuntimeError("CuPy failed to load libnvrtc.so")
-        return build(self.source, self.name, self.cupy.architecture)
+        if (architecture := self.cupy.gpu().architecture) not in self.cupy.architectures():
+            raise RuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
+        return build(self.source, self.name, 86 if architecture >= 80 else 75)
 
     def __call__(self, grid, block, arguments, shared_mem=0):
         require(len(grid) == 1 and grid[0] > 0, "a zero in a grid would become 1")
@@ -157,11 +215,15 @@ class Kernel:
         require(shared_mem <= 48 * 1024, "more than 48 KB of shared memory needs max_dynamic_shared_size_bytes")
         require(len(arguments) == len(self.parameters), "the count of arguments is wrong")
         arrays = [self._checked(*pair) for pair in zip(arguments, self.parameters, strict=True)]
-        self.cupy.launches.append(SimpleNamespace(device=self.cupy.current, replicas=int(arrays[0]["n_queued"][0])))
+        executable, settings = self.compile(), arrays[0][0]
+        self.cupy.gpu().launches += 1
+        self.cupy.launches.append(
+            SimpleNamespace(device=self.cupy.current, replicas=int(settings["n_queued"]), slice=int(settings["slice"]))
+        )
 
         message = np.array([grid[0], block[0], shared_mem], np.int64).tobytes()
         message += b"".join(np.int64(array.nbytes).tobytes() + array.tobytes() for array in arrays)
-        done = subprocess.run([self.compile()], input=message, capture_output=True, timeout=120)
+        done = subprocess.run([executable], input=message, capture_output=True, timeout=120)
         if done.returncode:
             raise KernelFault(done.stderr.decode() or f"the kernel died with status {done.returncode}")
         offset = 0

@@ -25,15 +25,10 @@ from gpu_wtm._run.ledger import Ledger
 
 GLASS = random_glass(20, 40, seed=1, samples=4)
 # Children are forked, so that they are at work at once.
-pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-
-
-@pytest.fixture(autouse=True)
-def ctrl_c_is_heard():
-    """A shell makes its background jobs ignore it."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, previous)
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning"),
+    pytest.mark.usefixtures("ctrl_c_is_heard"),
+]
 
 
 @pytest.fixture
@@ -186,8 +181,8 @@ def test_an_interrupt_leaves_a_partial_result(interrupt_after):
     reached = partial.flips >= 0
     assert partial.attrs["partial"] == 1
     assert 0 < reached[..., -1].sum() < 8
-    xr.testing.assert_equal(partial.energy_per_spin, expected.energy_per_spin.where(reached))
-    xr.testing.assert_equal(partial.energy_density, expected.energy_density.where(reached[..., -1].variable))
+    np.testing.assert_array_equal(partial.energy_per_spin, expected.energy_per_spin.where(reached))
+    np.testing.assert_array_equal(partial.energy_density, expected.energy_density.where(reached[..., -1].variable))
     assert gw.average(partial.energy_per_spin)["mean"][-1].isnull()
 
 

@@ -1,18 +1,23 @@
 """Dask, on a real cluster of processes on the loopback address."""
 
 import os
+import re
 import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 
 import long_job
+import numpy as np
 import pytest
-from support import assert_same_bits
+from cuda_emulator.stand_in import Gpu
+from support import assert_same_bits, every_measurement, random_glass
 
 import gpu_wtm as gw
+from gpu_wtm._backends import cuda
 from gpu_wtm._run import cluster as dask_runner
 from gpu_wtm._run.ledger import Ledger
 
@@ -78,3 +83,81 @@ def test_a_back_end_that_workers_lack_is_an_error(client):
 def test_the_command_takes_a_schedulers_address(client, command):
     line = "run --size 4 --samples 6 --flips-per-spin 10 --seed 1"
     assert command(f"{line} --scheduler {client.scheduler.address}")[:2] == command(line)[:2]
+
+
+def test_states_stay_on_the_workers_and_out_of_the_graph(client, tmp_path, monkeypatch):
+    sent, received, submit, take_in = [], [], client.submit, dask_runner.Cluster._take_in
+
+    def measuring(function, *arguments, **options):
+        sent.append(sum(len(each) for each in arguments if isinstance(each, bytes)))
+        return submit(function, *arguments, **options)
+
+    def counting(self, post, report):
+        received.append(sum(map(len, [*report.finished, *report.handed_back, *(report.held or ())])))
+        take_in(self, post, report)
+
+    glass, path = gw.edwards_anderson((16, 16, 16), 2, seed=1), tmp_path / "job.ckpt"
+    options = {"initial": np.ones((2, 1, 4096)), "seed": 2, "runs": 4, "backend": "cpu"}
+    gw.simulate(glass, gw.WTM(1), flips_per_spin=[1], checkpoint=path, **options)
+    monkeypatch.setattr(dask_runner, "SHIFT_SECONDS", 0.01)
+    monkeypatch.setattr(dask_runner.Cluster, "_take_in", counting)
+    monkeypatch.setattr(client, "submit", measuring)
+    result = gw.simulate(glass, gw.WTM(1), flips_per_spin=[1, 150], checkpoint=path, client=client, **options)
+    assert_same_bits(result, gw.simulate(glass, gw.WTM(1), flips_per_spin=[1, 150], **options))
+    assert len(sent) > 20
+    assert max(sent) <= 2**16
+    assert 8 <= sum(received) <= 10
+
+
+def test_an_interrupt_fetches_the_states_from_the_workers(client, ctrl_c_is_heard):
+    threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        gw.simulate(gw.edwards_anderson((4, 4, 4), 2, seed=1), gw.WTM(1), time=[1, 1e12], client=client)
+    assert (gw.partial_result().flips[..., 0] > 0).all()
+
+
+def test_a_worker_of_another_release_is_refused_at_the_start(client):
+    (worker, _) = client.nthreads()
+    client.run(exec, "import gpu_wtm; gpu_wtm.__version__ = '0.1.0'", workers=[worker])
+    try:
+        with pytest.raises(ValueError, match=f"worker {worker} has gpu_wtm 0.1.0, and the client {gw.__version__}"):
+            long_job.run("wtm", client=client)
+    finally:
+        client.run(exec, f"import gpu_wtm; gpu_wtm.__version__ = {gw.__version__!r}")
+
+
+def test_a_scheduler_without_the_package_is_named():
+    script = (
+        "import asyncio, sys, distributed; sys.modules['gpu_wtm'] = None\n"
+        "async def main():\n"
+        "    async with distributed.Scheduler(host='127.0.0.1', dashboard_address='127.0.0.1:0') as scheduler:\n"
+        "        print(scheduler.address, flush=True); await scheduler.finished()\n"
+        "asyncio.run(main())"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            with (
+                distributed.Client(process.stdout.readline().strip(), set_as_default=False) as client,
+                pytest.raises(ValueError, match="scheduler cannot import gpu_wtm"),
+            ):
+                long_job.run("wtm", client=client)
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("n_gpus", [1, 4])
+def test_a_worker_of_many_threads_keeps_one_full_batch_on_each_gpu(n_gpus, use_stand_in, monkeypatch, caplog):
+    cupy = use_stand_in(devices=[*(Gpu() for _ in range(n_gpus)), Gpu(is_busy=True)])
+    monkeypatch.setattr(cuda, "_CYCLES_PER_SECOND", 0)
+    monkeypatch.setattr(dask_runner, "SHIFT_SECONDS", 1e-9)
+    glass = random_glass(20, 40, seed=1, samples=8)
+    options = {"flips_per_spin": np.arange(1, 13) / 2, "runs": 4, "measure": every_measurement(6), "seed": 2}
+    gw.simulate(glass[0], gw.WTM(1), backend="cuda", **options)  # each card's first use checks it
+    cupy.launches.clear()
+    threaded = {"processes": False, "n_workers": 1, "threads_per_worker": 16, "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(host="127.0.0.1", protocol="tcp://", set_as_default=False, **threaded) as client:
+        result = gw.simulate(glass, gw.WTM(1), backend="cuda", client=client, **options)
+    assert_same_bits(result, gw.simulate(glass, gw.WTM(1), backend="cpu", **options))
+    assert len(cupy.launches) > 10 * n_gpus
+    assert {launch.replicas for launch in cupy.launches} == {32 // n_gpus}
+    assert re.search(f"on the worker .*: going on without GPU {n_gpus}", caplog.text)

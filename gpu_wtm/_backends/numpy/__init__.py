@@ -30,6 +30,7 @@ class Dynamics(Protocol):
 class NumpyBackend:
     name = "numpy"
     threads = 1
+    is_optional = False
 
     def capacity(self, job: Job) -> int:
         return min(4096, 2**25 // bytes_per_replica(job))

@@ -1,0 +1,126 @@
+"""One GPU as CuPy shows it, with its errors put into words."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from .interface import BackendUnavailable, BatchTooLarge, DeviceFailed
+
+Outcome = TypeVar("Outcome")
+
+_INSTALL = "install the extra 'cuda13', or 'cuda12' for a driver of CUDA 12 or a GPU before Turing"
+_OLDEST_FOR_CUDA_12 = 50
+_REMEDIES = {
+    ("UNAVAILABLE", "ALREADYINUSE"): "is held by another process",
+    ("MEMORYALLOCATION", "OUTOFMEMORY"): "is out of memory",
+    ("LAUNCHTIMEOUT",): "was stopped by the watchdog of its display",
+}
+
+
+def import_cupy() -> Any:
+    try:
+        import cupy
+    except (ImportError, OSError, RuntimeError) as error:
+        reason = "is not installed" if getattr(error, "name", "") == "cupy" else f"does not load ({_one_line(error)})"
+        raise BackendUnavailable(f"CuPy {reason}. With an NVIDIA GPU, {_INSTALL}") from None
+    return cupy
+
+
+def visible_devices() -> range:
+    cupy = import_cupy()
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()
+    except RuntimeError as error:
+        raise BackendUnavailable(
+            f"no usable NVIDIA GPU was found ({_one_line(error)}). Check nvidia-smi and CUDA_VISIBLE_DEVICES, "
+            f"and {_INSTALL}"
+        ) from None
+    if not count:
+        raise BackendUnavailable("no NVIDIA GPU is visible. Check nvidia-smi and CUDA_VISIBLE_DEVICES")
+    return range(count)
+
+
+class Card:
+    """All its work is done on a thread of its own, which never selects another device.
+
+    Going back to the device before, as `with Device(n)` does, would open a context on GPU 0.
+    """
+
+    def __init__(self, number: int) -> None:
+        self.cupy, self.number = import_cupy(), number
+        self._thread = ThreadPoolExecutor(1, f"gpu-{number}")
+        try:
+            self.call(self._open)
+        except BatchTooLarge as error:
+            raise BackendUnavailable(str(error)) from None
+
+    def call(self, function: Callable[..., Outcome], *arguments: Any) -> Outcome:
+        return self._thread.submit(self._translated, function, *arguments).result()
+
+    def compile(self, source: str, name: str, options: tuple[str, ...]) -> Any:
+        def compiled() -> Any:
+            kernel = self.cupy.RawKernel(source, name, options=options)
+            try:
+                kernel.compile()
+            except self._runtime_errors:
+                raise
+            except Exception as error:
+                raise BackendUnavailable(f"CuPy cannot compile for GPU {self.number} ({_one_line(error)})") from None
+            return kernel
+
+        return self.call(compiled)
+
+    def free_bytes(self) -> int:
+        return self.call(
+            lambda: self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes()
+        )
+
+    def resident_blocks(self, kernel: Any, threads: int, shared_bytes: int) -> int:
+        occupancy = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
+        return self.multiprocessors * max(1, self.call(lambda: occupancy(kernel.kernel.ptr, threads, shared_bytes)))
+
+    def give_memory_back(self) -> None:
+        self.call(lambda: self.cupy.get_default_memory_pool().free_all_blocks())
+
+    @property
+    def _runtime_errors(self) -> tuple[type[Exception], ...]:
+        return self.cupy.cuda.runtime.CUDARuntimeError, self.cupy.cuda.driver.CUDADriverError
+
+    def _open(self) -> None:
+        device = self.cupy.cuda.Device(self.number)
+        capability = int(device.compute_capability)  # known without a context
+        try:
+            oldest = min(self.cupy.cuda.nvrtc.getSupportedArchs())
+        except Exception as error:  # a missing NVRTC shows as any of several types
+            raise BackendUnavailable(
+                f"CuPy needs NVRTC, which does not load ({_one_line(error)}): {_INSTALL}"
+            ) from None
+        if capability < oldest:
+            remedy = "No supported version of CUDA can use it"
+            if oldest > capability >= _OLDEST_FOR_CUDA_12:
+                remedy = (
+                    "Whatever the driver's version, run: pip uninstall cupy-cuda13x, and install the extra 'cuda12'"
+                )
+            raise BackendUnavailable(
+                f"GPU {self.number} has compute capability {capability / 10}, and this NVRTC compiles for "
+                f"{oldest / 10} and later. {remedy}"
+            )
+        device.use()
+        self.cupy.cuda.runtime.memGetInfo()  # before CUDA 12, it is the first such call that opens the context
+        self.multiprocessors: int = device.attributes["MultiProcessorCount"]
+
+    def _translated(self, function: Callable[..., Outcome], *arguments: Any) -> Outcome:
+        try:
+            return function(*arguments)
+        except self.cupy.cuda.memory.OutOfMemoryError:
+            failure: Exception = BatchTooLarge(f"GPU {self.number} is out of memory")
+        except self._runtime_errors as error:
+            name = str(error).partition(":")[0].replace("_", "").upper()
+            known = next((text for signs, text in _REMEDIES.items() if any(sign in name for sign in signs)), None)
+            kind = BackendUnavailable if known and not hasattr(self, "multiprocessors") else DeviceFailed
+            failure = kind(f"GPU {self.number} {known or 'failed'} ({_one_line(error)}); see nvidia-smi")
+        raise failure  # out here, so that no traceback holds on to the device's arrays
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:200] or type(error).__name__
