@@ -69,6 +69,7 @@ def _by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset |
             data = data.isel({each: mark.any(set(mark.dims) - {each}).values for each in trimmed})
     gaps = [data[name].variable for name in names if not data[name].variable.fillna(False).all()]
     outer = [name for mark in gaps for name in mark.dims if name not in ("sample", *REPEATS, *AXES)]
+    outer = [name for name in outer if data.sizes[name] > 1]
     if not outer:
         return function(data.drop_vars(names))
     parts = [_by_part(data.isel({outer[0]: [index]}), function) for index in range(data.sizes[outer[0]])]

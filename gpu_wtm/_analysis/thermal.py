@@ -119,6 +119,8 @@ def along_time(result: xr.Dataset, variable: str) -> xr.Dataset:
     result = checked(result, variable, "Overlap()")
     if result.attrs["axis"] != "time":
         raise ValueError("thermal averages need a run along time: states at a count of flips are not Boltzmann's")
+    if "flips" in result and result["flips"].dtype.kind == "f" and (result["flips"] % 1 > 0).any():
+        raise ValueError("this result has been averaged already, and a thermal average needs each run's own values")
     return result
 
 

@@ -197,3 +197,15 @@ def test_each_size_has_its_own_overlap_distribution():
         np.testing.assert_allclose(line.get_xydata(), alone.get_xydata())
         assert line.get_label() == f"size = {size}"
     plt.close("all")
+
+
+def test_a_join_of_joins():
+    inner = [gw.join(unequal(), "size", SIZES), gw.join([run(3, 9, field=0.5), run(4, field=0.5)], "size", SIZES)]
+    found = gw.specific_heat(gw.join(inner, "field", [0, 0.5]))
+    assert_alike(found.sel(field=0, size=4), gw.specific_heat(unequal()[1]))
+    assert_alike(found.sel(field=0.5, size=3), gw.specific_heat(run(3, 9, field=0.5)))
+
+
+def test_a_result_that_has_been_averaged_is_refused():
+    with pytest.raises(ValueError, match="averaged already"):
+        gw.specific_heat(run(3).mean("run", keep_attrs=True))
