@@ -37,9 +37,10 @@ def main() -> None:
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
     print(f"{processor().get('model name')}; the median and range of at least {options.rounds} turns\n")
-    print(f"| work | gpu_wtm | compared with | ratio | target | ratio, AVX2 build |\n|{'---|' * 6}")
+    columns = ["work", "gpu_wtm", "compared with", "ratio", "target", *["ratio, AVX2 build"] * bool(on_avx2(float))]
+    print(f"| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
     for name in options.only:
-        print(f"| {' | '.join(row(cases[name], options.rounds))} |", flush=True)
+        print(f"| {' | '.join(row(cases[name], options.rounds)[: len(columns)])} |", flush=True)
 
 
 if __name__ == "__main__":

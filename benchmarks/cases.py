@@ -1,5 +1,6 @@
 """What is compared. A case times some contenders in turn, and makes one figure from each round of times."""
 
+import math
 import os
 import subprocess
 import sys
@@ -14,10 +15,12 @@ from unittest import mock
 import gpu_wtm as gw
 from gpu_wtm._backends.compiler import processor
 from gpu_wtm._run.timing import timed
+from gpu_wtm._search.annealing import temperature_range
 
 from . import peers
 
 SAMPLES = 64
+_INSTANCES = os.environ.get("GPU_WTM_INSTANCES")
 Timer = Callable[[], float]
 
 
@@ -49,7 +52,7 @@ def on_avx2(timer: Timer) -> Timer | None:
         with mock.patch.dict(os.environ, GPU_WTM_CPU_FLAGS="-march=haswell"):
             return timer()
 
-    return with_flags if "avx2" in processor().get("flags", "") else None
+    return with_flags if "avx512f" in processor().get("flags", "") else None
 
 
 def tiny_run(warm: bool) -> float:
@@ -71,13 +74,28 @@ def sweeping_peers(temperature: float, sweeps: int) -> dict[str, Timer]:
     return {code.__name__: partial(code, cube(), temperature, sweeps) for code in codes}
 
 
+def on_instance(name: str, target: int) -> Case:
+    """At the middle of a geometric anneal. peapods takes only lattices."""
+    glass = gw.read_instance(f"{_INSTANCES}/{name}.txt", "maxcut")
+    temperature = math.sqrt(math.prod(temperature_range(glass)))
+    others: dict[str, Timer] = {
+        code.__name__: partial(code, glass, temperature, 5000) for code in (peers.dwave, peers.openjij)
+    }
+    timer = partial(ours, glass, gw.Metropolis(temperature, order="sweep"), time=[5000], runs=SAMPLES)
+    return Case(f"sweep attempt, {name} at T = {temperature:.2g}", f"≥ {target}", timer, others, with_avx2=True)
+
+
 def all_cases() -> dict[str, Case]:
     wtm, sweep = gw.WTM(0.65), partial(gw.Metropolis, order="sweep")
+    lanes_short = 1 if "avx512f" in processor().get("flags", "") else 2
     plain = partial(ours, cube(), wtm, flips_per_spin=[200])
     textbook_eo = {"textbook, Gaussian": partial(peers.textbook, "eo", 10, 1.1, 30, SAMPLES)}
 
     def frozen(side: int, flips: float) -> Timer:
         return partial(ours, cube(side, couplings="ferro"), gw.WTM(0.4), flips_per_spin=[flips], initial=1)
+
+    def extremal(side: int) -> Timer:
+        return partial(ours, cube(side, 1), gw.EO(1.1), flips_per_spin=[8e6 / side**3])
 
     def coldest() -> float:
         return min(ours(cube(), method, time=[5000]) for method in (gw.WTM(0.25), sweep(0.25)))
@@ -107,16 +125,28 @@ def all_cases() -> dict[str, Case]:
             {"dwave": partial(peers.dwave, cube(), 0.65, 2000, random_order=True)},
             with_avx2=True,
         ),
-        "sweep": Case(
-            "sweep Metropolis attempt",
-            "≥ 8",
-            partial(ours, cube(), sweep(0.65), time=[5000]),
-            sweeping_peers(0.65, 5000),
-            with_avx2=True,
-        ),
+        **{
+            name: Case(
+                f"sweep attempt, {work}",
+                f"≥ {target // lanes_short}",
+                partial(ours, cube(samples=SAMPLES // runs), sweep(temperature), time=[5000], runs=runs),
+                sweeping_peers(temperature, 5000),
+                with_avx2=True,
+            )
+            for name, work, target, temperature, runs in (
+                ("sweep", "64 samples", 16, 0.65, 1),
+                ("sweep-hot", "64 samples, T = 1.5", 16, 1.5, 1),
+                ("sweep-runs", "64 runs of one sample", 20, 0.65, SAMPLES),
+            )
+        },
+        **{f"sweep-{name}": on_instance(name, 12 // lanes_short) for name in ("G1", "G22") if _INSTANCES},
         "eo": Case(
             "EO flip", "≥ 6", partial(ours, cube(), gw.EO(1.1), flips_per_spin=[30]), textbook_eo, with_avx2=True
         ),
+        **{
+            f"eo{side}": Case(f"EO flip, L = {side}", "≤ 3", extremal(side), {"L = 10": extremal(10)}, "cost")
+            for side in (32, 64)
+        },
         "eo-bimodal": Case(
             "EO flip, ±J",
             "≥ 6",

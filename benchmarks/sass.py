@@ -18,6 +18,7 @@ class Instruction:
     operands: str
     guard: str
     sources: set[tuple[str, int]]  # file and line, with all the places it was inlined into
+    innermost: tuple[str, int] | None
     successors: list[int] = field(default_factory=list)
 
     @property
@@ -39,15 +40,15 @@ def disassemble(cubin: bytes) -> list[Instruction]:
         path.write_bytes(cubin)
         listing = subprocess.run([_nvdisasm(), "-c", "-gi", path], check=True, capture_output=True, text=True).stdout
     code: list[Instruction] = []
-    labels, sources, annotating = {}, set[tuple[str, int]](), False
+    labels, sources, annotating, innermost = {}, set[tuple[str, int]](), False, None
     for line in listing.splitlines():
         if label := re.match(r"(\S+):$", line):
             labels[label[1]] = len(code)
         elif places := re.findall(r'"([^"]+)", line (\d+)', line):
             sources = (sources if annotating else set()) | {(Path(name).name, int(number)) for name, number in places}
-            annotating = True
+            innermost, annotating = innermost if annotating else (Path(places[0][0]).name, int(places[0][1])), True
         elif found := re.match(r"\s+/\*\w+\*/\s+(@!?\w+ )?\s*(\S+)\s*(.*?)\s*;", line):
-            code.append(Instruction(found[2], found[3], found[1] or "", sources))
+            code.append(Instruction(found[2], found[3], found[1] or "", sources, innermost))
             annotating = False
     for index, instruction in enumerate(code):
         jumps = instruction.name in ("BRA", "EXIT", "RET") or (instruction.name == "CALL" and instruction.guard)
@@ -60,35 +61,55 @@ def disassemble(cubin: bytes) -> list[Instruction]:
     return code
 
 
-def event_loop(code: list[Instruction]) -> list[Instruction]:
-    """The shortest way round from one flip to the next, as a warp takes it.
+def event_loop(code: list[Instruction], marks: tuple[str, ...], through: str = "") -> list[Instruction]:
+    """The shortest way round from a store to itself, as a warp takes it, and past `through` if that is given.
 
-    A branch that only some lanes take, such as one for the leader alone, is counted as not taken.
+    The store is inlined from lines that match all `marks`. A branch that only some lanes take, such as one for the
+    leader alone, is counted as not taken.
     """
-    journal, repair = _lines_with(r"journal\[logged\] ="), _lines_with(r"raise<LEVEL>\(entry, child")
-    by_lane = _lines_with(r"if \((is_leader\(\)|lane\(\) <)|lane\(\) < count \?")
-    start = next(index for index, each in enumerate(code) if journal & each.sources and each.name.startswith("ST"))
+    repair = _lines_with(r"raise<LEVEL>\(entry, child")
+    by_lane = _lines_with(
+        r"if \((is_leader\(\)|lane\(\) <|flips|is_active &&|accepted\))|lane\(\) < count \?|is_wanted \? load"
+    )
+    start = _stores(code, marks)[0]
 
     def followed(index: int) -> list[int]:
         skipped = code[index + 1 : max(code[index].successors, default=0)]
-        return (
-            [index + 1]
-            if 0 < len(skipped) < 30 and code[index].guard and code[index].sources & by_lane
-            else code[index].successors
-        )
+        is_by_lane = code[index].guard and code[index].innermost in by_lane
+        return [index + 1] if 0 < len(skipped) < 150 and is_by_lane else code[index].successors
 
     # A search of the heap that ends in a repair is short, but finds no spin.
-    seen = {index for index, each in enumerate(code) if repair & each.sources and each.name.startswith("ST")}
-    frontier = [(0, [start])]
-    while frontier:
-        length, path = heapq.heappop(frontier)
-        for successor in followed(path[-1]):
-            if successor == start:
-                return [code[index] for index in path]
-            if successor not in seen:
-                seen.add(successor)
-                heapq.heappush(frontier, (length + 1, [*path, successor]))
-    raise RuntimeError("the flip is in no loop")
+    barred = {index for index, each in enumerate(code) if repair & each.sources and each.name.startswith("ST")}
+
+    def way(first: int, last: int) -> list[int]:
+        seen, frontier = set(barred), [(0, [first])]
+        while frontier:
+            length, path = heapq.heappop(frontier)
+            for successor in followed(path[-1]):
+                if successor == last:
+                    return path
+                if successor not in seen:
+                    seen.add(successor)
+                    heapq.heappush(frontier, (length + 1, [*path, successor]))
+        return []
+
+    ways = (
+        [(way(start, each), way(each, start)) for each in _stores(code, (through,))]
+        if through
+        else [(way(start, start),)]
+    )
+    if not (loops := [[index for leg in legs for index in leg] for legs in ways if all(legs)]):
+        raise RuntimeError("the store is in no loop")
+    return [code[index] for index in min(loops, key=len)]
+
+
+def _stores(code: list[Instruction], marks: tuple[str, ...]) -> list[int]:
+    lines = [_lines_with(mark) for mark in marks]
+    return [
+        index
+        for index, each in enumerate(code)
+        if each.name.startswith("ST") and all(one & each.sources for one in lines)
+    ]
 
 
 def load_rounds(loop: list[Instruction]) -> int:

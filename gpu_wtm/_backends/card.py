@@ -88,7 +88,7 @@ class Card:
 
     def _open(self) -> None:
         device = self.cupy.cuda.Device(self.number)
-        capability = int(device.compute_capability)  # known without a context
+        capability = self.capability = int(device.compute_capability)  # known without a context
         try:
             oldest = min(self.cupy.cuda.nvrtc.getSupportedArchs())
         except Exception as error:  # a missing NVRTC shows as any of several types

@@ -12,7 +12,7 @@ from .._job.job import Job
 from .._job.state import bytes_per_replica, work_done
 from .compiler import load_library
 from .interface import unfinished_rows
-from .variant import Variant, variant_for
+from .variant import variants_for
 
 _BATCH_BYTES = 2**25  # quick to save when a signal comes
 _BYTES_PER_THREAD = 2**28
@@ -24,25 +24,29 @@ class CpuBackend:
 
     def __init__(self, job: Job, threads: int) -> None:
         self.threads = threads
-        self.variant = variant_for(job, "cpu")
-        self.kernel = load_library(self.variant.source()).advance_replicas
+        # A layout of several replicas falls back by itself where it does not pay. For a single one it never does.
+        variants = variants_for(job, "cpu")
+        self.layouts, self.variant = [each.layout.name for each in variants], variants[-1 if job.n_replicas > 1 else 0]
+        library = load_library(self.variant.source())
+        self.kernel, self.at_once = library.advance_replicas, library.replicas_at_once()
         self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 4, None
 
     def capacity(self, job: Job) -> int:
         size = bytes_per_replica(job)
-        per_thread = max(_BATCH_BYTES // size // self.threads, min(4, _BYTES_PER_THREAD // size), 1)
-        return per_thread * self.threads
+        per_thread = max(_BATCH_BYTES // size // self.threads, min(max(4, self.at_once), _BYTES_PER_THREAD // size), 1)
+        return (per_thread - per_thread % self.at_once or per_thread) * self.threads
 
     def enough(self, job: Job) -> int:
-        return self.threads
+        return self.threads * self.at_once
 
     def open(self, batch: Batch) -> "CpuSession":
-        return CpuSession(batch, self.variant, self.kernel, min(self.threads, len(batch.replicas)))
+        return CpuSession(self, batch)
 
 
 class CpuSession:
-    def __init__(self, batch: Batch, variant: Variant, kernel: Any, threads: int) -> None:
-        self.batch, self.glimpse, self.kernel = batch, batch.state, kernel
+    def __init__(self, backend: CpuBackend, batch: Batch) -> None:
+        self.batch, self.glimpse, self.kernel, self.at_once = batch, batch.state, backend.kernel, backend.at_once
+        variant, threads = backend.variant, min(backend.threads, len(batch.replicas))
         self.arrays = [{**batch.inputs, **batch.state}[each.name] for each in variant.arguments[1:]]
         self.settings = variant.settings(batch)
         self.scratch = [aligned_zeros((sum(variant.scratch_sizes(batch.job)),), np.int32) for _ in range(threads)]
@@ -51,9 +55,12 @@ class CpuSession:
 
     def launch(self, seconds: float) -> None:
         batch, queue = self.batch, unfinished_rows(self)
-        if len(queue) < 2 * len(self.scratch):  # the last few take turns, so that no core idles at the end
+        if (
+            len(queue) < 2 * len(self.scratch) * self.at_once
+        ):  # the last few take turns, so that no core idles at the end
             queue = queue[np.argsort(work_done(batch.job, batch.replicas, batch.state)[queue], kind="stable")]
         self.settings["n_queued"], self.settings["slice"] = len(queue), seconds * 1e9
+        self.settings["group"] = min(self.at_once, -(-len(queue) // len(self.scratch)))
         arrays = [queue.astype(np.int32), *self.arrays]
         cursor = np.zeros(1, np.int32)
         self.running = [self.pool.submit(self._work, arrays, cursor, scratch) for scratch in self.scratch]

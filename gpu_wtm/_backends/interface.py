@@ -47,6 +47,7 @@ class Backend(Protocol):
     name: str
     threads: int  # of the host; they also prepare the batches
     is_optional: bool  # a job may go on without it
+    layouts: list[str]  # that it could run the job in
 
     def capacity(self, job: Job) -> int:
         """Replicas that a batch should have."""

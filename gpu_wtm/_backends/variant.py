@@ -1,6 +1,9 @@
 """Which compiled form of the kernels a job needs, its source text, and its scratch memory."""
 
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,9 +15,11 @@ from .._base.layout import MOST_NUMBERS, SETTINGS, site_stride
 from .._job.batch import Batch
 from .._job.job import Job
 from .._job.state import lists_of
-from .._methods.base import Platform
+from .._methods import LAYOUTS
+from .._methods.base import Layout, Platform
 from .._model.needs import KERNELS
 
+LAYOUT_VARIABLE = "GPU_WTM_LAYOUT"
 WARPS_PER_BLOCK = 4
 # With more shared memory than this, too few replicas would be resident.
 PLATFORMS = {"cpu": Platform("cpu", draws=512 + 32, shared=0), "cuda": Platform("cuda", draws=128 + 32, shared=1900)}
@@ -47,7 +52,7 @@ class Variant:
     """kernels/core/layout.h says what these mean."""
 
     platform: Platform
-    method: str
+    layout: Layout
     constants: tuple[tuple[str, int], ...]
     probes: tuple[tuple[str, Path], ...]
     arguments: tuple[Argument, ...]
@@ -73,16 +78,18 @@ class Variant:
                 _expand(KERNELS / "core" / "probe.h", seen),
                 *(_expand(header, seen) for _, header in self.probes),
                 f"using Measurements = Probes<{', '.join(name for name, _ in self.probes)}>;",
-                _expand(KERNELS / "methods" / f"{self.method}.h", seen),
+                _expand(KERNELS / "methods" / self.layout.header, seen),
+                f"using Layout = {self.layout.type};",
                 _expand(platform / f"entry_{self.platform.name}.h", seen),
             ]
         )
 
     def scratch_sizes(self, job: Job) -> tuple[int, int]:
         """32-bit words of fast and of slow memory for one replica, as the kernels take them."""
-        fast, slow = job.method._scratch(job.n_sites, self.platform, dict(self.constants))
+        fast, slow = job.method._scratch(job.model.graph, self.platform, self.layout, dict(self.constants))
         fast += site_stride(job.n_sites) * self.constant("FAST_WORDS")
-        return fast, slow + job.method._flips_per_block(job.model.graph) + sum(needs.scratch for needs in job.needs)
+        journal = self.constant("JOURNAL") * job.method._flips_per_block(job.model.graph)
+        return fast, slow + journal + sum(needs.scratch for needs in job.needs)
 
     def settings(self, batch: Batch) -> np.ndarray:
         job, settings = batch.job, np.zeros(1, SETTINGS)
@@ -100,6 +107,7 @@ class Variant:
             "n_points": len(job.points),
             "first_point_snapshot": len(job.states_kept_at),
             "n_snapshots": job.n_snapshots,
+            "insists": forced_layout() is not None,
             "has_residuals": batch.inputs["residuals"].size > 0,
             "numbers": np.pad(numbers, (0, MOST_NUMBERS - len(numbers))),
         }.items():
@@ -107,14 +115,45 @@ class Variant:
         return settings
 
 
+def forced_layout() -> str | None:
+    if (name := os.environ.get(LAYOUT_VARIABLE) or None) and name not in LAYOUTS:
+        raise ValueError(f"{LAYOUT_VARIABLE} must be one of {', '.join(LAYOUTS)}, not {name!r}")
+    return name
+
+
+@contextmanager
+def forcing(layout: str) -> Iterator[None]:
+    previous, os.environ[LAYOUT_VARIABLE] = os.environ.get(LAYOUT_VARIABLE, ""), layout
+    try:
+        yield
+    finally:
+        os.environ[LAYOUT_VARIABLE] = previous
+
+
+def variants_for(job: Job, platform: str) -> list[Variant]:
+    """One for each layout that can take the job, the plainest first; or the one that is forced, if it can."""
+    layouts = job.method._layouts(job.outline, PLATFORMS[platform])[: 1 if job.probes else None]
+    if forced := forced_layout():
+        layouts = [each for each in layouts if each.name == forced] or layouts[:1]
+    return [_variant(job, platform, layout) for layout in layouts]
+
+
 def variant_for(job: Job, platform: str) -> Variant:
+    return variants_for(job, platform)[0]
+
+
+def _variant(job: Job, platform: str, layout: Layout) -> Variant:
     graph = job.model.graph
     constants = {
         "ROW": graph.rows.fixed_length,
         "LATTICE": platform == "cuda" and 0 < len(graph.periodic_shape) <= _MOST_LATTICE_DIMENSIONS,
         "WARPS_PER_BLOCK": WARPS_PER_BLOCK,
-        **job.method._constants(graph, PLATFORMS[platform]),
+        "TEAM": layout.team,
+        "JOURNAL": 1,
+        **job.method._constants(graph, PLATFORMS[platform], layout),
     }
+    if job.probes:  # they need each dwell at once
+        constants["JOURNAL"] = 1
     tables = [(each.name, each.dtype) for needs in job.needs for each in needs.tables]
     tables += [(each.name, each.dtype) for needs in job.needs for each in needs.system_tables]
     state = [
@@ -123,7 +162,7 @@ def variant_for(job: Job, platform: str) -> Variant:
     ]
     return Variant(
         platform=PLATFORMS[platform],
-        method=job.method._name,
+        layout=layout,
         constants=tuple((name, int(value)) for name, value in constants.items()),
         probes=tuple((type(each).__name__, needs.probe) for each, needs in job.probes if needs.probe),
         arguments=(*_INPUTS, *(Argument(name, _C_TYPES[dtype]) for name, dtype in tables), *state),

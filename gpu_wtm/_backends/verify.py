@@ -11,12 +11,12 @@ from .._job.job import Job, make_job
 from .._job.results import Results
 from .._job.state import fresh_state, is_unfinished
 from .._measurements import PROBED, Autocorrelation, Measurement
-from .._methods import METHODS, Method
+from .._methods import EO, METHODS, Method
 from .._model.glass import SpinGlass
 from .._model.lattice import edwards_anderson
 from .interface import Backend
 from .numpy import NumpyBackend
-from .variant import Variant
+from .variant import PLATFORMS, Variant
 
 
 def differences(backend: Backend, job: Job) -> list[str]:
@@ -37,7 +37,7 @@ def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> 
 
 
 def thorough_jobs() -> Iterator[tuple[str, Job]]:
-    """Every rule and probe, and every place that a replica's arrays can be kept in."""
+    """Every rule, probe and layout, and every place that a replica's arrays can be kept in."""
     small = edwards_anderson((4, 4, 4), 2, seed=1)
     for kind in METHODS:
         for name, method in kind._rules().items():
@@ -50,6 +50,17 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
         for kind in METHODS:
             name, method = next(iter(kind._rules().items()))
             yield f"{name}, {label}", _short_job(glass, method, ())
+    for kind in METHODS:  # probes keep a job to the serial layout
+        for name, method in kind._rules().items():
+            for label, glass in (("L = 4", small), ("a graph with a hub", _with_hub())):
+                job = _short_job(glass, method, (), runs=3)
+                if any(len(method._layouts(job.outline, platform)) > 1 for platform in PLATFORMS.values()):
+                    yield f"{name}, {label}, without probes", job
+    for couplings in ("gaussian", "bimodal"):
+        yield (
+            f"EO, L = 17, {couplings}",
+            _short_job(edwards_anderson((17,) * 3, couplings=couplings, seed=6), EO(1), ()),
+        )
 
 
 def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1) -> Job:

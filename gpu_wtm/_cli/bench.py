@@ -7,8 +7,9 @@ from typing import Any
 from . import common
 
 _TEMPERATURES = (0.035, 0.1, 0.25, 0.65, 1.0, 2.0)
+_LAYOUTS_AT = 0.65
 # Samples, and the length of a run. NumPy needs many replicas, and is too slow for long runs.
-_WORK = {"cuda": (1024, 1000.0), "cpu": (16, 1000.0), "numpy": (100, 0.5)}
+_WORK = {"cuda": (8192, 1000.0), "cpu": (16, 1000.0), "numpy": (100, 0.5)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +48,7 @@ def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
 
     samples, length = _WORK[name]
     if name == "cpu":
-        samples = max(samples, 4 * (options.threads or allowed_cores()))
+        samples = max(samples, 16 * (options.threads or allowed_cores()))
     glass = edwards_anderson((options.size,) * 3, samples, seed=1)
     length *= min(1, 1000 / glass.n_spins)
     where = {"backend": name, "threads": options.threads}
@@ -61,6 +62,7 @@ def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
             for key in ("flips_per_second", "time_per_second")
         },
         "eo_flips_per_second": timing.speed(glass, EO(1.1), length / 20, options.seconds, **where)[0],
+        "flips_per_second_by_layout": timing.by_layout(glass, _LAYOUTS_AT, length, options.seconds, **where),
         "crossover": {rival: timing.crossover(lead) for rival, lead in leads.items()},
         "wtm_is_faster": {rival: timing.describe_crossover(lead) for rival, lead in leads.items()},
     }
@@ -72,6 +74,9 @@ def _show(name: str, size: int, found: dict[str, Any]) -> None:
     for key, title in (("flips_per_second", "flips/s"), ("time_per_second", "time/s")):
         rows += [[method, title, *(f"{value:.2e}" for value in values)] for method, values in found[key].items()]
     common.print_table(rows)
+    for method, speeds in found["flips_per_second_by_layout"].items():
+        each = ", ".join(f"{layout} {speed:.2e}" for layout, speed in speeds.items())
+        print(f"{method} at T = {_LAYOUTS_AT:g}, flips/s in each layout: {each}")
     print(f"EO: {found['eo_flips_per_second']:.2e} flips/s")
     for rival, verdict in found["wtm_is_faster"].items():
         print(f"The WTM beats {rival}: {verdict}")

@@ -63,23 +63,24 @@ def _compare(name: str, devices: list[int] | None) -> tuple[str, str]:
 
     from .._backends import choose, verify
     from .._backends.interface import BackendDisagrees, BackendUnavailable, BatchTooLarge, DeviceFailed
+    from .._backends.variant import forcing
 
     jobs, where = list(verify.thorough_jobs()), f"GPU {devices[0]}" if devices else "the CPU"
+    layouts: dict[str, None] = {}
     try:
         for label, job in tqdm(
             jobs, f"compiling and comparing on {where}", leave=False, disable=not sys.stderr.isatty()
         ):
-            (backend,) = choose(job, name, None, devices)
-            if wrong := verify.differences(backend, job):
-                return (
-                    "WRONG",
-                    f"On {where}, {label} differs from the reference in {', '.join(wrong)}. Please report this.",
-                )
+            for layout in choose(job, name, None, devices)[0].layouts:
+                with forcing(layout):
+                    (backend,) = choose(job, name, None, devices)
+                    if wrong := ", ".join(verify.differences(backend, job)):
+                        what = f"{label} (layout {layout})"
+                        return "WRONG", f"On {where}, {what} differs from the reference in {wrong}. Please report this."
+                layouts[layout] = None
     except (BackendUnavailable, BatchTooLarge) as reason:
         status = "FAILS" if isinstance(reason, DeviceFailed) else "unavailable"
         status = "WRONG" if isinstance(reason, BackendDisagrees) else status
         return status, str(reason).removeprefix(f"the {name} back end cannot run: ").rstrip(".") + "."
-    return (
-        "works",
-        f"The same bits as the reference in {len(jobs)} jobs, on {where if devices else f'{backend.threads} threads'}.",
-    )
+    where = where if devices else f"{backend.threads} threads"
+    return "works", f"The same bits as the reference in {len(jobs)} jobs, on {where}. Layouts: {', '.join(layouts)}."

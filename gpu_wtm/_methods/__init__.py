@@ -5,6 +5,7 @@ from .extremal import EO
 from .metropolis import Metropolis
 from .wtm import WTM
 
-__all__ = ["EO", "METHODS", "WTM", "Method", "Metropolis"]
+__all__ = ["EO", "LAYOUTS", "METHODS", "WTM", "Method", "Metropolis"]
 
 METHODS: tuple[type[Method], ...] = (WTM, Metropolis, EO)
+LAYOUTS = ("serial", "teams", "colours", "lockstep")

@@ -46,10 +46,19 @@ class Platform(NamedTuple):
     shared: int  # words of shared memory that a replica may have; 0 where all memory is alike
 
 
+class Layout(NamedTuple):
+    """A way to lay replicas on the lanes. All of a method's give the same bits."""
+
+    name: str
+    header: str  # in kernels/methods
+    type: str  # the C++ type that advances replicas
+    team: int = 32  # lanes of a GPU's warp for each replica
+
+
 class Method(ABC):
     """A frozen dataclass, whose fields are recorded in the result."""
 
-    _name: ClassVar[str]  # of its header in kernels/methods, and of its reference in _backends/numpy/methods
+    _name: ClassVar[str]  # of its reference in _backends/numpy/methods
     _axes: ClassVar[tuple[str, ...]]  # those it runs along; first the one that counts its work
     _time_is_continuous: ClassVar[bool] = False
 
@@ -60,11 +69,15 @@ class Method(ABC):
     def _needs(self, outline: Outline) -> Needs: ...
 
     @abstractmethod
-    def _constants(self, graph: Graph, platform: Platform) -> Constants:
+    def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
+        """The first takes any job. The others are offered only to jobs without probes."""
+
+    @abstractmethod
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
         """Those of its header, and LONG_ROWS and FAST_WORDS. Each set of values is compiled separately."""
 
     @abstractmethod
-    def _scratch(self, n_sites: int, platform: Platform, constants: Constants) -> tuple[int, int]:
+    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
         """32-bit words of fast and of slow memory that its header takes."""
 
     @abstractmethod

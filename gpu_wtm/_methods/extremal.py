@@ -10,9 +10,12 @@ from .._model.fixed_point import FixedPoint
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline, SystemTable, Table
 from .._model.schedules import Schedule
-from .base import Constants, Method, Platform, Setting, as_tuple, checked_values, memory_constants
+from .base import Constants, Layout, Method, Platform, Setting, as_tuple, checked_values, memory_constants
 
-_BUCKETS, _BUCKET_GROUPS = 512, 32
+# As in kernels/methods/buckets.h and ranking.h.
+_BITMAP_BITS = 9
+_MIXED, _ONE_A_BUCKET, _SPREAD_OUT = range(3)
+_LISTS_ABOVE = {"cpu": 256, "cuda": 4096}  # sites; on a GPU one lane keeps the lists
 
 
 @dataclass(frozen=True)
@@ -41,15 +44,24 @@ class EO(Method):
 
         return Needs(
             tables=(Table("rank_thresholds", "<i4", thresholds),),
-            system_tables=(SystemTable("buckets", "<i4", 2, _buckets),),
+            system_tables=(SystemTable("buckets", "<i4", 3, _buckets),),
         )
 
-    def _constants(self, graph: Graph, platform: Platform) -> Constants:
-        return memory_constants(graph, platform)
+    def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
+        return [Layout("serial", "extremal.h", "OneByOne<ExtremalOptimization>")]
 
-    def _scratch(self, n_sites: int, platform: Platform, constants: Constants) -> tuple[int, int]:
-        fast = 2 * platform.draws + _BUCKETS + _BUCKET_GROUPS
-        return fast, _BUCKETS * packed_size(n_sites) + 2 * site_stride(n_sites)
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
+        n_sites = graph.n_sites
+        block_bits = ((n_sites - 1) >> 10).bit_length() if n_sites > 4096 else 0
+        fine_bits = _fine_bits(n_sites) if n_sites > _LISTS_ABOVE[platform.name] else 0
+        return {**memory_constants(graph, platform), "FINE_BITS": fine_bits, "BLOCK_BITS": block_bits}
+
+    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
+        fine_bits, block_bits = int(constants["FINE_BITS"]), int(constants["BLOCK_BITS"])
+        blocks = _tree_size(_BITMAP_BITS + block_bits) if block_bits else 0
+        bitmaps = blocks + (packed_size(graph.n_sites) << _BITMAP_BITS)
+        lists = _tree_size(fine_bits) + 2**fine_bits + 2 * site_stride(graph.n_sites + 1) if fine_bits else 0
+        return 2 * platform.draws + _tree_size(_BITMAP_BITS), max(bitmaps, lists) + 2 * site_stride(graph.n_sites)
 
     def _flips_per_block(self, graph: Graph) -> int:
         return 256
@@ -68,13 +80,30 @@ def _rank_thresholds(gamma: float, n_sites: int) -> np.ndarray:
     return (np.rint(cumulative / cumulative[-1] * 2.0**31) - 1).astype(np.int32)
 
 
+def _tree_size(bits: int) -> int:
+    return int(2**bits + 2**bits // 8 + 32)
+
+
+def _fine_bits(n_sites: int) -> int:
+    return min((n_sites - 1).bit_length() + 2, 26)
+
+
 def _buckets(fixed: FixedPoint) -> np.ndarray:
-    """The shift from a cost to its bucket, and whether each bucket can hold one cost only.
+    """How the costs lie in the buckets, and the shifts from a cost to its bitmap and to its list.
 
     The buckets cover the costs of typical sites; those of a hub pile up in the outer two.
     """
     largest = fixed.reach.max(axis=1)
-    shift = np.maximum(np.frexp(np.minimum(largest, 2 * fixed.reach.mean(axis=1)))[1] - 8, 0)
-    exact = ~fixed.residuals.any(axis=1)
-    on_grid = np.bitwise_or.reduce(fixed.values, axis=1) & ((1 << shift) - 1) == 0
-    return np.column_stack([shift, exact & on_grid & (largest < np.ldexp(256.0, shift))])
+    cost_bits = np.frexp(np.minimum(largest, 2 * fixed.reach.mean(axis=1)))[1] + 1
+    shift = np.maximum(cost_bits - _BITMAP_BITS, 0)
+    # The margin covers the rounding of the couplings, which `reach` leaves out.
+    is_covered = largest + fixed.values.shape[1] < np.ldexp(0.5, shift + _BITMAP_BITS)
+    is_pure = is_covered & (np.gcd.reduce(fixed.values, axis=1) >= 1 << shift)
+    fine_bits = _fine_bits(fixed.reach.shape[1])
+    fine_shift = np.maximum(cost_bits - fine_bits, 0)
+    # Where the largest costs of many sites share a list, so will their costs, and a long list is slow.
+    tops = np.minimum(np.ldexp(fixed.reach, -fine_shift[:, None]), 2 ** (fine_bits - 1)).astype(np.int32)
+    tops.sort(axis=1)
+    longest = 64 + tops.shape[1] // 1000
+    is_crowded = (tops[:, longest:] == tops[:, :-longest]).any(axis=1)
+    return np.column_stack([np.select([is_pure, is_crowded], [_ONE_A_BUCKET, _MIXED], _SPREAD_OUT), shift, fine_shift])

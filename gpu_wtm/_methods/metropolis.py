@@ -14,6 +14,7 @@ from .._model.schedules import as_schedule
 from .base import (
     TRIAL_CONDITIONS,
     Constants,
+    Layout,
     Method,
     Platform,
     Setting,
@@ -25,6 +26,11 @@ from .base import (
 from .ergodicity import find_trap
 
 ORDERS = ("random", "sweep")
+
+_SERIAL = Layout("serial", "metropolis.h", "OneByOne<Metropolis>")
+_BY_COLOUR = Layout("colours", "metropolis_by_colour.h", "OneByOne<SweepByColour>")
+_LOCKSTEP = Layout("lockstep", "metropolis_lockstep.h", "Lockstep")
+_MOST_LOCKSTEP_WORDS = 2**26  # for each thread
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,20 @@ class Metropolis(Method):
             numbers={"FROZEN_CHECK_PERIOD": 1 << max(12, outline.n_sites.bit_length() + 1)},
         )
 
-    def _constants(self, graph: Graph, platform: Platform) -> Constants:
+    def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
+        """A run to a count of flips must see each flip in turn."""
+        if self.order != "sweep" or outline.axis != "time":
+            return [_SERIAL]
+        if platform.shared:
+            return [_SERIAL, _BY_COLOUR]
+        return [_SERIAL, _LOCKSTEP] if _lockstep_words(outline.graph) <= _MOST_LOCKSTEP_WORDS else [_SERIAL]
+
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
         return {"SWEEP": self.order == "sweep", **memory_constants(graph, platform)}
 
-    def _scratch(self, n_sites: int, platform: Platform, constants: Constants) -> tuple[int, int]:
-        return platform.draws + max(platform.draws, 256 + 32), 0
+    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
+        slow = {_SERIAL: 0, _BY_COLOUR: site_stride(graph.n_sites), _LOCKSTEP: _lockstep_words(graph)}[layout]
+        return platform.draws + max(platform.draws, 256 + 32), slow
 
     def _warn_about(self, model: Model) -> None:
         """Only of settings that stay warm, since a quench is not meant to be ergodic."""
@@ -82,6 +97,12 @@ class Metropolis(Method):
     @classmethod
     def _rules(cls) -> dict[str, Self]:
         return {f"Metropolis ({order})": cls(1, order=order) for order in ORDERS}
+
+
+def _lockstep_words(graph: Graph) -> int:
+    """As kernels/methods/lockstep_sweep.h takes them, with the widest vectors."""
+    sites, entries = site_stride(graph.n_sites), len(graph.rows.neighbors)
+    return 16 * (384 + 4 * sites + entries) + 2 * (sites + entries)
 
 
 def _sweep_table(graph: Graph) -> np.ndarray:

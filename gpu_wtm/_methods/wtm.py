@@ -5,9 +5,22 @@ from .._base import checks
 from .._base.layout import site_stride
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline, StateArray
-from .base import TRIAL_CONDITIONS, Constants, Method, Platform, Setting, Values, check_thermal, thermal_settings
+from .base import (
+    TRIAL_CONDITIONS,
+    Constants,
+    Layout,
+    Method,
+    Platform,
+    Setting,
+    Values,
+    check_thermal,
+    thermal_settings,
+)
 
 RATES = ("metropolis", "symmetric", "heat-bath")  # in the order of kernels/methods/rates.h
+
+_SERIAL = Layout("serial", "wtm.h", "OneByOne<WaitingTimeMethod<>>")
+_TEAMS = Layout("teams", "wtm_in_teams.h", "WtmInTeams", team=8)
 
 
 @dataclass(frozen=True)
@@ -43,21 +56,28 @@ class WTM(Method):
             numbers={"REBASE_PERIOD": 1 << (8 + outline.n_sites.bit_length() // 2)},
         )
 
-    def _constants(self, graph: Graph, platform: Platform) -> Constants:
+    def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
+        fits_a_team = platform.shared and 0 < outline.graph.rows.fixed_length <= _TEAMS.team
+        return [_SERIAL, _TEAMS] if fits_a_team and outline.n_sites <= 32**3 else [_SERIAL]
+
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
         levels = max(2, -(-(graph.n_sites - 1).bit_length() // 5))
         heap = _heap_sizes(graph.n_sites, levels)
-        fitting = (level for level in range(levels) if not platform.shared or sum(heap[level:]) <= platform.shared)
+        shared = heap[-1] if layout == _TEAMS else platform.shared  # four times as many replicas need room
+        fitting = (level for level in range(levels) if not shared or sum(heap[level:]) <= shared)
         return {
             "RATES": RATES.index(self.rates),
             "LEVELS": levels,
             "SLOW_LEVELS": next(fitting),
             "LONG_ROWS": False,  # times are twice as wide as words
             # A site's time is read from global memory anyway, so its word costs no further round there.
-            "FAST_WORDS": sum(heap) + site_stride(graph.n_sites) <= platform.shared // 2,
+            "FAST_WORDS": sum(heap) + site_stride(graph.n_sites) <= shared // 2,
+            # A warp puts off its time averages: see Tally::hold_until_flip.
+            "JOURNAL": 9 if platform.shared and layout == _SERIAL else 1,
         }
 
-    def _scratch(self, n_sites: int, platform: Platform, constants: Constants) -> tuple[int, int]:
-        heap, slow_levels = _heap_sizes(n_sites, constants["LEVELS"]), constants["SLOW_LEVELS"]
+    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
+        heap, slow_levels = _heap_sizes(graph.n_sites, constants["LEVELS"]), constants["SLOW_LEVELS"]
         return platform.draws + sum(heap[slow_levels:]), sum(heap[:slow_levels])
 
     def _trial(self) -> Self:

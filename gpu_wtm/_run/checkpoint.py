@@ -52,6 +52,8 @@ class Checkpoint:
                 self.job = resumed_job(job, saved, self.path, seed_was_given) if saved else job
                 self._match_samples()
                 header = json.dumps(job_header(self.job))
+                # Rows of format 1 are valid rows of format 2.
+                self._db.execute(f"PRAGMA user_version = {CHECKPOINT_FORMAT}")
                 self._db.execute("DELETE FROM job")
                 self._db.execute("INSERT INTO job VALUES (?, ?)", (header, zlib.crc32(header.encode())))
         except BaseException:
@@ -91,7 +93,6 @@ class Checkpoint:
         )
         if not application and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
             db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-            db.execute(f"PRAGMA user_version = {CHECKPOINT_FORMAT}")
             for table in _TABLES:
                 db.execute(table)
             return None

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._backends import choose
+from .._backends.variant import forcing
+from .._job.job import make_job
 from .._methods import WTM, Method, Metropolis
 from .._model.glass import SpinGlass
 from .simulate import simulate
@@ -19,9 +22,9 @@ RIVALS: dict[str, Callable[[float], Method]] = {
 
 
 def timed(glass: SpinGlass, method: Method, **options: Any) -> tuple[xr.Dataset, float]:
-    """The result and the seconds that it took, after a tiny run has compiled the kernel."""
-    where = {name: options[name] for name in ("backend", "threads", "measure") if name in options}
-    simulate(glass[:1], method, flips_per_spin=[0], progress=False, **where)
+    """The result and the seconds that it took, after a run of no length has compiled the kernels."""
+    empty: dict[str, Any] = {name: [0] if name in method._axes else value for name, value in options.items()}
+    simulate(glass, method, progress=False, **empty)
     started = time.perf_counter()
     result = simulate(glass, method, progress=False, **options)
     return result, time.perf_counter() - started
@@ -62,6 +65,20 @@ def race(
         },
         {"rival": list(RIVALS), "temperature": list(temperatures)},
     )
+
+
+def by_layout(
+    glass: SpinGlass, temperature: float, length: float, seconds: float, backend: str, threads: int | None
+) -> dict[str, dict[str, float]]:
+    """Flips per second from random states, for the rivals that have several layouts on this back end."""
+    speeds: dict[str, dict[str, float]] = {}
+    for name, rival in RIVALS.items():
+        layouts = choose(make_job(glass, rival(temperature), time=[length]), backend, threads)[0].layouts
+        for layout in layouts if len(layouts) > 1 else ():
+            with forcing(layout):
+                found = speed(glass, rival(temperature), length, seconds, backend=backend, threads=threads)
+            speeds.setdefault(name, {})[layout] = found[0]
+    return speeds
 
 
 def lead_over(speeds: xr.Dataset, rival: str, variable: str = "time_per_second") -> xr.DataArray:

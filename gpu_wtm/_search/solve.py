@@ -128,7 +128,7 @@ class _Search:
         self.temperatures = temperature_range(glass)
         self.energies: list[np.ndarray] = []
         self.best_energy = math.inf
-        self.trial = self._job(1, 1)
+        self.trial = self._job(1, 2)  # a single run would be given no parallel layout
         self.backends = _backends.choose(self.trial, *choice)
 
     def for_seconds(self, seconds: float, runs: int | None) -> None:
@@ -183,6 +183,7 @@ class _Search:
     def _runs_to_fill_machine(self) -> int:
         if self.backends[0].name == "cpu":
             threads = self.backends[0].threads
-            return threads * (1 if self.glass.n_spins > 50_000 else -(-8 // threads))
+            lanes = self.backends[0].enough(self.trial) // threads
+            return threads * (1 if self.glass.n_spins > 50_000 else max(-(-8 // threads), lanes))
         each = 2048 if self.backends[0].name == "cuda" else 32
         return max(1, sum(min(each, backend.capacity(self.trial)) for backend in self.backends))

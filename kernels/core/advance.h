@@ -1,5 +1,6 @@
-// Takes one replica through its stops, until the last one or the deadline.
-// The host puts one method's header before this one, and that defines Dynamics.
+// Takes replicas through their stops, until the last one or the deadline.
+//
+// The host names a Layout, which says how replicas are laid on the lanes. All give the same bits.
 #pragma once
 #include "observe.h"
 #include "tally.h"
@@ -25,11 +26,13 @@ INLINE i64 set_conditions(Replica& replica, const Stop& stop) {
 }
 
 // A new stage, or a restart of the best energy. After either, the present state may be the best.
-INLINE void begin_anew(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
+template <class Dynamics> INLINE void begin_anew(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
     Running& state = replica.state;
     i64 change = 0;
     if (stop.kind == STAGE) {
-        tally.hold(dynamics.dwell_until(stop));
+        const double dwell = dynamics.dwell_until(stop);
+        if constexpr (Dynamics::COUNTS_STEPS) hold_for_steps(state, i64(dwell)), tally.probes.hold(dwell);
+        else tally.hold(dwell);
         change = set_conditions(replica, stop);
     } else {
         state.best = I64_MAX;
@@ -40,36 +43,51 @@ INLINE void begin_anew(Replica& replica, Tally& tally, Dynamics& dynamics, const
     if (stop.kind == STAGE) dynamics.begin_stage(stop);
 }
 
-INLINE void run_through_stops(Replica& replica, Deadline deadline) {
+// The host leaves the initial state in best_spins.
+INLINE void start_if_fresh(Replica& replica) {
+    if (replica.state.next_stop) return;
+    replica.system.start(replica.best_spins());
+    replica.state.energy = replica.system.energy(replica.best_spins());
+    replica.state.best = I64_MAX;
+}
+
+// Does what is due at a stop that has been reached, and says whether it was the last.
+template <class Dynamics> INLINE bool arrive(Replica& replica, Tally& tally, Dynamics& dynamics, const Stop& stop) {
     Running& state = replica.state;
-    if (state.next_stop == 0) {  // the host leaves the initial state in best_spins
-        replica.system.start(replica.best_spins());
-        state.energy = replica.system.energy(replica.best_spins());
-        state.best = I64_MAX;
-    }
-    Tally tally(replica);
-    Dynamics dynamics(replica, tally);
-    const Stop* stops = replica.arrays.stops + i64(replica.identity.parameter) * replica.settings.stop_stride;
+    if ((stop.kind == STAGE && !state.ended) || stop.kind == RESTART) begin_anew(replica, tally, dynamics, stop);
+    if (Measurements::COUNT && stop.kind == MARK) tally.probes.at_mark(stop.slot, dynamics.dwell_until(stop));
+    if (stop.kind == SNAPSHOT || stop.kind == POINT) take_snapshot(replica, stop);
+    if (stop.kind == POINT)
+        observe<Dynamics::COUNTS_STEPS>(replica, stop.slot, dynamics.dwell_until(stop), dynamics.elapsed_at(stop),
+                                        dynamics.is_frozen());
+    return ++state.next_stop == replica.identity.n_stops;
+}
 
-    while (!tally.is_full()) {  // the host makes room and launches again
-        const Stop& stop = stops[state.next_stop];
-        const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
-        tally.close_block();
-        if (reached && !tally.is_full()) {
-            if ((stop.kind == STAGE && !state.ended) || stop.kind == RESTART) begin_anew(replica, tally, dynamics, stop);
-            if (Measurements::COUNT && stop.kind == MARK) tally.probes.at_mark(stop.slot, dynamics.dwell_until(stop));
-            if (stop.kind == SNAPSHOT || stop.kind == POINT) take_snapshot(replica, stop);
-            if (stop.kind == POINT)
-                observe(replica, stop.slot, dynamics.dwell_until(stop), dynamics.elapsed_at(stop),
-                        dynamics.is_frozen());
-            if (++state.next_stop == replica.identity.n_stops) break;
+// The usual layout: all lanes serve one replica.
+template <class Dynamics> struct OneByOne {
+    static constexpr int AT_ONCE = 1;
+    static constexpr bool IS_LEAN = Dynamics::IS_LEAN;
+
+    static INLINE void advance(const Settings& settings, const Arrays& arrays, const i32* queue, int, Scratch scratch,
+                               Deadline deadline) {
+        Replica replica(settings, arrays, *queue, scratch);
+        Running& state = replica.state;
+        start_if_fresh(replica);
+        Tally tally(replica);
+        Dynamics dynamics(replica, tally);
+        const Stop* stops = replica.stops();
+        while (!tally.is_full()) {  // the host makes room and launches again
+            const Stop& stop = stops[state.next_stop];
+            const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
+            tally.close_block();
+            if (reached && !tally.is_full() && arrive(replica, tally, dynamics, stop)) break;
+            if (deadline.has_passed()) break;
         }
-        if (deadline.has_passed()) break;
+        dynamics.settle();
+        if constexpr (!Measurements::COUNT) {  // only probes change these, so they need no registers meanwhile
+            const Running& stored = replica.stored.running;
+            state.peak = stored.peak, state.n_records = stored.n_records, state.bin = stored.bin;
+        }
+        replica.save();
     }
-}
-
-INLINE void advance(const Settings& settings, const Arrays& arrays, int index, Scratch scratch, Deadline deadline) {
-    Replica replica(settings, arrays, index, scratch);
-    run_through_stops(replica, deadline);
-    replica.save();
-}
+};

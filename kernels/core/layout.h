@@ -7,6 +7,8 @@
 //   ROW            sites touched by a flip if that is the same everywhere, else 0
 //   LONG_ROWS      rows are long enough to fill the wide lanes
 //   LATTICE        neighbours come from arithmetic instead of the table
+//   TEAM           lanes of a GPU's warp that share a replica
+//   JOURNAL        32-bit words of scratch for each flip of a block
 //   FAST_WORDS     the sites' words are copied to fast memory during a launch
 #pragma once
 #include "../platform/types.h"
@@ -28,7 +30,8 @@ struct Settings {
     i32 first_point_snapshot;  // those at other positions come before
     i32 n_snapshots;
     i32 has_residuals;
-    i32 padding;
+    short group;    // replicas that a CPU thread takes at a time
+    short insists;  // the layout is not to give way to a faster one
     i32 numbers[8];
 };
 
@@ -66,8 +69,9 @@ struct Running {
     double span;
     double epoch;
     double epoch_error;
-    double origin;
-    double horizon;
+    // Methods that count steps have no clock. They keep the area exactly instead, as 128 bits.
+    union { double origin; u64 area_low; };
+    union { double horizon; i64 area_high; };
     double now;
     i32 next_stop;
     i32 n_records;

@@ -1,5 +1,6 @@
 // What is written down at a measurement point.
 #pragma once
+#include "area.h"
 #include "replica.h"
 
 // The energy under the user's own couplings and field: the fixed-point value plus what rounding took.
@@ -32,7 +33,7 @@ INLINE void take_snapshot(const Replica& replica, const Stop& stop) {
 }
 
 // The present state has lasted for `dwell`, which the tally has not seen yet.
-INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bool frozen) {
+template <bool COUNTS_STEPS> INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bool frozen) {
     Running& state = replica.state;
     const i32 magnetization = replica.system.magnetization();
     const double energy = true_energy(replica, state.energy, replica.stored.field, magnetization,
@@ -41,7 +42,13 @@ INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bo
 
     // A replica that has ended stays for ever in its last state.
     const double excess = double(state.energy - state.reference), span = state.span + dwell;
-    const double shift = span > 0 && !state.ended ? (state.area + excess * dwell) / span - excess : 0;
+    double area = state.area + excess * dwell;
+    if constexpr (COUNTS_STEPS) {
+        add_to_area(state, state.energy - state.reference, i64(dwell));
+        area = state.area + rounded_area(state);  // the first is from a checkpoint of format 1
+        state.area_low = state.area_high = 0;
+    }
+    const double shift = span > 0 && !state.ended ? area / span - excess : 0;
     if (is_leader())
         replica.arrays.observations[replica.index * replica.settings.n_points + slot] = {
             energy, energy + shift * replica.identity.unit, best_energy, elapsed, state.flips, magnetization, frozen};

@@ -14,7 +14,22 @@ using Ints = Lanes<i32, WIDE>;
 using Bits = Lanes<u32, WIDE>;
 using Floats = Lanes<float, WIDE>;
 
-// Consecutive vectors of counters. A CPU takes two at once, since each round waits for the last.
+// Turns counters into random words. A key is the same in all lanes, or a vector.
+template <int VECTORS, class Key> INLINE void philox_rounds(Bits (&results)[VECTORS][4], Key low_key, Key high_key) {
+    UNROLLED for (u32 round = 0; round < 10; ++round) {
+        UNROLLED for (auto& words : results) {
+            Bits high0, low0, high1, low1;
+            multiply_wide(words[0], 0xd2511f53, high0, low0);
+            multiply_wide(words[2], 0xcd9e8d57, high1, low1);
+            words[0] = high1 ^ words[1] ^ (low_key + round * 0x9e3779b9);
+            words[1] = low1;
+            words[2] = high0 ^ words[3] ^ (high_key + round * 0xbb67ae85);
+            words[3] = low0;
+        }
+    }
+}
+
+// Consecutive vectors of counters.
 template <int VECTORS>
 INLINE void philox(const Identity& seed, u32 stream, u64 counter, Bits (&results)[VECTORS][4], u32 step = 1) {
     UNROLLED for (int vector = 0; vector < VECTORS; ++vector) {
@@ -23,17 +38,7 @@ INLINE void philox(const Identity& seed, u32 stream, u64 counter, Bits (&results
         results[vector][2] = splat<WIDE>(seed.sample);
         results[vector][3] = splat<WIDE>(seed.run);
     }
-    UNROLLED for (u32 round = 0; round < 10; ++round) {
-        UNROLLED for (auto& words : results) {
-            Bits high0, low0, high1, low1;
-            multiply_wide(words[0], 0xd2511f53, high0, low0);
-            multiply_wide(words[2], 0xcd9e8d57, high1, low1);
-            words[0] = high1 ^ words[1] ^ (u32(seed.key) + round * 0x9e3779b9);
-            words[1] = low1;
-            words[2] = high0 ^ words[3] ^ (u32(seed.key >> 32) + round * 0xbb67ae85);
-            words[3] = low0;
-        }
-    }
+    philox_rounds(results, u32(seed.key), u32(seed.key >> 32));
 }
 
 // One number, in every lane.
@@ -61,7 +66,7 @@ struct Exponential {
             uniform[word] = midpoint(top_31_bits(words[word]));
             least = lesser(least, top_31_bits(words[word]));
         }
-        if (rarely(ballot_less(least, splat<WIDE>(COARSE)))) {
+        if (rarely(may_be_less(least, splat<WIDE>(COARSE)))) {
             Bits more[1][4];
             philox(seed, WAITS | REFINED, counter, more);
             UNROLLED for (int word = 0; word < 4; ++word) {
@@ -94,7 +99,8 @@ template <Stream SOURCE> struct Uniform {
 
 // Holds one block of a stream and the 32 numbers before it, so that a read never wraps around.
 template <class Distribution> class Draws {
-    static constexpr int VECTORS = WIDE < 32 ? 2 : 1;
+protected:
+    static constexpr int VECTORS = VECTORS_IN_FLIGHT;
     static constexpr int VALUES = Distribution::VALUES, BLOCK = DRAW_BLOCK < 32 * VALUES ? 32 * VALUES : DRAW_BLOCK;
 
 public:
@@ -107,7 +113,7 @@ public:
         return buffer + (u32(position) - u32(start));
     }
 
-private:
+protected:
     Distribution distribution;
     const Identity& seed;
     i32* buffer;
@@ -124,17 +130,18 @@ private:
         sync_lanes();
         UNROLLED for (int kept = 0; kept < 32; kept += WIDE) store(buffer + kept, load<WIDE>(buffer + BLOCK + kept));
         for (int group = 0; group < BLOCK; group += 32 * VALUES)
-            for (int column = 0; column < 32; column += VECTORS * WIDE) {
-                const u64 counter = u64(first + group) / VALUES + column;
-                Bits words[VECTORS][4];
-                philox(seed, Distribution::STREAM, counter, words);
-                UNROLLED for (int vector = 0; vector < VECTORS; ++vector) {
-                    Ints values[VALUES];
-                    distribution(words[vector], values, seed, counter + vector * WIDE);
-                    UNROLLED for (int word = 0; word < VALUES; ++word)
-                        store(buffer + 32 + group + 32 * word + column + vector * WIDE, values[word]);
-                }
-            }
+            ROLLED for (int column = 0; column < 32; column += VECTORS * WIDE)
+                make(distribution, seed, buffer + 32 + group + column, u64(first + group) / VALUES + column);
         sync_lanes();
+    }
+
+    static INLINE void make(Distribution distribution, const Identity& seed, i32* place, u64 counter) {
+        Bits words[VECTORS][4];
+        philox(seed, Distribution::STREAM, counter, words);
+        UNROLLED for (int vector = 0; vector < VECTORS; ++vector) {
+            Ints values[VALUES];
+            distribution(words[vector], values, seed, counter + vector * WIDE);
+            UNROLLED for (int word = 0; word < VALUES; ++word) store(place + 32 * word + vector * WIDE, values[word]);
+        }
     }
 };

@@ -28,6 +28,7 @@ struct Replica {
         if (is_leader()) stored.running = state;
     }
 
+    INLINE const Stop* stops() const { return arrays.stops + i64(identity.parameter) * settings.stop_stride; }
     INLINE int packed_size() const { return (settings.n_sites + 31) / 32; }
     INLINE i32* stored_words() const { return arrays.words + index * settings.site_stride; }
     INLINE i32* best_spins() const { return arrays.best_spins + index * packed_size(); }

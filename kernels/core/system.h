@@ -37,6 +37,7 @@ class System {
 public:
     int n_sites;
     i32* words;
+    const i32 *row_starts, *neighbors, *couplings;
 
     INLINE System(const Settings& settings, const Arrays& arrays, int system, i32* words)
         : n_sites(settings.n_sites), words(words), row_starts(arrays.row_starts), neighbors(arrays.neighbors),
@@ -79,12 +80,16 @@ public:
         return {row, words[site], read(row, 0)};
     }
 
+    static INLINE RowInts words_after(const Pending& flip, const Chunk& chunk) {
+        const RowInts opposed = -((chunk.words ^ flip.word) & 1);
+        const RowInts shifted = chunk.words - (((chunk.couplings * 4) ^ opposed) - opposed);
+        return chunk.sites == flip.row.site ? splat<ROW_LANES>(1 - flip.word) : shifted;
+    }
+
     // Calls changed(chunk, new words) along the row, and returns the change of energy.
     template <class Changed> INLINE i32 flip(const Pending& pending, Changed changed) {
         const auto update = [&](const Chunk& chunk) {
-            const RowInts opposed = -((chunk.words ^ pending.word) & 1);
-            const RowInts shifted = chunk.words - (((chunk.couplings * 4) ^ opposed) - opposed);
-            const RowInts updated = chunk.sites == pending.row.site ? splat<ROW_LANES>(1 - pending.word) : shifted;
+            const RowInts updated = words_after(pending, chunk);
             scatter(words, chunk.sites, updated, chunk.count);
             changed(chunk, updated);
         };
@@ -153,7 +158,6 @@ public:
     }
 
 private:
-    const i32 *row_starts, *neighbors, *couplings;
     Lanes<u32, ROW_LANES> step{}, period{}, reciprocal{};
 
     // Each lane moves `step` along its own axis, whose coordinates repeat every `period` sites.

@@ -33,17 +33,20 @@ public:
     INLINE Acceptance(const Identity& seed, Scratch& scratch, i64 position)
         : seed(seed), bounds({}, seed, scratch, position) {}
 
-    INLINE Verdicts rough_test(Floats x, i64 first_attempt) {
+    INLINE Floats bounds_from(i64 attempt) { return reinterpret<float>(load<WIDE>(bounds.at(attempt))); }
+
+    // Up to here an attempt is accepted for certain.
+    static INLINE Floats certain(Floats bound) {
         constexpr float BELOW_256 = 5.5f;  // < -ln(256 / 2^16)
-        const Floats bound = reinterpret<float>(load<WIDE>(bounds.at(first_attempt)));
-        return {ballot_less(x, bound), ballot_less(lesser(bound - RoughThreshold::DOUBT, splat<WIDE>(BELOW_256)), x)};
+        return lesser(bound - RoughThreshold::DOUBT, splat<WIDE>(BELOW_256));
+    }
+
+    INLINE Verdicts rough_test(Floats x, i64 first_attempt) {
+        const Floats bound = bounds_from(first_attempt);
+        return {ballot_less(x, bound), ballot_less(certain(bound), x)};
     }
 
     INLINE bool full_test(float x, i64 attempt) const { return x <= threshold(seed, attempt); }
-
-private:
-    const Identity& seed;
-    Draws<RoughThreshold> bounds;
 
     static OUTLINE float threshold(const Identity& seed, i64 attempt) {
         const Bits pair = number_at(seed, ACCEPTANCE, (attempt >> 8 << 7) | (attempt & 127));
@@ -51,4 +54,8 @@ private:
         const Floats u = (k + midpoint(top_31_bits(number_at(seed, ACCEPTANCE | REFINED, attempt)))) * 0x1p-16f;
         return -first_of(logarithm(u, 1.0f - u));
     }
+
+private:
+    const Identity& seed;
+    Draws<RoughThreshold> bounds;
 };

@@ -5,7 +5,7 @@
 // from 0 at `origin`, and times before `horizon` are kept relative to that. They are stored
 // negated, so that compared as integers they come in order, and before all the others.
 #pragma once
-#include "../core/layout.h"
+#include "../core/tally.h"
 
 constexpr i64 NEVER = 0x7ff0000000000000;  // the bits of infinity
 
@@ -26,6 +26,7 @@ public:
     template <class Integers> INLINE Halves<Integers> after(Halves<Integers> wait) const {
         auto due = map_doubles(wait, [&](auto length) { return length + state.now; });
         if (!rarely(in_burst())) return due;
+        keep_branch();
         return map_doubles(due, [&](auto time) { return time < state.horizon ? -time : time + state.origin; });
     }
 
@@ -43,10 +44,11 @@ public:
     }
 
     // Moves to a flipping time and returns how long that took. A time past the horizon ends a burst.
-    INLINE double advance_to(i64 due) {
-        double dwell = bit_cast<double>(due) - state.now;
+    INLINE Interval advance_to(i64 due) {
+        Interval dwell = {bit_cast<double>(due), state.now};
         if (rarely(in_burst())) {
-            dwell = time_until_flip(due);
+            keep_branch();
+            dwell = {time_until_flip(due), 0};
             if (due >= 0) state.origin = state.horizon = 0;
         }
         state.now = bit_cast<double>(due & I64_MAX);

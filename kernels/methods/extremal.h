@@ -1,7 +1,7 @@
 // Extremal Optimization with an exact ranking.
 #pragma once
 #include "ranking.h"
-#include "../core/tally.h"
+#include "../core/advance.h"
 
 // A rank from 0, found by bisection in the cumulative distribution. Ranks do not depend on the
 // state, so they are made in blocks like any other random number.
@@ -24,7 +24,7 @@ struct PowerLaw {
 
 class ExtremalOptimization {
 public:
-    static constexpr bool IS_LEAN = true;
+    static constexpr bool IS_LEAN = true, COUNTS_STEPS = true;
 
     INLINE ExtremalOptimization(Replica& replica, Tally& tally)
         : state(replica.state), system(replica.system), tally(tally), ranking(replica),
@@ -34,19 +34,24 @@ public:
 
     // Runs one block of flips, and says whether `stop` is reached.
     INLINE bool run(const Stop& stop) {
+        i64 moment = 0;  // see Metropolis::run
         for (const int room = tally.room(stop); tally.logged < room;) {
             const i64 step = state.flips + tally.logged;
             const int site = ranking.select(*ranks.at(step), *ties.at(step));
-            tally.hold(1);
+            tally.probes.hold(1);
             const i32 change = system.flip(system.prepare(site),
                                            [&](const Chunk& chunk, RowInts words) { ranking.move(chunk, words); });
             tally.flipped(site, change, [&] { return double(step + 1) / system.n_sites; });
+            moment += i64(change) * tally.logged;
         }
+        hold_for_steps(state, tally.logged);
+        add_to_area(state, moment, -1);
         return state.flips + tally.logged == stop.count;
     }
 
     INLINE double dwell_until(const Stop&) const { return 0; }
     INLINE double elapsed_at(const Stop&) const { return double(state.flips) / system.n_sites; }
+    INLINE void settle() {}
     INLINE bool is_frozen() const { return false; }
     INLINE void begin_stage(const Stop&) {}
 
@@ -58,5 +63,3 @@ private:
     Draws<PowerLaw> ranks;
     Draws<Uniform<TIES>> ties;
 };
-
-using Dynamics = ExtremalOptimization;

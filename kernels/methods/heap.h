@@ -45,6 +45,7 @@ struct Earliest {
 class Heap {
 public:
     i64* times;
+    i32* keys[LEVELS];
 
     INLINE explicit Heap(Replica& replica)
         : times(replica.arrays.times + replica.index * replica.settings.site_stride),
@@ -77,11 +78,15 @@ public:
         sync_lanes();
     }
 
-    // Says whether that leaves `guess` the earliest.
-    INLINE bool set(RowInts sites, Halves<RowInts> due, int count, Earliest guess = {}) {
+    INLINE void put(RowInts sites, Halves<RowInts> due, int count) {
         scatter(keys[0], sites, due.high, count);
         lower<1>(sites, due.high, count);
         scatter_joined(times, sites, due, count);
+    }
+
+    // Says whether that leaves `guess` the earliest.
+    INLINE bool set(RowInts sites, Halves<RowInts> due, int count, Earliest guess = {}) {
+        put(sites, due, count);
         const RowInts rivals = sites == guess.site ? splat<ROW_LANES>(I32_MIN) : due.high;
         return !(~ballot_less(splat<ROW_LANES>(guess.key), rivals) & first_lanes(count));
     }
@@ -91,9 +96,8 @@ public:
     }
 
 private:
-    // Levels are template arguments, so that these pointers stay in registers.
+    // Levels are template arguments, so that the keys' pointers stay in registers.
     static constexpr int TOP = LEVELS - 1;
-    i32* keys[LEVELS];
     int n_sites;
 
     INLINE int size_of(int level) const { return (((n_sites - 1) >> 5 * (level + 1)) + 1) * 32; }

@@ -2,11 +2,11 @@
 // yet the result is exactly that of the serial chain.
 #pragma once
 #include "acceptance.h"
-#include "../core/tally.h"
+#include "../core/advance.h"
 
 class Metropolis {
 public:
-    static constexpr bool IS_LEAN = true;
+    static constexpr bool IS_LEAN = true, COUNTS_STEPS = true;
 
     INLINE Metropolis(Replica& replica, Tally& tally)
         : replica(replica), state(replica.state), system(replica.system), tally(tally),
@@ -24,14 +24,22 @@ public:
         if (state.ended) return true;
 
         int left = by_flips ? until_check : int(lesser<i64>(until_check, stop.count - state.draws));
+        left = lesser(left, 1 << 18);  // so that the moment fits 64 bits
+        // By parts, the block's area is its last energy times its length, less each change times its moment.
+        hold_for_steps(state, state.draws - state.last_flip);
+        const i64 first = state.draws;
+        block_start = u32(first), moment = 0;
         while (left && tally.logged < room) {
             const int made = SWEEP ? attempt_in_order(left, room) : attempt_at_random(left);
             state.draws += made;
             left -= made;
         }
+        hold_for_steps(state, state.last_flip - first);
+        add_to_area(state, moment, -1);
         return (by_flips ? state.flips + tally.logged : state.draws) == stop.count;
     }
 
+    INLINE void settle() {}
     INLINE double dwell_until(const Stop&) const { return double(state.draws - state.last_flip); }
     INLINE double elapsed_at(const Stop&) const {
         return double(state.ended ? state.last_flip : state.draws) / system.n_sites;
@@ -48,7 +56,7 @@ public:
         slope = slope_at(replica.stored.temperature, replica.identity.unit, 1);
     }
 
-private:
+protected:
     Replica& replica;
     Running& state;
     System& system;
@@ -57,6 +65,8 @@ private:
     Draws<Uniform<SITES>> sites;
     float slope;
     int place;  // in the sweep
+    u32 block_start;
+    i64 moment;
 
     // A bit for each accepted one of `count` <= MOST attempts from `position` on, against the present state.
     template <int MOST> INLINE u64 accepted(const i32* chosen, int count, i64 position) {
@@ -114,11 +124,10 @@ private:
     }
 
     INLINE void flip(int site, i64 attempts) {
-        tally.hold(double(attempts - state.last_flip));
+        if constexpr (Measurements::COUNT > 0) tally.probes.hold(double(attempts - state.last_flip));
         state.last_flip = attempts;
         const i32 change = system.flip(system.prepare(site), [](const Chunk&, RowInts) {});
+        moment += i64(change) * i32(u32(attempts) - block_start);
         tally.flipped(site, change, [&] { return double(attempts) / system.n_sites; });
     }
 };
-
-using Dynamics = Metropolis;

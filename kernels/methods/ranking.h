@@ -1,21 +1,19 @@
-// An exact ranking of the sites by cost, without a tree.
+// An exact ranking of the sites by cost.
 //
-// Costs fall into buckets. Counts over buckets and over groups of them lead to the bucket that
-// holds a rank; a bitmap per bucket lists its members, and only those are compared.
+// Costs fall into buckets. Counts lead to the bucket that holds a rank, and only its members are compared.
 #pragma once
-#include "../core/replica.h"
+#include "buckets.h"
 
 class Ranking {
 public:
     INLINE explicit Ranking(Replica& replica)
-        : system(replica.system), shift(replica.arrays.buckets[2 * replica.identity.system] + 1),
-          pure(replica.arrays.buckets[2 * replica.identity.system + 1]), n_words(replica.packed_size()),
-          bucket_sizes(replica.scratch.take(BUCKETS, true)),
-          group_sizes(replica.scratch.take(GROUPS, true)), bitmaps(replica.scratch.take(i64(BUCKETS) * n_words, false)),
+        : system(replica.system), costs_are(Costs(replica.arrays.buckets[3 * replica.identity.system])),
           members(replica.scratch.take(replica.settings.site_stride, false)),
-          costs(replica.scratch.take(replica.settings.site_stride, false)) {
-        for_each(BUCKETS + GROUPS, [&](int entry) { bucket_sizes[entry] = 0; });
-        for_each(BUCKETS * n_words, [&](int entry) { bitmaps[entry] = 0; });
+          costs(replica.scratch.take(replica.settings.site_stride, false)),
+          bitmaps(replica, replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 1] + 1),
+          lists(replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 2] + 1) {
+        if (uses_lists()) lists.clear();
+        else bitmaps.clear();
         sync_lanes();
         for (int first = 0; first < system.n_sites; first += ROW_LANES)
             enter(lane_numbers<ROW_LANES>() + first, load<ROW_LANES>(system.words + first), 1,
@@ -29,44 +27,76 @@ public:
     }
 
     // The site with `rank` others below it. Among equal costs, in order of site, `tie` / 2^32 decides.
-    INLINE int select(int rank, u32 tie) {
-        const int group = locate(group_sizes, GROUPS, rank);
-        const int bucket = GROUP_SIZE * group + locate(bucket_sizes + GROUP_SIZE * group, GROUP_SIZE, rank);
-        const int size = bucket_sizes[bucket];
-        const i32* bitmap = bitmaps + bucket * n_words;
-        if (pure) return nth_set_bit(bitmap, n_words, int(u64(tie) * size >> 32));
-        list_set_bits(bitmap, n_words, size, members);
+    INLINE int select(const int rank, u32 tie) {
+        int inside = rank;
+        const int bucket = uses_lists() ? lists.find(inside) : bitmaps.sizes.find(inside);
+        const int size = (uses_lists() ? lists.sizes.counts : bitmaps.sizes.counts)[bucket];
+        if (costs_are == ONE_A_BUCKET) return bitmaps.member(bucket, rank - inside, int(u64(tie) * size >> 32));
+        if (uses_lists()) lists.list(bucket, size, members, [&](int site) { system.expect(site), prefetch(system.words + site); });
+        else bitmaps.list(bucket, size, members);
         sync_lanes();
-        return members[size == 1 ? 0 : select_member(size, rank, tie)];
+        return size == 1 ? members[0] : select_member(size, inside, tie);
     }
 
 private:
-    static constexpr int GROUPS = 32, GROUP_SIZE = 16, BUCKETS = GROUPS * GROUP_SIZE;
+    enum Costs { MIXED, ONE_A_BUCKET, SPREAD_OUT };  // as in gpu_wtm/_methods/extremal.py
+    static constexpr int FEW = WIDE < 8 ? WIDE : 8;
+
+    struct Found {
+        i32 value;
+        int equals;
+    };
+
     const System& system;
-    const int shift;
-    const bool pure;  // each bucket can hold one cost only
-    const int n_words;
-    i32 *const bucket_sizes, *const group_sizes, *const bitmaps, *const members, *const costs;
+    const Costs costs_are;
+    i32 *const members, *const costs;
+    Bitmaps bitmaps;  // only one of the two is used, so they share the rest of the slow memory
+    Lists lists;
+
+    INLINE bool uses_lists() const { return FINE_BITS && costs_are == SPREAD_OUT; }
 
     INLINE void enter(RowInts sites, RowInts words, i32 change, int count) {
-        const RowInts buckets =
-            greater(lesser((words >> shift) + BUCKETS / 2, splat<ROW_LANES>(BUCKETS - 1)), splat<ROW_LANES>(0));
-        scatter_add(bucket_sizes, buckets, change, count);
-        scatter_add(group_sizes, buckets >> 4, change, count);
-        const RowInts bits = reinterpret<i32>(splat<ROW_LANES>(1u) << reinterpret<u32>(sites & 31));
-        scatter_xor(bitmaps, buckets * n_words + (sites >> 5), bits, count);
+        if (uses_lists()) lists.enter(sites, words, change, count);
+        else bitmaps.enter(sites, words, change, count);
     }
 
-    // Bisects the range of the members' costs until one value is left.
     INLINE int select_member(int size, int rank, u32 tie) {
         const Ints absent = splat<WIDE>(I32_MAX);
-        Ints least = absent, negated_most = absent;
         for (int first = 0; first < size; first += WIDE) {
             const auto present = lane_numbers<WIDE>() < size - first;
             const Ints cost = gather(system.words, present ? load<WIDE>(members + first) : splat<WIDE>(0), WIDE) >> 1;
             store(costs + first, present ? cost : absent);
-            least = present ? lesser(least, cost) : least;
-            negated_most = present ? lesser(negated_most, -cost) : negated_most;
+        }
+        Found found = size <= FEW ? compare_all(rank) : bisect(size, rank);
+        int skip = int(u64(tie) * found.equals >> 32);
+        if (rarely(uses_lists() && found.equals > 1)) {  // a list is not in order of site
+            sync_lanes();
+            for (int first = 0; first < size; first += WIDE)
+                store(costs + first, load<WIDE>(costs + first) == found.value ? load<WIDE>(members + first) : absent);
+            return bisect(size, skip).value;
+        }
+        for (int first = 0;; first += WIDE)
+            for (u32 tied = ballot_equal(load<WIDE>(costs + first), splat<WIDE>(found.value)); tied; tied &= tied - 1)
+                if (!skip--) return members[first + lowest_bit(tied)];
+    }
+
+    // These two find the value in `costs` with `rank` others before it.
+    INLINE Found compare_all(int rank) const {
+        sync_lanes();
+        const Ints cost = load<WIDE>(costs);
+        Ints below = splat<WIDE>(0);
+        UNROLLED for (int other = 0; other < FEW; ++other) below = costs[other] < cost ? below + 1 : below;
+        const i32 value = -minimum(below <= rank ? -cost : splat<WIDE>(I32_MAX));
+        return {value, count_bits(ballot_equal(cost, splat<WIDE>(value)))};
+    }
+
+    INLINE Found bisect(int size, int rank) const {
+        const Ints absent = splat<WIDE>(I32_MAX);
+        Ints least = absent, negated_most = absent;
+        for (int first = 0; first < size; first += WIDE) {
+            const Ints cost = load<WIDE>(costs + first);
+            least = lesser(least, cost);
+            negated_most = cost < absent ? lesser(negated_most, -cost) : negated_most;
         }
         i32 low = minimum(least), high = -minimum(negated_most);
         int below = 0, up_to = size;
@@ -85,9 +115,6 @@ private:
             high = lower ? -edge : high, up_to = lower ? count : up_to;
             low = lower ? low : edge, below = lower ? below : count;
         }
-        int skip = int(u64(tie) * (up_to - below) >> 32);
-        for (int first = 0;; first += WIDE)
-            for (u32 tied = ballot_equal(load<WIDE>(costs + first), splat<WIDE>(low)); tied; tied &= tied - 1)
-                if (!skip--) return first + lowest_bit(tied);
+        return {low, up_to - below};
     }
 };

@@ -5,11 +5,11 @@
 #pragma once
 #include "heap.h"
 #include "rates.h"
-#include "../core/tally.h"
+#include "../core/advance.h"
 
-class WaitingTimeMethod {
+template <class Exponentials = Draws<Exponential>> class WaitingTimeMethod {
 public:
-    static constexpr bool IS_LEAN = LEVELS <= 3;
+    static constexpr bool IS_LEAN = LEVELS <= 3, COUNTS_STEPS = false;
 
     INLINE WaitingTimeMethod(Replica& replica, Tally& tally)
         : replica(replica), state(replica.state), system(replica.system), tally(tally), heap(replica),
@@ -18,14 +18,11 @@ public:
         if (state.next_stop) heap.rebuild();
     }
 
-    // Runs one block of flips, and says whether `stop` is reached.
-    INLINE bool run(const Stop& stop) {
+    // Runs one block of flips, up to number `most` of it, and says whether `stop` is reached.
+    INLINE bool run(const Stop& stop, int most = I32_MAX) {
         const bool by_flips = replica.settings.by_flips;
-        const int period = replica.settings.numbers[REBASE_PERIOD];
-        const int until_rebase = period - int(state.flips & (period - 1));
-        const int room = lesser(tally.room(stop), until_rebase);
-        const auto limit_now = [&] { return by_flips ? NEVER : clock.code_of(stop.time); };
-        i64 limit = limit_now();
+        const int until_rebase = flips_until_rebase(), room = lesser(lesser(tally.room(stop), until_rebase), most);
+        i64 limit = limit_at(stop);
         bool redraw = false, rebase = false;
 
         // Among many spins, a flip seldom changes which is next. So that is looked up while the flip's
@@ -52,7 +49,7 @@ public:
 
             // 2. The global time moves there.
             const bool was_in_burst = clock.in_burst();
-            tally.hold(clock.advance_to(due));
+            tally.hold_until_flip(clock.advance_to(due));
 
             // 3. It and its neighbours get fresh waiting times.
             bool crowded = false;
@@ -64,10 +61,10 @@ public:
             });
             tally.flipped(site, change, [&] { return clock.elapsed(); });
 
-            redraw = RATES == SYMMETRIC_RATES && state.now < INSTANT;
+            redraw = RATES == SYMMETRIC_RATES && bit_cast<i64>(state.now) < bit_cast<i64>(INSTANT);
             if (rarely(crowded | was_in_burst | redraw)) {
                 if (crowded) rebase = reschedule_precisely(pending.row);
-                limit = limit_now();
+                limit = limit_at(stop);
                 next_holds &= !crowded;
             }
             state.draws += pending.row.length;
@@ -88,6 +85,7 @@ public:
         return replica.settings.by_flips ? 0 : clock.time_until(stop.time);
     }
     INLINE double elapsed_at(const Stop& stop) const { return replica.settings.by_flips ? clock.elapsed() : stop.time; }
+    INLINE void settle() {}
     INLINE bool is_frozen() { return heap.times[heap.earliest().site] == NEVER; }
 
     // Waits are memoryless, so redrawing them all at the new rates is exact.
@@ -98,7 +96,7 @@ public:
         redraw_all();
     }
 
-private:
+protected:
     Replica& replica;
     Running& state;
     System& system;
@@ -106,7 +104,15 @@ private:
     Heap heap;
     Clock clock;
     Rates rates;
-    Draws<Exponential> exponentials;
+    Exponentials exponentials;
+
+    INLINE i64 limit_at(const Stop& stop) const { return replica.settings.by_flips ? NEVER : clock.code_of(stop.time); }
+
+    // From the start of this block.
+    INLINE int flips_until_rebase() const {
+        const int period = replica.settings.numbers[REBASE_PERIOD];
+        return period - int(state.flips & (period - 1));
+    }
 
     INLINE Halves<RowInts> waits_for(const Chunk& chunk, RowInts words) {
         return rates.wait<ROW_LANES>(words, load<ROW_LANES>(exponentials.at(state.draws + chunk.offset)));
@@ -144,5 +150,3 @@ private:
         heap.rebuild();
     }
 };
-
-using Dynamics = WaitingTimeMethod;

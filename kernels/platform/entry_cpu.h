@@ -4,6 +4,8 @@
 #include "lanes_cpu.h"
 #include "../core/advance.h"
 
+extern "C" __attribute__((visibility("default"))) int replicas_at_once() { return Layout::AT_ONCE; }
+
 extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas(const Settings* shared_settings,
                                                                                  const Arrays* shared_arrays,
                                                                                  i32* cursor, i32* scratch) {
@@ -12,8 +14,9 @@ extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas
     const Arrays arrays = *shared_arrays;
     const Deadline deadline = {ticks(), settings.slice};
     do {
-        const int turn = __atomic_fetch_add(cursor, 1, __ATOMIC_RELAXED);
+        const int turn = __atomic_fetch_add(cursor, settings.group, __ATOMIC_RELAXED);
         if (turn >= settings.n_queued) return;
-        advance(settings, arrays, arrays.queue[turn], {scratch, scratch + settings.fast_size}, deadline);
+        Layout::advance(settings, arrays, arrays.queue + turn, lesser<int>(settings.group, settings.n_queued - turn),
+                        {scratch, scratch + settings.fast_size}, deadline);
     } while (!deadline.has_passed());
 }

@@ -9,9 +9,36 @@ template <class Body> INLINE void for_each(int count, Body body) {
 INLINE void toggle(i32* word, i32 bits) { *word ^= bits; }
 INLINE i64 merge_sums(i64 share) { return share; }
 
-INLINE int locate(const i32* sizes, int, int& rank) {
+INLINE void add_pairs(double& first, double& second, const double* terms, int stride, int count) {
+    for (int term = 0; term < count; ++term) first += terms[term * stride], second += terms[term * stride + 1];
+}
+
+template <class Vector, class Body> INLINE void one_by_one(Vector first, Vector second, int count, Body body) {
+    Spilled<i32, Vector> firsts(first), seconds(second);
+    UNROLLED for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane)
+        if (lane < count) body(firsts.lanes[lane], seconds.lanes[lane]);
+}
+
+template <int COUNT> INLINE int locate(const i32* sizes, int& rank) {
     int group = 0;
+#if defined(__AVX2__)
+    // A loop's exit cannot be predicted, and that costs more than all the sums.
+    i32 starts[COUNT];
+    __m256i carry = _mm256_setzero_si256();
+    UNROLLED for (int first = 0; first < COUNT; first += 8) {
+        const __m256i size = (__m256i)load<8>(sizes + first);
+        __m256i end = _mm256_add_epi32(size, _mm256_slli_si256(size, 4));
+        end = _mm256_add_epi32(end, _mm256_slli_si256(end, 8));
+        const __m256i halves = _mm256_shuffle_epi32(end, 0xff);
+        end = _mm256_add_epi32(_mm256_add_epi32(end, _mm256_permute2x128_si256(halves, halves, 0x08)), carry);
+        carry = _mm256_add_epi32(carry, _mm256_add_epi32(halves, _mm256_permute2x128_si256(halves, halves, 0x01)));
+        store(starts + first, _mm256_sub_epi32(end, size));
+        group += count_bits(ballot_less((Lanes<i32, 8>)end, splat<8>(rank + 1)));
+    }
+    rank -= starts[group];
+#else
     while (rank >= sizes[group]) rank -= sizes[group++];
+#endif
     return group;
 }
 

@@ -23,6 +23,7 @@ constexpr int WIDE = 8, NARROW = 8;
 constexpr int WIDE = 4, NARROW = 4;
 #endif
 constexpr int DRAW_BLOCK = 512;
+constexpr int VECTORS_IN_FLIGHT = 2;  // of random numbers, since each round waits for the last
 
 template <class T, int WIDTH> struct VectorOf {
     typedef T type __attribute__((vector_size(WIDTH * sizeof(T))));
@@ -37,6 +38,9 @@ INLINE int count_bits(u32 bits) { return __builtin_popcount(bits); }
 INLINE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
 INLINE int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
 INLINE i32 nearest_integer(double value) { return i32(__builtin_rint(value)); }
+
+INLINE i64 multiply_high(i64 a, i64 b) { return i64(__int128(a) * b >> 64); }
+INLINE void keep_branch() {}
 
 INLINE i64 ticks() {
     timespec now;
@@ -170,6 +174,8 @@ INLINE u32 ballot_less(Lanes<float, WIDE> a, Lanes<float, WIDE> b) {
     return sign_bits(a < b);
 #endif
 }
+
+template <class Vector> INLINE bool may_be_less(Vector a, Vector b) { return ballot_less(a, b); }
 
 INLINE i32 minimum(Lanes<i32, WIDE> values) {
 #if defined(HAS_AVX512)

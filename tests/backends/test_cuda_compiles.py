@@ -9,7 +9,7 @@ from support import IN_CI, RULES, method_of, random_glass
 import gpu_wtm as gw
 from benchmarks.gpu_code import resident_replicas
 from benchmarks.nvrtc import compile_variant
-from gpu_wtm._backends.variant import variant_for
+from gpu_wtm._backends.variant import variants_for
 from gpu_wtm._job.job import make_job
 from gpu_wtm._measurements import PROBED
 
@@ -29,11 +29,16 @@ GLASSES = {
 
 def compiled_for(job, architecture):
     try:
-        return compile_variant(variant_for(job, "cuda"), architecture)
+        return [compile_variant(variant, architecture) for variant in variants_for(job, "cuda")]
     except ImportError as error:
         if os.environ.get("GPU_WTM_REQUIRE_NVRTC"):
             raise
         pytest.skip(str(error))
+
+
+def job_for(rule, glass, traced):
+    method = method_of(rule)
+    return make_job(GLASSES[glass](), method, **{method._axes[0]: 1}, measure=PROBED * traced)
 
 
 def cases():
@@ -46,10 +51,9 @@ def cases():
 
 @pytest.mark.parametrize(("rule", "architecture", "glass", "traced"), list(cases()))
 def test_no_kernel_spills(rule, architecture, glass, traced):
-    job = make_job(GLASSES[glass](), method_of(rule), flips_per_spin=1, measure=PROBED * traced)
-    compiled = compiled_for(job, architecture)
-    assert compiled.registers > 0
-    assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
+    for compiled in compiled_for(job_for(rule, glass, traced), architecture):
+        assert compiled.registers > 0
+        assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
 
 
 @pytest.mark.validation
@@ -57,11 +61,10 @@ def test_no_kernel_spills(rule, architecture, glass, traced):
 @pytest.mark.parametrize(("glass", "traced"), [("L=10", False), ("L=32", False), ("irregular", True)])
 @pytest.mark.parametrize("rule", RULES)
 def test_cuda_12_compiles_for_old_gpus(rule, glass, traced, architecture):
-    job = make_job(GLASSES[glass](), method_of(rule), flips_per_spin=1, measure=PROBED * traced)
-    assert compiled_for(job, architecture).registers > 0
+    assert all(compiled.registers > 0 for compiled in compiled_for(job_for(rule, glass, traced), architecture))
 
 
-def test_sixteen_replicas_of_the_papers_job_are_resident():
+def test_the_papers_job_has_16_warps_or_48_teams_resident():
     job = make_job(GLASSES["L=10"](), gw.WTM(0.65), flips_per_spin=1)
-    variant = variant_for(job, "cuda")
-    assert resident_replicas(compiled_for(job, 86).registers, 4 * variant.scratch_sizes(job)[0], 86) >= 16
+    pairs = zip(variants_for(job, "cuda"), compiled_for(job, 86), strict=True)
+    assert [resident_replicas(job, variant, compiled.registers, 86) for variant, compiled in pairs] == [16, 48]

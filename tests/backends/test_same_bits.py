@@ -4,6 +4,7 @@ import importlib.util
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from support import IN_CI, RULES, assert_same_bits, every_measurement, method_of
 import gpu_wtm as gw
 from gpu_wtm._backends import compiler
 from gpu_wtm._backends.cpu import CpuBackend
-from gpu_wtm._backends.variant import variant_for
+from gpu_wtm._backends.variant import variants_for
 from gpu_wtm._job.job import make_job
 from gpu_wtm._run import runner
 
@@ -116,9 +117,11 @@ def test_seeds_runs_and_settings_share_nothing():
 
 @pytest.mark.validation
 @pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo"])
-def test_the_kernels_build_for_arm(rule, tmp_path):
+@pytest.mark.parametrize("target", ["aarch64-linux-gnu", "x86_64-linux-gnu -march=skylake_avx512"])
+def test_the_kernels_build_for_other_processors(target, rule, tmp_path):
     pytest.importorskip("ziglang")
-    source = variant_for(make_job(gw.edwards_anderson((4, 4, 4)), method_of(rule), flips_per_spin=1), "cpu").source()
+    method = method_of(rule)
+    source = variants_for(make_job(gw.edwards_anderson((17,) * 3), method, **{method._axes[0]: 1}), "cpu")[-1].source()
     (tmp_path / "kernels.cpp").write_text(source)
     command = [
         sys.executable,
@@ -126,7 +129,7 @@ def test_the_kernels_build_for_arm(rule, tmp_path):
         "ziglang",
         "cc",
         "-target",
-        "aarch64-linux-gnu",
+        *target.split(),
         *compiler.FLAGS,
         "-c",
         "kernels.cpp",
@@ -137,6 +140,7 @@ def test_the_kernels_build_for_arm(rule, tmp_path):
 
 BUILDS = {
     "avx2": {"GPU_WTM_CPU_FLAGS": "-march=haswell"},
+    "avx512": {"GPU_WTM_CPU_FLAGS": f"-march=haswell -include {Path(__file__).with_name('avx512_in_loops.h')}"},
     "sse2": {"GPU_WTM_CPU_FLAGS": "-march=x86-64"},
     "zig": {"CXX": f"{sys.executable} -m ziglang cc", "GPU_WTM_CPU_FLAGS": "-march=native"},
 }
@@ -144,13 +148,15 @@ BUILDS = {
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo"])
-@pytest.mark.parametrize("build", [pytest.param(each, marks=IN_CI) for each in BUILDS])
+@pytest.mark.parametrize(
+    "build", [pytest.param(each, marks=pytest.mark.validation if each == "avx512" else IN_CI) for each in BUILDS]
+)
 def test_instruction_sets_and_compilers_change_nothing(build, rule, monkeypatch):
-    if build == "avx2" and "avx2" not in compiler.processor().get("flags", ""):
+    if "avx" in build and "avx2" not in compiler.processor().get("flags", ""):
         pytest.skip("this processor lacks AVX2")
     if build == "zig" and not importlib.util.find_spec("ziglang"):
         pytest.skip("the extra 'compiler' is not installed")
-    glass, method = gw.edwards_anderson((6, 6, 4), 4, seed=10), method_of(rule, [0.01, 0.2, 1])
+    glass, method = gw.edwards_anderson((6, 6, 8), 7, seed=10), method_of(rule, [0.01, 0.2, 1])
     options = {"time" if "sweep" in rule else "flips_per_spin": 100, "seed": 11, "backend": "cpu"}
     native = gw.simulate(glass, method, **options)
     for name, value in BUILDS[build].items():

@@ -114,6 +114,7 @@ def test_bench_reports_every_method(command):
     acceptance = flips / times / 64
     np.testing.assert_allclose(acceptance[0, -1], acceptance[1, -1], rtol=0.05)
     assert (np.diff(acceptance[0]) > 0).all()
+    assert list(found["flips_per_second_by_layout"]["Metropolis (sweep)"]) == ["serial", "lockstep"]
 
 
 def test_the_crossover_is_interpolated_in_logarithms():

@@ -51,6 +51,7 @@ template <class... Types> void launch(void (*)(Types...)) {
     }
     for (const Argument& argument : arguments)
         if (argument.size) std::fwrite(argument.data, 1, argument.size, stdout);
+    std::fprintf(stderr, "%lld %lld", warp::whole_meetings, warp::partial_meetings);
 }
 
 int main() { launch(KERNEL); }

@@ -25,15 +25,29 @@ asm(".globl shared_memory; .set shared_memory, arena + 65536");
 namespace memory {
 
 enum Access { READ, WRITE, ATOMIC };
-constexpr char SEVERAL = 32;
 
 struct History {
     unsigned epochs[3];  // of the last access of each kind
-    char lanes[3];
+    unsigned lanes[3];   // those whose accesses of that kind no __syncwarp has yet put behind all others
     bool allocated;
 } histories[ARENA_WORDS];
 
 unsigned epoch, first_epoch;  // the present one, and the present warp's first
+unsigned last_met[4][4];      // the epoch that began when two groups of 8 lanes were last in one __syncwarp
+
+UNWATCHED void synchronise(unsigned mask) {
+    ++epoch;
+    for (int one = 0; one < 4; ++one)
+        for (int other = 0; other < 4; ++other)
+            if (mask >> 8 * one & mask >> 8 * other & 1) last_met[one][other] = epoch;
+}
+
+// The lanes among these whose access at `then` may not have happened yet, as `lane` sees it.
+UNWATCHED unsigned unordered(unsigned lanes, unsigned then, int lane) {
+    for (int group = 0; group < 4; ++group)
+        if (last_met[lane / 8][group] > then) lanes &= ~(255u << 8 * group);
+    return lanes & ~(1u << lane);
+}
 
 UNWATCHED void allocate(long first_word, long words, bool allocated = true) {
     for (long word = first_word; word < first_word + words; ++word) histories[word] = {{}, {}, allocated};
@@ -42,16 +56,16 @@ UNWATCHED void allocate(long first_word, long words, bool allocated = true) {
 UNWATCHED void touch(const void* address, long bytes, Access access) {
     const long first = (static_cast<const char*>(address) - reinterpret_cast<char*>(arena.words)) >> 2;
     if (first < -GAP_WORDS || first >= ARENA_WORDS || !epoch) return;  // a lane's own variables
-    const char lane = threadIdx.x & 31;
+    const int lane = threadIdx.x & 31;
     for (long word = first; word < first + (bytes + 3) / 4; ++word) {
         if (word < 0 || !histories[word].allocated) fail("an access is out of bounds");
         History& history = histories[word];
         for (int earlier = READ; earlier <= ATOMIC; ++earlier) {
             if (!history.epochs[earlier] || (earlier == access && access != WRITE)) continue;
             if (history.epochs[earlier] < first_epoch) fail("two warps race");
-            if (history.epochs[earlier] == epoch && history.lanes[earlier] != lane) fail("two lanes race: a __syncwarp is missing");
+            if (unordered(history.lanes[earlier], history.epochs[earlier], lane)) fail("two lanes race: a __syncwarp is missing");
         }
-        history.lanes[access] = history.epochs[access] == epoch && history.lanes[access] != lane ? SEVERAL : lane;
+        history.lanes[access] = unordered(history.lanes[access], history.epochs[access], lane) | 1u << lane;
         history.epochs[access] = epoch;
     }
 }

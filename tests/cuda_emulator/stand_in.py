@@ -97,6 +97,7 @@ class StandIn:
         self.gpus = [Gpu(**options) for _ in range(devices)] if isinstance(devices, int) else devices
         self.edit, self.nvrtc = edit, nvrtc
         self.launches, self.downloads, self.refusals, self.pinned = [], 0, 0, 0
+        self.meetings = np.zeros(2, int)  # of whole warps, and of teams alone
         self._thread = threading.local()
         self.cuda = SimpleNamespace(
             Device=lambda number: Device(self, number),
@@ -226,6 +227,7 @@ class Kernel:
         done = subprocess.run([executable], input=message, capture_output=True, timeout=120)
         if done.returncode:
             raise KernelFault(done.stderr.decode() or f"the kernel died with status {done.returncode}")
+        self.cupy.meetings += np.array(done.stderr.split(), int)
         offset = 0
         for array, (constant, *_) in zip(arrays, self.parameters, strict=True):
             if not constant:

@@ -1,7 +1,8 @@
 // Just enough of CUDA to run a kernel on the host: each lane of a warp is a fiber.
 //
 // Lanes meet at the warp intrinsics, and between meetings they run one after another in a shuffled
-// order. Only __syncwarp orders their memory accesses, which memory.h enforces.
+// order. Only __syncwarp orders their memory accesses, which memory.h enforces. A meeting needs every
+// lane of its mask, each with that same mask, and a lane may read only from lanes of the mask.
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -12,6 +13,7 @@
 #define __shared__
 #define __forceinline__ inline
 #define __launch_bounds__(...)
+#define __align__(bytes)
 
 namespace warp {
 
@@ -46,6 +48,8 @@ enum Meeting { EXIT, SYNC, BALLOT, SHUFFLE, REDUCE };
 
 Context scheduler, fibers[32];
 Meeting meetings[32];
+unsigned masks[32];
+long long whole_meetings, partial_meetings;
 long long offered[32], published[32], cycles;
 void (*body)();
 
@@ -58,7 +62,9 @@ UNWATCHED unsigned random_below(unsigned bound) {
 inline int lane() { return threadIdx.x & 31; }
 
 UNWATCHED const long long* meet(unsigned mask, Meeting meeting, long long value) {
-    if (mask != 0xffffffff) fail("a partial mask is not emulated");
+    if (!(mask >> lane() & 1)) fail("a lane is not in its own mask");
+    if (mask != 0xffffffff && mask != 255u << (lane() & 24)) fail("a mask is neither a warp nor a team of 8");
+    masks[lane()] = mask;
     meetings[lane()] = meeting;
     offered[lane()] = value;
     switch_stacks(&fibers[lane()], &scheduler);
@@ -66,7 +72,8 @@ UNWATCHED const long long* meet(unsigned mask, Meeting meeting, long long value)
 }
 
 UNWATCHED void run(int first_thread) {
-    memory::first_epoch = ++memory::epoch;
+    memory::synchronise(0xffffffff);
+    memory::first_epoch = memory::epoch;
     static int orders[64][32];
     if (!orders[0][0] && !orders[0][1])
         for (auto& order : orders)
@@ -76,48 +83,67 @@ UNWATCHED void run(int first_thread) {
             }
     for (int lane = 0; lane < 32; ++lane)
         prepare(fibers[lane], stacks[lane], [] { body(), meet(0xffffffff, EXIT, 0); });
-    do {
+    for (unsigned running = 0xffffffff;;) {
         for (int lane : orders[random_below(64)]) {
             threadIdx.x = first_thread + lane;
-            switch_stacks(&scheduler, &fibers[lane]);
+            if (running >> lane & 1) switch_stacks(&scheduler, &fibers[lane]);
         }
-        for (Meeting meeting : meetings)
-            if (meeting != meetings[0]) fail("the lanes of a warp have diverged");
+        running = 0;
+        for (int first = 0; first < 32; first += 8) {
+            const unsigned mask = masks[first];
+            bool is_complete = !(running & mask);
+            for (int lane = 0; lane < 32; ++lane)
+                is_complete &= !(mask >> lane & 1) || (masks[lane] == mask && meetings[lane] == meetings[first]);
+            if (!is_complete) continue;
+            if (meetings[first] == EXIT) return;
+            running |= mask;
+            ++(mask == 0xffffffff ? whole_meetings : partial_meetings);
+            if (meetings[first] == SYNC) memory::synchronise(mask);
+        }
+        if (!running) fail("the lanes of a mask have diverged");
         std::memcpy(published, offered, sizeof offered);
         cycles += 1000;
-        memory::epoch += meetings[0] == SYNC;
-    } while (meetings[0] != EXIT);
+    }
 }
 
 }  // namespace warp
 
-inline void __syncwarp() { warp::meet(0xffffffff, warp::SYNC, 0); }
+inline void __syncwarp(unsigned mask) { warp::meet(mask, warp::SYNC, 0); }
 
 UNWATCHED unsigned __ballot_sync(unsigned mask, bool vote) {
     const long long* votes = warp::meet(mask, warp::BALLOT, vote);
     unsigned bits = 0;
-    for (int lane = 0; lane < 32; ++lane) bits |= unsigned(votes[lane]) << lane;
-    return bits;
+    for (int lane = 0; lane < 32; ++lane) bits |= unsigned(votes[lane] != 0) << lane;
+    return bits & mask;
 }
 
-template <class T> T __shfl_sync(unsigned mask, T value, int from) {
-    return T(warp::meet(mask, warp::SHUFFLE, value)[from & 31]);
+template <class T> T __shfl_sync(unsigned mask, T value, int from, int width = 32) {
+    from = (warp::lane() & -width) + (from & (width - 1));
+    if (!(mask >> from & 1)) fail("a shuffle reads from a lane outside its mask");
+    return T(warp::meet(mask, warp::SHUFFLE, value)[from]);
 }
 template <class T> T __shfl_xor_sync(unsigned mask, T value, int flip) {
     return __shfl_sync(mask, value, warp::lane() ^ flip);
 }
-template <class T> T __shfl_up_sync(unsigned mask, T value, int distance) {
-    return __shfl_sync(mask, value, warp::lane() < distance ? warp::lane() : warp::lane() - distance);
+template <class T> T __shfl_up_sync(unsigned mask, T value, int distance, int width) {
+    return __shfl_sync(mask, value, warp::lane() % width < distance ? warp::lane() : warp::lane() - distance, width);
 }
 
 #if __CUDA_ARCH__ >= 800
 UNWATCHED int __reduce_min_sync(unsigned mask, int value) {
     const long long* values = warp::meet(mask, warp::REDUCE, value);
-    for (int lane = 0; lane < 32; ++lane) value = values[lane] < value ? values[lane] : value;
+    for (int lane = 0; lane < 32; ++lane) value = mask >> lane & 1 && values[lane] < value ? values[lane] : value;
     return value;
+}
+UNWATCHED int __reduce_add_sync(unsigned mask, int value) {
+    const long long* values = warp::meet(mask, warp::REDUCE, value);
+    int sum = 0;
+    for (int lane = 0; lane < 32; ++lane) sum += mask >> lane & 1 ? int(values[lane]) : 0;
+    return sum;
 }
 #endif
 
+inline long long __mul64hi(long long a, long long b) { return (__int128)a * b >> 64; }
 UNWATCHED void atomicMin(int* place, int value) {
     memory::touch(place, 4, memory::ATOMIC), *place = *place < value ? *place : value;
 }

@@ -214,7 +214,7 @@ def test_another_jobs_checkpoint_is_refused_and_left_alone(complaint, options, p
         ("damaged", lambda data: data[:-100] + bytes([data[-100] ^ 1]) + data[-99:]),
         ("damaged", lambda data: data.replace(b'"seed": 2', b'"seed": 3')),
         ("not a gpu_wtm checkpoint", lambda data: b"my notes\n" * 100),
-        ("format 2, newer", lambda data: data[:60] + (2).to_bytes(4, "big") + data[64:]),
+        ("format 3, newer", lambda data: data[:60] + (3).to_bytes(4, "big") + data[64:]),
     ],
 )
 def test_an_unreadable_checkpoint_is_refused_and_left_alone(complaint, spoil, path):
@@ -265,12 +265,13 @@ def fixture_job(rule, **options):
 
 
 @pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", "eo"])
-def test_files_of_every_format_open(rule, path, flips_made):
+@pytest.mark.parametrize("checkpoint_format", [1, 2])
+def test_files_of_every_format_open(rule, checkpoint_format, path, flips_made):
     stored = read_result(FIXTURES / f"format1-{rule}.nc")
     expected = read_result(FIXTURES / f"format2-{rule}.nc")
     xr.testing.assert_equal(expected[list(stored.data_vars)].reset_coords(drop=True), stored.reset_coords(drop=True))
     assert expected.attrs | {"format_version": 1, "version": "0.1.0"} == stored.attrs
-    shutil.copy(FIXTURES / f"format1-{rule}.ckpt", path)
+    shutil.copy(FIXTURES / f"format{checkpoint_format}-{rule}.ckpt", path)
     assert_same_bits(fixture_job(rule, checkpoint=path, backend="cpu"), expected)
     assert 0 < sum(flips_made) < expected.flips[..., -1].sum()
     assert_same_bits(fixture_job(rule, seed=2), expected)

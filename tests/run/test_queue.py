@@ -66,7 +66,7 @@ class Device(CpuBackend):
 class Session(CpuSession):
     def __init__(self, device, batch):
         stored, batch.state = batch.state, {name: rows.copy() for name, rows in batch.state.items()}
-        super().__init__(batch, device.variant, device.kernel, 2)
+        super().__init__(device, batch)
         batch.state, self.mishaps = stored, device.mishaps
 
     def launch(self, seconds):

@@ -32,6 +32,9 @@ class NumpyBackend:
     threads = 1
     is_optional = False
 
+    def __init__(self) -> None:
+        self.layouts: list[str] = []
+
     def capacity(self, job: Job) -> int:
         return min(4096, 2**25 // bytes_per_replica(job))
 
@@ -62,7 +65,7 @@ class NumpySession:
                 self._arrive(r[reached], stop[reached])
             if time.monotonic() >= deadline or lists_short_of_room(self.batch.job, self.tally.arrays):
                 break
-        self.ensemble.store()
+        self.tally.store()
 
     def wait(self) -> None:
         """`launch` has done it all."""

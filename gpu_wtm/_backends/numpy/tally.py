@@ -15,11 +15,28 @@ class Tally:
         self.ensemble, self.state = ensemble, ensemble.state
         self.arrays: dict[str, Any] = {**batch.inputs, **batch.state, "progress": self.state}
         self.probes = [measurement._probe(self.arrays, ensemble.spins) for measurement, _ in batch.job.probes]
+        # Over whole steps the area is an exact integer, kept where the WTM has its clock.
+        self.counts_steps = not batch.job.method._time_is_continuous
+        self.low, self.high = self.state["origin"].view(np.uint64), self.state["horizon"].view(np.int64)
+        self.area = self.high.astype(object) * 2**64 + self.low.astype(object)
+
+    def store(self) -> None:
+        if self.counts_steps:
+            self.low[:], self.high[:] = self.area % 2**64, self.area // 2**64
+        self.ensemble.store()
+
+    def _exact_area(self, r: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return (self.state["energy"][r] - self.state["reference"][r]).astype(object) * steps.astype(np.int64).astype(
+            object
+        )
 
     def hold(self, r: np.ndarray, dwell: np.ndarray) -> None:
         """The present state lasted for `dwell`."""
         state = self.state
-        state["area"][r] += (state["energy"] - state["reference"])[r] * dwell.astype(np.float64, copy=False)
+        if self.counts_steps:
+            self.area[r] += self._exact_area(r, dwell)
+        else:
+            state["area"][r] += (state["energy"] - state["reference"])[r] * dwell
         state["span"][r] += dwell
         for probe in self.probes:
             probe.hold(r, dwell)
@@ -66,7 +83,13 @@ class Tally:
         energy = self._true_energy(r, state["energy"][r], state["field"][r], spins)
         excess, span = (state["energy"][r] - state["reference"][r]).astype(np.float64), state["span"][r] + dwell
         averaged = (span > 0) & (state["ended"][r] == 0)  # one that has ended stays for ever in its last state
-        shift = np.where(averaged, (state["area"][r] + excess * dwell) / np.where(averaged, span, 1) - excess, 0)
+        area = state["area"][r] + excess * dwell
+        if self.counts_steps:
+            exact = self.area[r] + self._exact_area(r, dwell)
+            high = (exact + 2**63) // 2**64
+            area = state["area"][r] + (high.astype(float) * 2.0**64 + (exact - high * 2**64).astype(float))
+            self.area[r] = 0
+        shift = np.where(averaged, area / np.where(averaged, span, 1) - excess, 0)
         for name, values in {
             "energy": energy,
             "mean_energy": energy + shift * self.ensemble.unit[r],
