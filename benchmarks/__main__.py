@@ -1,8 +1,10 @@
 """Times gpu_wtm beside its peers, taking turns, and prints a table. It needs the extra `bench` and g++."""
 
 import argparse
+import warnings
 from statistics import median
 
+from gpu_wtm import ThermalWarning
 from gpu_wtm._backends.compiler import processor
 
 from .cases import Case, Timer, all_cases, on_avx2
@@ -29,6 +31,7 @@ def row(case: Case, rounds: int) -> list[str]:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", ThermalWarning)
     cases = all_cases()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))

@@ -12,6 +12,8 @@ from functools import partial
 from typing import Any
 from unittest import mock
 
+import numpy as np
+
 import gpu_wtm as gw
 from gpu_wtm._backends.compiler import processor
 from gpu_wtm._run.timing import timed
@@ -44,7 +46,7 @@ def ours(glass: gw.SpinGlass, method: Any, threads: int = 1, backend: str = "cpu
     """ns for each flip, or along time for each spin and unit of time. All of `simulate` is timed."""
     result, seconds = timed(glass, method, seed=1, threads=threads, backend=backend, **options)
     steps = float(result[result.attrs["axis"]][-1])
-    return 1e9 * seconds / (steps * glass.n_spins * glass.n_samples * result.sizes["run"])
+    return 1e9 * seconds / (steps * glass.n_spins * result["flips"][..., -1].size)
 
 
 def on_avx2(timer: Timer) -> Timer | None:
@@ -83,6 +85,18 @@ def on_instance(name: str, target: int) -> Case:
     }
     timer = partial(ours, glass, gw.Metropolis(temperature, order="sweep"), time=[5000], runs=SAMPLES)
     return Case(f"sweep attempt, {name} at T = {temperature:.2g}", f"≥ {target}", timer, others, with_avx2=True)
+
+
+def tempering(cluster_moves: bool) -> Case:
+    temperatures, glass = np.geomspace(0.7, 1.8, 16), cube(8, 4)
+    method = gw.Tempering(temperatures, cluster_moves=cluster_moves)
+    return Case(
+        "tempering attempt, L = 8" + ", cluster moves" * cluster_moves,
+        "≥ 10" if cluster_moves else "≥ 20",
+        partial(ours, glass, method, time=10_000, runs=2, measure=gw.Moments()),
+        {"peapods": partial(peers.peapods_tempering, glass, temperatures, 1000, cluster_moves)},
+        with_avx2=True,
+    )
 
 
 def all_cases() -> dict[str, Case]:
@@ -140,6 +154,8 @@ def all_cases() -> dict[str, Case]:
             )
         },
         **{f"sweep-{name}": on_instance(name, 12 // lanes_short) for name in ("G1", "G22") if _INSTANCES},
+        "tempering": tempering(cluster_moves=False),
+        "tempering-clusters": tempering(cluster_moves=True),
         "eo": Case(
             "EO flip", "≥ 6", partial(ours, cube(), gw.EO(1.1), flips_per_spin=[30]), textbook_eo, with_avx2=True
         ),

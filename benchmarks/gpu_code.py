@@ -22,6 +22,8 @@ METHODS = {
     "Metropolis": gw.Metropolis(1),
     "Metropolis, sweep": gw.Metropolis(1, order="sweep"),
     "EO": gw.EO(1),
+    "Tempering": gw.Tempering(range(1, 33)),
+    "Tempering, cluster moves": gw.Tempering(range(1, 17), cluster_moves=True),
 }
 # For sm_86 at L = 10: instructions and double-precision ones for a step, and resident replicas.
 TARGETS = {
@@ -44,6 +46,7 @@ LOOPS = {
     # Each of 6 neighbours is the earliest of its node once in 32 times, and then costs a turn of repair.
     "teams": Loop((_FLIP, r"tally.flipped\(site, pending"), 4 / (1 + 6 / 32), 128 / 7),
     "colours": Loop((r"turns\[turn\] =",), 32, 256),
+    "ladders": Loop((r"words\[site\] = after",), 8 * 32),
 }
 # Per SM: bytes of shared memory, warps and blocks. Both have 65,536 registers, and reserve 1 KB a block.
 LIMITS = {86: (100 * 1024, 48, 16), 90: (228 * 1024, 64, 32)}
@@ -85,7 +88,9 @@ def main() -> None:
     )
     print(f"| {columns.replace('|', ' | ')} |\n|{'---|' * 13}")
     for name, side in itertools.product(options.only, options.sizes):
-        job = make_job(gw.edwards_anderson((side,) * 3), METHODS[name], **{METHODS[name]._axes[0]: 1})
+        job = make_job(
+            gw.edwards_anderson((side,) * 3), METHODS[name], **{METHODS[name]._axes[0]: 1}, runs=1 + ("cluster" in name)
+        )
         for variant, architecture in itertools.product(variants_for(job, "cuda"), options.architectures):
             target = TARGETS.get((name, variant.layout.name), "") * ((side, architecture) == (10, 86))
             cells = name, variant.layout.name, side, architecture, *counts(job, variant, architecture), target

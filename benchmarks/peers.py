@@ -83,13 +83,32 @@ def peapods(glass: gw.SpinGlass, temperature: float, sweeps: int) -> float:
     from peapods import Ising
 
     def prepare(sample: gw.SpinGlass) -> Any:
-        shape = (round(sample.n_spins ** (1 / 3)),) * 3
-        return Ising(shape, np.moveaxis(sample.couplings.reshape(3, *shape), 0, -1).copy(), np.array([temperature]))
+        return Ising(*_as_peapods(sample), np.array([temperature]))
 
     with _no_progress_bar():
         return _per_attempt(
             glass, sweeps, prepare, lambda model: model.sample(sweeps, sequential=True, warmup_ratio=0.999)
         )
+
+
+def peapods_tempering(glass: gw.SpinGlass, temperatures: np.ndarray, sweeps: int, cluster_moves: bool) -> float:
+    """Two runs, with exchanges after each sweep, and its moments over the last three quarters."""
+    from peapods import Ising
+
+    def prepare(sample: gw.SpinGlass) -> Any:
+        return Ising(*_as_peapods(sample), temperatures, n_replicas=2)
+
+    options = {"overlap_cluster_update_interval": 1} if cluster_moves else {}
+    with _no_progress_bar():
+        each = _per_attempt(
+            glass, sweeps, prepare, lambda model: model.sample(sweeps, pt_interval=1, sequential=True, **options)
+        )
+    return each / (2 * len(temperatures))
+
+
+def _as_peapods(sample: gw.SpinGlass) -> tuple[tuple[int, ...], np.ndarray]:
+    shape = (round(sample.n_spins ** (1 / 3)),) * 3
+    return shape, np.moveaxis(sample.couplings.reshape(3, *shape), 0, -1).copy()
 
 
 @contextlib.contextmanager

@@ -11,13 +11,16 @@ from ._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import plot as plot
+    from ._analysis.crossings import crossing as crossing
+    from ._analysis.fluctuations import magnetic_susceptibility as magnetic_susceptibility
+    from ._analysis.fluctuations import specific_heat as specific_heat
     from ._analysis.joins import join as join
     from ._analysis.joins import merge as merge
     from ._analysis.observables import acceptance_rate as acceptance_rate
-    from ._analysis.observables import binder_ratio as binder_ratio
     from ._analysis.observables import equilibration as equilibration
-    from ._analysis.observables import specific_heat as specific_heat
-    from ._analysis.observables import spin_glass_susceptibility as spin_glass_susceptibility
+    from ._analysis.order import binder_ratio as binder_ratio
+    from ._analysis.order import correlation_length as correlation_length
+    from ._analysis.order import spin_glass_susceptibility as spin_glass_susceptibility
     from ._analysis.results import glass_of as glass_of
     from ._analysis.statistics import average as average
     from ._analysis.statistics import jackknife as jackknife
@@ -28,12 +31,14 @@ if TYPE_CHECKING:
     from ._instances import write_instance as write_instance
     from ._measurements import Autocorrelation as Autocorrelation
     from ._measurements import EnergyHistogram as EnergyHistogram
+    from ._measurements import Moments as Moments
     from ._measurements import Overlap as Overlap
     from ._measurements import Records as Records
     from ._measurements import Snapshots as Snapshots
     from ._methods import EO as EO
     from ._methods import WTM as WTM
     from ._methods import Metropolis as Metropolis
+    from ._methods import Tempering as Tempering
     from ._model.glass import SpinGlass as SpinGlass
     from ._model.lattice import edwards_anderson as edwards_anderson
     from ._model.schedules import GemanGeman as GemanGeman
@@ -41,6 +46,7 @@ if TYPE_CHECKING:
     from ._model.schedules import Steps as Steps
     from ._run.simulate import partial_result as partial_result
     from ._run.simulate import simulate as simulate
+    from ._search.ladder import ladder as ladder
     from ._search.solve import Solution as Solution
     from ._search.solve import solve as solve
 
@@ -52,14 +58,18 @@ _HOMES = {
         "_model.glass": "SpinGlass",
         "_instances": "read_instance write_instance",
         "_model.lattice": "edwards_anderson",
-        "_measurements": "Autocorrelation EnergyHistogram Overlap Records Snapshots",
+        "_measurements": "Autocorrelation EnergyHistogram Moments Overlap Records Snapshots",
         "_analysis.joins": "join merge",
         "_analysis.results": "glass_of",
         "_base.notices": "ThermalWarning",
-        "_methods": "EO Metropolis WTM",
-        "_analysis.observables": "acceptance_rate binder_ratio equilibration specific_heat spin_glass_susceptibility",
+        "_methods": "EO Metropolis Tempering WTM",
+        "_analysis.observables": "acceptance_rate equilibration",
+        "_analysis.fluctuations": "magnetic_susceptibility specific_heat",
+        "_analysis.order": "binder_ratio correlation_length spin_glass_susceptibility",
+        "_analysis.crossings": "crossing",
         "_model.schedules": "GemanGeman Ramp Steps",
         "_run.simulate": "partial_result simulate",
+        "_search.ladder": "ladder",
         "_search.solve": "Solution solve",
         "_analysis.statistics": "average jackknife optimal_parameter paired_difference",
     }.items()

@@ -7,7 +7,11 @@ from .._base.notices import listing
 from .._model.labels import model_in_short
 from .._model.schedules import in_short, read_values
 
-_RULES = {"WTM metropolis": "WTM", "Metropolis random": "Metropolis"}
+_RULES = {
+    "WTM metropolis": "WTM",
+    "Metropolis random": "Metropolis",
+    "Tempering clusters": "Tempering with cluster moves",
+}
 
 
 def methods_of(result: xr.Dataset) -> str:
@@ -40,6 +44,10 @@ def conditions_of(result: xr.Dataset) -> str:
 def has_uniform_field(result: xr.Dataset) -> bool:
     """At any time."""
     return any(text.split("; ")[1] != "0.0" for text in _texts(result, "protocol"))
+
+
+def has_any_field(result: xr.Dataset) -> bool:
+    return has_uniform_field(result) or bool("random_fields" in result.coords and (result["random_fields"] == 1).any())
 
 
 def counts_of(result: xr.Dataset) -> str:

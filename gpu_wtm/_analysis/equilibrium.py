@@ -16,6 +16,7 @@ _TESTS = 8  # on each entry, about
 _FEW = 32  # with fewer replicas than this, blocks of time stand in for more
 _BLOCKS = 8
 _LEAST_MEMORY = 0.1  # a smaller correlation between a run's early and late values does no harm
+_ADJACENT = 0.25  # the same for stretches of time that touch
 
 
 class Verdicts(NamedTuple):
@@ -68,6 +69,20 @@ class Tests:
         before, after = (np.average(means[..., each], axis=-1, weights=lengths[each]) for each in (early, late))
         return Verdicts(self._one_sided(_difference(before, after)), None)
 
+    def over_moments(self, means: np.ndarray, starts: np.ndarray) -> Verdicts:
+        """Averages over equal intervals are like points. Others are pooled into two stretches, as equal as may be."""
+        lengths = self.ages - starts
+        recent = np.flatnonzero((starts >= 0.75 * self.earliest) & (lengths > 0))
+        if len(self.recent) > 3 and np.allclose(lengths[self.recent], lengths[-1]):
+            return self.at_points(means)
+        if len(recent) < 2:
+            return Verdicts(None, None)
+        shares = np.cumsum(lengths[recent]) / lengths[recent].sum()
+        if abs(shares[split := np.abs(shares[:-1] - 0.5).argmin()] - 0.5) > 0.3:
+            return Verdicts(None, None)
+        before, after = (np.average(means[..., each], -1, lengths[each]) for each in np.split(recent, [split + 1]))
+        return Verdicts(self._one_sided(_difference(before, after)), self._keep_their_order(before, after, _ADJACENT))
+
     def _comparisons(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The halves of the average's points, and the last two doublings, each with equally many points."""
         if half := len(self.window) // 2:
@@ -93,15 +108,19 @@ class Tests:
             self.recent[ages <= max(self.end / 2, ages[0] + self.end / 8)],
             self.recent[ages >= 0.875 * self.end],
         )
-        if values.shape[2] < 2 or ages[0] > 0.65 * self.end:
+        if ages[0] > 0.65 * self.end:
             return None
-        apart = values[:, :, : values.shape[2] // 2 * 2 : 2] - values[:, :, 1::2]
-        before, after = (apart[..., each].mean(-1).reshape(len(values), -1) for each in (early, late))
+        return self._keep_their_order(values[..., early].mean(-1), values[..., late].mean(-1), _LEAST_MEMORY)
+
+    def _keep_their_order(self, early: np.ndarray, late: np.ndarray, least: float) -> np.ndarray | None:
+        if (runs := early.shape[2] // 2 * 2) == 0:
+            return None
+        before, after = ((each[..., :runs:2] - each[..., 1::2]).reshape(len(each), -1) for each in (early, late))
         products = before * after
         # Roots, or a few samples would outweigh the rest.
         if (persists := self._one_sided(np.sign(products) * np.sqrt(np.abs(products)))) is None:
             return None
-        return persists & (products.sum(1) > _LEAST_MEMORY * np.sqrt((before**2).sum(1) * (after**2).sum(1)))
+        return persists & (products.sum(1) > least * np.sqrt((before**2).sum(1) * (after**2).sum(1)))
 
     # Neighbouring blocks are correlated, for which the next two leave a margin.
 

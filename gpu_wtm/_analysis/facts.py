@@ -30,6 +30,7 @@ FACTS = {
 
 def dynamics_of(attributes: Mapping[str, Any]) -> str:
     rule = " ".join(attributes[name] for name in ("method", "rates", "order") if name in attributes)
+    rule += " clusters" * (attributes.get("cluster_moves") == "True")
     return f"{rule}, seed {attributes['seed']}, along {attributes['axis']}"
 
 

@@ -1,17 +1,14 @@
-"""Physical quantities derived from a result. Each is a Dataset with "mean" and "error"."""
-
-import math
+"""The acceptance rate and the link-overlap test. Each is a Dataset with "mean" and "error"."""
 
 import numpy as np
 import xarray as xr
 
 from .._base.notices import warn
-from .._model.overlaps import connected_square
 from .entries import where_it_applies
 from .parts import by_part
-from .results import checked, fact
-from .statistics import average, jackknife
-from .thermal import Window, along_time, thermal_average, widened
+from .results import checked, fact, require
+from .statistics import average
+from .thermal import Window, along_time
 from .units import per_sample
 
 
@@ -41,110 +38,26 @@ def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
     return average(rate.where(took_time).rename("acceptance_rate"))
 
 
-def specific_heat(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """N (⟨ε²⟩ - ⟨ε⟩²) / T², from the points at or after `burn_in` (by default half the run).
-
-    With two runs or more, ⟨ε⟩² is a product of different runs, so correlated points do not bias it; but runs that
-    are stuck in different valleys inflate it. With one run, points must be further apart than the correlation time.
-    """
-    return thermal_average(result, "energy_per_spin", burn_in, _specific_heat)
-
-
-def _specific_heat(window: Window) -> xr.Dataset:
-    energy = window.result["energy_per_spin"]
-    runs, points = energy.sizes.get("run", 1), window.of(energy).sizes["time"]
-    if runs == points == 1:
-        raise ValueError("the specific heat needs two runs, or two points after the burn-in")
-    energy = window.settled(energy, (window.temperature > 0, "the specific heat needs a known temperature above 0"))
-    scale = fact(window.result, "n_sites") / window.temperature.where(window.temperature > 0) ** 2
-    variance = energy.var("time", ddof=int(runs == 1), skipna=False)
-    if runs > 1:
-        # Σ_b≠a m_a m_b / (R - 1), written about the mean of all runs.
-        means = energy.mean("time", skipna=False)
-        variance = variance + (means - means.mean("run", skipna=False)) ** 2 * runs / (runs - 1)
-    if energy.sizes.get("sample", 1) > 1:
-        return average(scale * variance)
-
-    # The runs of one sample share their mean, so their scatter is no error.
-    estimate = average((scale * variance).expand_dims([name for name in ("run",) if name not in variance.dims]))
-    centred = (
-        energy - energy.mean([name for name in ("run", "time") if name in energy.dims], skipna=False)
-    ) * scale**0.5
-    first, second = window.units(centred), window.units(centred**2)
-    if first.sizes["run"] < 3:
-        return estimate.assign(error=estimate["mean"] * np.nan)
-    count = runs * points
-    scatter = jackknife(lambda first, second: (second - first**2) * count / (count - 1), first, second)["error"]
-    # So few values seldom show their tails. Independent Gaussian ones would leave this error.
-    least = estimate["mean"] * math.sqrt(2 / (count - 1)) * (count <= 6)
-    return estimate.assign(error=np.maximum(widened(estimate.assign(error=scatter), first)["error"], least))
-
-
-def spin_glass_susceptibility(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """Σ [(⟨s s⟩ - ⟨s⟩⟨s⟩)²] / N, from the points at or after `burn_in` (by default half the run).
-
-    Without a field that is N [⟨q²⟩]. In a field, uniform or random, it takes runs in fours.
-    """
-    return thermal_average(result, "overlap", burn_in, _susceptibility)
-
-
-def _susceptibility(window: Window) -> xr.Dataset:
-    result, has_no_field = window.result, window.has_no_field()
-
-    def estimate(squares: xr.DataArray, *conditions: tuple[xr.DataArray, str]) -> xr.Dataset:
-        units = window.units(fact(result, "n_sites") * window.settled(squares, *conditions))
-        return widened(average(units), units)
-
-    if has_no_field.all() or (connected := _connected_squares(result)) is None:
-        reason = "in a field χ_SG is the connected one, which needs Overlap() with runs=4 or a multiple of 4"
-        return estimate(result["overlap"] ** 2, (has_no_field, reason))
-    if has_no_field.any():  # each quartet stands for its two pairs
-        squares = result["overlap"].expand_dims([name for name in ("pair",) if name not in result.dims]) ** 2
-        if squares.sizes["pair"] == 2 * connected.sizes.get("quartet", 0):
-            plain = squares.variable.coarsen({"pair": 2}, np.mean).transpose(*_with_pairs(connected.dims))
-            connected = connected.where(~has_no_field, connected.copy(data=plain.data))
-    return estimate(connected)
-
-
-def _with_pairs(dims: tuple) -> list:
-    return ["pair" if name == "quartet" else name for name in dims]
-
-
-def _connected_squares(result: xr.Dataset) -> xr.DataArray | None:
-    if "connected_overlap_squared" in result:
-        return result["connected_overlap_squared"]
-    if "snapshots" not in result or (count := result.sizes.get("run", 1) // 4) == 0:
-        return None
-    states = [result["snapshots"].isel(run=slice(first, 4 * count, 4)).drop_vars("run") for first in range(4)]
-    squares = connected_square(lambda a, b: (states[a] * states[b]).sum("site") / fact(result, "n_sites"))
-    return squares.where((states[0] * states[1] * states[2] * states[3]).any("site")).rename(run="quartet")
-
-
-def binder_ratio(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """(3 - [⟨q⁴⟩] / [⟨q²⟩]²) / 2, from the points at or after `burn_in` (by default half the run). Without a field."""
-    return thermal_average(result, "overlap", burn_in, _binder_ratio)
-
-
-def _binder_ratio(window: Window) -> xr.Dataset:
-    reason = "the Binder ratio has no meaning in a field, where q is not symmetric about 0"
-    squares = window.settled(window.result["overlap"] ** 2, (window.has_no_field(), reason))
-    second, fourth = window.units(squares), window.units(squares**2)
-    return widened(jackknife(lambda second, fourth: (3 - fourth / second**2) / 2, second, fourth), second)
-
-
 def equilibration(result: xr.Dataset) -> xr.Dataset:
     """ε + (z/2) J² (1 - q_link)/T at each point. From a random start it falls to 0 as the samples equilibrate.
 
     The test of Katzgraber, Palassini and Young, for Gaussian couplings of variance J² without a field.
     """
     return by_part(
-        along_time(result, "link_overlap"),
+        with_link_overlap(result),
         lambda part: _over_samples(per_sample(part["energy_per_spin"]) - energy_from_link_overlap(part)),
     )
 
 
 def link_overlap_energy(result: xr.Dataset) -> xr.Dataset:
-    return by_part(along_time(result, "link_overlap"), lambda part: _over_samples(energy_from_link_overlap(part)))
+    return by_part(with_link_overlap(result), lambda part: _over_samples(energy_from_link_overlap(part)))
+
+
+def with_link_overlap(result: xr.Dataset) -> xr.Dataset:
+    """Moments stand in for the values at the points."""
+    if "moment_q_link" in require(result):
+        result = result.assign(link_overlap=result["moment_q_link"], energy_per_spin=result["moment_e"])
+    return along_time(result, "link_overlap")
 
 
 def _over_samples(values: xr.DataArray) -> xr.Dataset:

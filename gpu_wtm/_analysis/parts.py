@@ -16,7 +16,7 @@ REPEATS = ("run", "pair", "quartet")
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
-_WITNESSES = {"pair": "overlap", "quartet": "connected_overlap_squared"}
+_WITNESSES = {"pair": ("overlap", "moment_q2"), "quartet": ("connected_overlap_squared", "moment_connected_q2")}
 _FIXED_ACROSS_SAMPLES = {
     "n_sites": "sizes",
     "temperature": "temperatures",
@@ -34,8 +34,8 @@ def with_presence(result: xr.Dataset) -> xr.Dataset:
     inner = [name for name in ("sample", "run", *AXES) if name in present.dims]
     for name in inner:
         marks[name] = present.any([other for other in inner if other != name])
-    for name, witness in _WITNESSES.items():
-        if name in result.dims and witness in result:
+    for name, witnesses in _WITNESSES.items():
+        if name in result.dims and (witness := next((each for each in witnesses if each in result), None)):
             found = result[witness].variable.notnull()
             marks[name] = found.any([other for other in inner if other in found.dims])
     for name, mark in marks.items():

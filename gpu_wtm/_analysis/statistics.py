@@ -13,6 +13,8 @@ from .parts import Data, by_part, mixture_in, with_presence
 from .results import checked, fact, require
 from .units import independent_units, per_sample
 
+_OF_MEASUREMENTS = ("looks", "wave_number", "next_temperature")
+
 
 def average(values: xr.DataArray) -> xr.Dataset:
     """The mean over runs and then over samples, with its standard error across samples.
@@ -144,5 +146,6 @@ def _one_variable(values: xr.DataArray) -> xr.DataArray:
 
 
 def estimate_of(mean: xr.DataArray, error: xr.DataArray, across: str) -> xr.Dataset:
+    mean, error = (each.drop_vars(_OF_MEASUREMENTS, errors="ignore") for each in (mean, error))
     parts = {"mean": without_facts(mean).drop_attrs(deep=False), "error": without_facts(error).drop_attrs(deep=False)}
     return xr.Dataset(parts, attrs={"error_across": across})

@@ -1,18 +1,20 @@
 """What all thermal averages share: their points, the test of equilibrium, and errors from a single sample."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
 from .._base import checks
 from .._base.notices import ThermalWarning, warn
-from .entries import entry_dimensions, names_of, where_it_applies
-from .equilibrium import Tests
-from .parts import REPEATS, by_part
-from .results import checked, fact
+from .entries import names_of, where_it_applies
+from .equilibrium import Tests, Verdicts
+from .ladders import warn_about_ladders
+from .parts import REPEATS
+from .results import checked, fact, require
+from .units import in_independent_pairs
 
+AT_POINTS = {"e": "energy_per_spin", "m": "magnetization", "q": "overlap"}
 _UNITS = 8  # from which a single sample's error is made, if its points allow
 _SHORTEST_BLOCK = 1 / 16  # of the run; one that has equilibrated forgets sooner
 
@@ -35,6 +37,25 @@ class Window:
             for name in ("steady_since", "temperature_now", "field_now")
         )
 
+    def average_of(self, name: str) -> xr.DataArray:
+        """What each point knows of the thermal average of "e", "m", "abs_m", "m2", "m4", "q2" or "q4"."""
+        values = self.result[AT_POINTS[name.removeprefix("abs_")[0]]]
+        return abs(values) if name == "abs_m" else values ** int(name[1]) if name[1:] else values
+
+    def spread_of(self, name: str) -> xr.DataArray:
+        """Its variance among the states that a point stands for."""
+        return xr.zeros_like(self.average_of(name))
+
+    @property
+    def n_states(self) -> int:
+        """That each run adds to the average."""
+        return int(np.count_nonzero(self.times >= self.start))
+
+    @property
+    def first(self) -> float:
+        """The earliest time that counts."""
+        return float(self.times[self.times >= self.start][0])
+
     def of(self, values: xr.DataArray) -> xr.DataArray:
         return values.isel(time=self.times >= self.start)
 
@@ -48,7 +69,7 @@ class Window:
 
     def settled(self, values: xr.DataArray, *conditions: tuple[xr.DataArray, str]) -> xr.DataArray:
         """The points that count, NaN in entries to which the average does not apply. Warns unless in equilibrium."""
-        first, since = self.times[self.times >= self.start][0], self.steady_since
+        first, since = self.first, self.steady_since
         is_steady = (since == 0) | ((since < first) & (since < 0.9 * self.times[-1]))
         reason = (
             "a thermal average needs a constant temperature and field, but a schedule changes them until "
@@ -68,8 +89,9 @@ class Window:
             values = values.transpose(..., *(name for name in REPEATS if name in values.dims), "time")
             return values.values.reshape(applies.size, -1, repeats, len(self.times))
 
-        watched = [values] if values.name == "energy_per_spin" else [values, result.get("energy_per_spin")]
-        verdicts = [tests.at_points(plain(each)) for each in watched if each is not None]
+        verdicts = [self._verdicts(tests, plain(values), since)]
+        if values.name != "energy_per_spin" and "energy_per_spin" in result:
+            verdicts.append(tests.at_points(plain(result["energy_per_spin"])))
         if "mean_energy_per_spin" in result and set(result["interval_start"].dims) <= {"time"}:
             starts = result["interval_start"].values - since
             verdicts.append(tests.over_intervals(plain(result["mean_energy_per_spin"]), starts))
@@ -80,42 +102,44 @@ class Window:
                 if each is not None and (here := applies & each.reshape(applies.shape)).any():
                     failing = failing | here
                     signs.append(sign)
+        warn_about_ladders(result)
         if signs:
             evidence = " and ".join(dict.fromkeys(signs))
             warn(f"not in equilibrium at {names_of(failing, result)}: {evidence}. Run for longer", ThermalWarning)
-        elif all(each is None for verdict in verdicts for each in verdict):
+        elif "round_trips" not in result and all(each is None for verdict in verdicts for each in verdict):
             warn(
                 "equilibrium could not be tested: that takes points from half the run or less to its end, and 8 of "
                 "them unless there are 20 replicas or more"
             )
 
+    def _verdicts(self, tests: Tests, values: np.ndarray, since: float) -> Verdicts:
+        return tests.at_points(values)
+
     def units(self, values: xr.DataArray) -> xr.DataArray:
         """Averages over time. A single sample with few runs has them by blocks, as if those were further runs."""
         if values.sizes.get("sample", 1) > 1:
             return values.mean("time", skipna=False)
+        if (pairs := in_independent_pairs(values, self.result)) is not None:
+            values = pairs.rename(run="pair")
         repeats = [name for name in REPEATS if name in values.dims]
         runs, times = math.prod(values.sizes[name] for name in repeats), values["time"].values
         allowed = 1 + int((times[-1] - times[0]) / (_SHORTEST_BLOCK * times[-1] or 1))
-        blocks = np.array_split(np.arange(len(times)), min(len(times), -(-_UNITS // runs), allowed))
         entries = values.isel(dict.fromkeys(("sample", *repeats, "time"), 0), drop=True, missing_dims="ignore")
         ordered = values.transpose(*entries.dims, ..., "time").values
-        means = np.stack([ordered[..., block].mean(axis=-1) for block in blocks], axis=-1)
+        means = self._in_blocks(ordered, min(len(times), -(-_UNITS // runs), allowed))
         name = repeats[0] if repeats else "run"
         return xr.DataArray(means.reshape(*entries.shape, -1), entries.coords, (*entries.dims, name))
+
+    def _in_blocks(self, values: np.ndarray, count: int) -> np.ndarray:
+        return np.stack([block.mean(axis=-1) for block in np.array_split(values, count, axis=-1)], axis=-1)
 
 
 _SIGNS = ("averages drift between doublings of time", "runs on the same sample disagree")
 
 
-def thermal_average(
-    result: xr.Dataset, variable: str, burn_in: float | None, compute: Callable[[Window], xr.Dataset]
-) -> xr.Dataset:
-    result = along_time(result, variable)
-    n_entries = math.prod(result.sizes[name] for name in entry_dimensions(result[variable]))
-    return by_part(result, lambda part: compute(Window(part, burn_in, n_entries)))
-
-
 def along_time(result: xr.Dataset, variable: str) -> xr.Dataset:
+    if variable not in require(result) and "moment_e" in result:
+        raise ValueError("overlaps are between pairs of runs; simulate with runs=2 or another even number")
     result = checked(result, variable, "Overlap()")
     if result.attrs["axis"] != "time":
         raise ValueError("thermal averages need a run along time: states at a count of flips are not Boltzmann's")

@@ -31,6 +31,7 @@ def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
         units, across = per_sample(values), "sample"
     elif len(repeats) == 1:
         units, across = _linearised(values).isel(sample=0, drop=True, missing_dims="ignore"), repeats[0]
+        units = units if (pairs := in_independent_pairs(units, values)) is None else pairs
     else:
         raise ValueError(f"expected a dimension 'sample' or 'run' to average over, but found {values.dims}")
     if "glass" in values.coords and ((missing := units.variable.isnull()).any(across) & ~missing.all(across)).any():
@@ -39,6 +40,18 @@ def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
             f"dropna({across!r}), and join results of unlike lengths with gw.join"
         )
     return units, across
+
+
+def in_independent_pairs(values: xr.DataArray, origin: xr.DataArray | xr.Dataset) -> xr.DataArray | None:
+    """Cluster moves pass energy between two runs, so those count as one. None if no runs are so coupled."""
+    texts = map(str, np.ravel(origin["dynamics"].values)) if "dynamics" in origin.coords else ()
+    if "run" not in values.indexes or not any("cluster" in text for text in texts):
+        return None
+    _, firsts, pair, counts = np.unique(values["run"].values // 2, True, True, True)
+    ordered = values.transpose("run", ...)
+    sums = np.zeros((len(firsts), *ordered.shape[1:]))
+    np.add.at(sums, pair, ordered.values)
+    return ordered.isel(run=firsts).copy(data=(sums.T / counts).T).transpose(*values.dims)
 
 
 def _warn_of_copies(values: xr.DataArray, dimension: str) -> None:

@@ -32,12 +32,12 @@ class CpuBackend:
         self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 4, None
 
     def capacity(self, job: Job) -> int:
-        size = bytes_per_replica(job)
+        size = bytes_per_replica(job) * job.crew_size
         per_thread = max(_BATCH_BYTES // size // self.threads, min(max(4, self.at_once), _BYTES_PER_THREAD // size), 1)
-        return (per_thread - per_thread % self.at_once or per_thread) * self.threads
+        return (per_thread - per_thread % self.at_once or per_thread) * self.threads * job.crew_size
 
     def enough(self, job: Job) -> int:
-        return self.threads * self.at_once
+        return self.threads * self.at_once * job.crew_size
 
     def open(self, batch: Batch) -> "CpuSession":
         return CpuSession(self, batch)
@@ -46,7 +46,7 @@ class CpuBackend:
 class CpuSession:
     def __init__(self, backend: CpuBackend, batch: Batch) -> None:
         self.batch, self.glimpse, self.kernel, self.at_once = batch, batch.state, backend.kernel, backend.at_once
-        variant, threads = backend.variant, min(backend.threads, len(batch.replicas))
+        variant, threads = backend.variant, min(backend.threads, len(batch.replicas) // batch.job.crew_size)
         self.arrays = [{**batch.inputs, **batch.state}[each.name] for each in variant.arguments[1:]]
         self.settings = variant.settings(batch)
         self.scratch = [aligned_zeros((sum(variant.scratch_sizes(batch.job)),), np.int32) for _ in range(threads)]

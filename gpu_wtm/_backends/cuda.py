@@ -21,7 +21,7 @@ from .verify import differences_on_a_tiny_job
 OPTIONS = ("--std=c++17", "--fmad=false")
 
 _BATCH_BYTES = 2**28  # quick to save when a signal comes
-_LEAST_REPLICAS = 2048  # fewer would leave a large GPU idle
+_LEAST_CREWS = 2048  # fewer would leave a large GPU idle
 _CYCLES_PER_SECOND = 1e9  # a slow clock, so that the first slice errs on the short side
 _FASTEST_CLOCK = 3  # in those units
 _LONGEST_LAUNCH = 0.1
@@ -55,7 +55,7 @@ class CudaBackend:
         self.tuner = Tuner(self.variants)
 
     def capacity(self, job: Job) -> int:
-        least = _LEAST_REPLICAS * 32 // min(variant.layout.team for variant in self.variants)
+        least = _LEAST_CREWS * job.crew_size * 32 // min(variant.layout.team for variant in self.variants)
         room = int(0.8 * self.card.free_bytes()) - sum(table.nbytes for table in job.tables.values())
         return min(room // self._bytes_per_replica(job), max(_BATCH_BYTES // bytes_per_replica(job), least))
 
@@ -73,7 +73,7 @@ class CudaBackend:
 
     def _bytes_per_replica(self, job: Job) -> int:
         scratch = max(variant.scratch_sizes(job)[1] for variant in self.variants)
-        return bytes_per_replica(job) + IDENTITY.itemsize + 4 * (1 + scratch)
+        return bytes_per_replica(job) + IDENTITY.itemsize + 4 * (1 + -(-scratch // job.crew_size))
 
     def _check(self, variant: Variant, job: Job) -> None:
         try:
@@ -113,7 +113,7 @@ class CudaSession:
 
     def upload(self) -> None:
         """Not by cupy.asarray, which would pin as much host memory again, or twice that, and keep it."""
-        cupy, count = self.card.cupy, len(self.batch.replicas)
+        cupy, count = self.card.cupy, len(self.batch.replicas) // self.batch.job.crew_size
         host = {**self.batch.inputs, **self.batch.state}
         self.arrays["queue"] = cupy.empty(count, np.int32)
         for name, *_ in self.variant.arguments[1:]:

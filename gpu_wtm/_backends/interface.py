@@ -59,4 +59,7 @@ class Backend(Protocol):
 
 
 def unfinished_rows(session: Session) -> np.ndarray:
-    return np.flatnonzero(session.glimpse["progress"]["next_stop"] < session.batch.identities["n_stops"])
+    """The first of each crew that has work left."""
+    crew = session.batch.job.crew_size
+    is_unfinished = session.glimpse["progress"]["next_stop"] < session.batch.identities["n_stops"]
+    return np.flatnonzero(is_unfinished.reshape(-1, crew).any(axis=1)) * crew

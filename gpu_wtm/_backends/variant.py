@@ -55,6 +55,7 @@ class Variant:
     layout: Layout
     constants: tuple[tuple[str, int], ...]
     probes: tuple[tuple[str, Path], ...]
+    looks: tuple[str, Path]
     arguments: tuple[Argument, ...]
     numbers: tuple[str, ...]
 
@@ -78,6 +79,8 @@ class Variant:
                 _expand(KERNELS / "core" / "probe.h", seen),
                 *(_expand(header, seen) for _, header in self.probes),
                 f"using Measurements = Probes<{', '.join(name for name, _ in self.probes)}>;",
+                _expand(self.looks[1], seen),
+                f"using Looks = {self.looks[0]};",
                 _expand(KERNELS / "methods" / self.layout.header, seen),
                 f"using Layout = {self.layout.type};",
                 _expand(platform / f"entry_{self.platform.name}.h", seen),
@@ -85,8 +88,10 @@ class Variant:
         )
 
     def scratch_sizes(self, job: Job) -> tuple[int, int]:
-        """32-bit words of fast and of slow memory for one replica, as the kernels take them."""
-        fast, slow = job.method._scratch(job.model.graph, self.platform, self.layout, dict(self.constants))
+        """32-bit words of fast and of slow memory for one crew, as the kernels take them."""
+        fast, slow = job.method._scratch(
+            job.model.graph, self.platform, self.layout, job.crew_size, dict(self.constants)
+        )
         fast += site_stride(job.n_sites) * self.constant("FAST_WORDS")
         journal = self.constant("JOURNAL") * job.method._flips_per_block(job.model.graph)
         return fast, slow + journal + sum(needs.scratch for needs in job.needs)
@@ -107,6 +112,7 @@ class Variant:
             "n_points": len(job.points),
             "first_point_snapshot": len(job.states_kept_at),
             "n_snapshots": job.n_snapshots,
+            "crew": job.crew_size,
             "insists": forced_layout() is not None,
             "has_residuals": batch.inputs["residuals"].size > 0,
             "numbers": np.pad(numbers, (0, MOST_NUMBERS - len(numbers))),
@@ -132,7 +138,7 @@ def forcing(layout: str) -> Iterator[None]:
 
 def variants_for(job: Job, platform: str) -> list[Variant]:
     """One for each layout that can take the job, the plainest first; or the one that is forced, if it can."""
-    layouts = job.method._layouts(job.outline, PLATFORMS[platform])[: 1 if job.probes else None]
+    layouts = job.method._layouts(job.outline, PLATFORMS[platform])[: 1 if job.probes or job.looker else None]
     if forced := forced_layout():
         layouts = [each for each in layouts if each.name == forced] or layouts[:1]
     return [_variant(job, platform, layout) for layout in layouts]
@@ -150,7 +156,7 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
         "WARPS_PER_BLOCK": WARPS_PER_BLOCK,
         "TEAM": layout.team,
         "JOURNAL": 1,
-        **job.method._constants(graph, PLATFORMS[platform], layout),
+        **job.method._constants(graph, PLATFORMS[platform], layout, job.crew_size),
     }
     if job.probes:  # they need each dwell at once
         constants["JOURNAL"] = 1
@@ -160,11 +166,15 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
         Argument(each.name, f"struct {each.struct}" if each.struct else _C_TYPES[np.dtype(each.dtype).str], True)
         for each in job.state_arrays
     ]
+    looks = "NoLooks", KERNELS / "core" / "probe.h"
+    if job.looker and job.looker[1].looks:
+        looks = type(job.looker[0]).__name__, job.looker[1].looks
     return Variant(
         platform=PLATFORMS[platform],
         layout=layout,
         constants=tuple((name, int(value)) for name, value in constants.items()),
         probes=tuple((type(each).__name__, needs.probe) for each, needs in job.probes if needs.probe),
+        looks=looks,
         arguments=(*_INPUTS, *(Argument(name, _C_TYPES[dtype]) for name, dtype in tables), *state),
         numbers=(*job.numbers, *(f"{each.name.upper()}_CAPACITY" for each in lists_of(job))),
     )

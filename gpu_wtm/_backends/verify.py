@@ -1,6 +1,5 @@
 """Small jobs on which a back end must give the NumPy reference's bits."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 
@@ -10,7 +9,7 @@ from .._job.batch import Batch
 from .._job.job import Job, make_job
 from .._job.results import Results
 from .._job.state import fresh_state, is_unfinished
-from .._measurements import PROBED, Autocorrelation, Measurement
+from .._measurements import PROBED, Autocorrelation, Measurement, Moments
 from .._methods import EO, METHODS, Method
 from .._model.glass import SpinGlass
 from .._model.lattice import edwards_anderson
@@ -32,8 +31,8 @@ def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> 
         glass = edwards_anderson((40,) if row == 3 else (4,) + (3,) * (row // 2 - 1), 2, seed=1)
     else:
         glass = _ring(row - 1) if row else _with_hub()
-    runs = math.lcm(*(needs.together for _, needs in like.probes))
-    return differences(backend, _short_job(glass, like.method, [each for each, _ in like.probes], runs))
+    in_kernel = [each for each, _ in (*like.probes, *filter(None, [like.looker]))]
+    return differences(backend, _short_job(glass, like.method, in_kernel, like.runs_together))
 
 
 def thorough_jobs() -> Iterator[tuple[str, Job]]:
@@ -41,7 +40,9 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
     small = edwards_anderson((4, 4, 4), 2, seed=1)
     for kind in METHODS:
         for name, method in kind._rules().items():
-            yield f"{name}, L = 4", _short_job(small, method, PROBED)
+            yield f"{name}, L = 4", _short_job(small, method, PROBED, runs=2)
+        if "time" in kind._axes:
+            yield f"{name}, moments", _short_job(small, method, [Moments()], runs=4)
     for label, glass in (
         ("L = 10, ±J", edwards_anderson((10, 10, 10), 2, couplings="bimodal", seed=2)),
         ("L = 14", edwards_anderson((14, 14, 14), seed=3)),
@@ -53,7 +54,7 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
     for kind in METHODS:  # probes keep a job to the serial layout
         for name, method in kind._rules().items():
             for label, glass in (("L = 4", small), ("a graph with a hub", _with_hub())):
-                job = _short_job(glass, method, (), runs=3)
+                job = _short_job(glass, method, (), runs=6 if method._takes_whole_sweeps else 3)
                 if any(len(method._layouts(job.outline, platform)) > 1 for platform in PLATFORMS.values()):
                     yield f"{name}, {label}, without probes", job
     for couplings in ("gaussian", "bimodal"):
@@ -64,9 +65,10 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
 
 
 def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1) -> Job:
-    end = 150 / glass.n_spins
+    along_time = any(isinstance(each, Moments) for each in probed)
+    end = max(2400 / glass.n_spins, 4) if method._takes_whole_sweeps else 150 / glass.n_spins
     measure = [Autocorrelation([end / 4]), *(each._trial(end) for each in probed)]  # the first takes snapshots
-    axis = {method._axes[0]: [end / 2, end]}
+    axis = {"time" if along_time else method._axes[0]: [end / 2, end]}
     return make_job(glass, method._trial(), **axis, runs=runs, measure=measure, seed=4, best_since=end / 5)
 
 

@@ -20,6 +20,8 @@ class Stream(IntEnum):
     ACCEPTANCE = 5
     RANKS = 6
     TIES = 7
+    HEAT_BATH = 8
+    EXCHANGES = 9
     REFINED = 128  # added to another stream: further bits for its numbers
 
 

@@ -1,16 +1,16 @@
 """The averages of all that a result holds, for the tables, the JSON and the CSV."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._analysis.observables import binder_ratio, spin_glass_susceptibility
+from .._analysis import captions, fluctuations, order
 from .._analysis.results import checked
 from .._analysis.statistics import average
 from .._base.notices import warn
-
-_THERMAL = {"spin_glass_susceptibility": spin_glass_susceptibility, "binder_ratio": binder_ratio}
 
 
 def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -25,13 +25,31 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
         so_far = np.stack([each.transpose(*result["flips"].dims[:-1]).values for each in counts], axis=-1)
         variables["records_so_far"] = result["flips"].copy(data=np.maximum(so_far - 1, 0)).rename(None)
     found = {name: average(values) for name, values in variables.items()}
-    if "overlap" in result and axis == "time":
-        for name, function in _THERMAL.items():
-            try:
-                found[name] = function(result)
-            except ValueError as reason:
-                warn(f"{name} is left out: {reason}")
+    for name, function in _thermal_averages(result).items() if axis == "time" else ():
+        try:
+            found[name] = function(result)
+        except ValueError as reason:
+            warn(f"{name} is left out: {reason}")
     return found
+
+
+def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
+    has_moments, has_overlaps = "moment_e" in result, "overlap" in result or "moment_q2" in result
+    is_magnet = has_moments and ("ferro" in captions.models_of(result) or bool((result["random_fields"] == 1).any()))
+    wanted: dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]] = {
+        "thermal_energy_per_spin": (has_moments, fluctuations.mean_energy),
+        "specific_heat": (has_moments, fluctuations.specific_heat),
+        "spin_glass_susceptibility": (has_overlaps, order.spin_glass_susceptibility),
+        "binder_ratio": (has_overlaps, order.binder_ratio),
+        "correlation_length": ("moment_qk2" in result, order.correlation_length),
+        "magnetic_susceptibility": (
+            is_magnet or (has_moments and captions.has_any_field(result)),
+            fluctuations.magnetic_susceptibility,
+        ),
+        "absolute_magnetic_susceptibility": (is_magnet, partial(fluctuations.magnetic_susceptibility, absolute=True)),
+        "magnetic_binder_ratio": (is_magnet, partial(order.binder_ratio, of="magnetization")),
+    }
+    return {name: function for name, (is_wanted, function) in wanted.items() if is_wanted}
 
 
 def as_frame(result: xr.Dataset, averages: dict[str, xr.Dataset]) -> Any:

@@ -6,17 +6,21 @@ from typing import Any
 _SCHEDULES = "geman-geman:T0, ramp:START:END:DURATION or steps:0=VALUE:POSITION=VALUE..."
 _DEFAULT_TEMPERATURE, _DEFAULT_GAMMA = "0.65", "1.1"
 _APPLIES_TO = {
-    "temperature": ("wtm", "metropolis"),
-    "field": ("wtm", "metropolis"),
+    "temperature": ("wtm", "metropolis", "tempering"),
+    "field": ("wtm", "metropolis", "tempering"),
+    "ladder": ("tempering",),
+    "cluster_moves": ("tempering",),
     "rates": ("wtm",),
     "order": ("metropolis",),
     "gamma": ("eo",),
 }
 
 
-def add_method_options(parser: argparse.ArgumentParser, default: str, with_defaults: bool) -> Any:
+def add_method_options(parser: argparse.ArgumentParser, default: str, extra: str, with_defaults: bool) -> Any:
     group = parser.add_argument_group("method")
-    group.add_argument("--method", choices=("wtm", "metropolis", "eo"), default=default, help=f"default: {default}")
+    group.add_argument(
+        "--method", choices=("wtm", "metropolis", "eo", extra), default=default, help=f"default: {default}"
+    )
     temperature, gamma = (
         f" (default: {each})" if with_defaults else "" for each in (_DEFAULT_TEMPERATURE, _DEFAULT_GAMMA)
     )
@@ -31,18 +35,34 @@ def given_parameters(options: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(options, name) for name in _APPLIES_TO if getattr(options, name, None) is not None}
     for name in given:
         if options.method not in _APPLIES_TO[name]:
-            raise ValueError(f"--{name} is for --method {' or '.join(_APPLIES_TO[name])}, not {options.method}")
-    return {name: value if isinstance(value, str) else values_of(name, value) for name, value in given.items()}
+            raise ValueError(
+                f"--{name.replace('_', '-')} is for --method {' or '.join(_APPLIES_TO[name])}, not {options.method}"
+            )
+    return {name: values_of(name, value) if isinstance(value, list) else value for name, value in given.items()}
 
 
-def method_from(options: argparse.Namespace) -> Any:
-    from .._methods import EO, WTM, Metropolis
+def method_from(options: argparse.Namespace, glass: Any = None) -> Any:
+    from .._methods import EO, WTM, Metropolis, Tempering
 
     given = given_parameters(options)
     if options.method == "eo":
         return EO(given.get("gamma", float(_DEFAULT_GAMMA)))
+    if options.method == "tempering":
+        if ("temperature" in given) == ("ladder" in given):
+            raise ValueError("--method tempering takes either --ladder LOW HIGH or a list of --temperature")
+        return Tempering(
+            given.pop("temperature") if "temperature" in given else _ladder(glass, given.pop("ladder")), **given
+        )
     given.setdefault("temperature", float(_DEFAULT_TEMPERATURE))
     return WTM(**given) if options.method == "wtm" else Metropolis(**given)
+
+
+def _ladder(glass: Any, ends: list[float]) -> Any:
+    """From the model alone, so that the parts of a job array and a resumed job all get the same."""
+    from .._model.glass import glass_from_model, model_of
+    from .._search.ladder import ladder
+
+    return ladder(glass_from_model(model_of(glass).typical()), ends[0], ends[1], seed=0)
 
 
 def values_of(name: str, words: list[str]) -> Any:

@@ -16,6 +16,17 @@ from .._model.glass import glass_from_terms
 from . import common
 from .averages import as_frame, averages_of
 
+_THERMAL = {
+    "thermal_energy_per_spin": "energy per spin",
+    "specific_heat": "specific heat",
+    "spin_glass_susceptibility": "χ_SG",
+    "binder_ratio": "Binder ratio",
+    "correlation_length": "ξ_L",
+    "magnetic_susceptibility": "χ of m",
+    "absolute_magnetic_susceptibility": "χ of |m|",
+    "magnetic_binder_ratio": "Binder ratio of m",
+}
+_MOMENTS = {"e": "ε", "abs_m": "|m|", "m": "m", "q2": "q²", "q_link": "q_link"}  # thermal averages stand for the rest
 _TITLES = {
     "energy_per_spin": "energy per spin",
     "mean_energy_per_spin": "time average",
@@ -25,8 +36,8 @@ _TITLES = {
     "n_records": "records, with the first state",
     "weight_below": "weight below the histogram",
     "weight_above": "weight above the histogram",
-    "spin_glass_susceptibility": "χ_SG over the second half",
-    "binder_ratio": "Binder ratio over the second half",
+    **{f"moment_{name}": f"⟨{title}⟩" for name, title in _MOMENTS.items()},
+    **{name: f"{title} over the second half" for name, title in _THERMAL.items()},
 }
 _OF_STATES = (
     "energy_per_spin",
@@ -93,18 +104,20 @@ def _print_tables(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Te
         _say("The best energy may be from an earlier field; --best-since starts it again.")
     if "snapshots" in result:
         _say(f"Snapshots were taken at {result.sizes[attrs['axis']]} points; --out FILE.nc keeps them.")
-    for index in np.ndindex(result["flips"].shape[:-3]):
+    averages = {name: each for name, each in averages.items() if not name.startswith("moment_") or name in _TITLES}
+    by_temperature = "exchange_rate" in result and "temperature" in lists
+    lists = tuple(name for name in lists if name != "temperature" or not by_temperature)
+    for index in np.ndindex(*(result.sizes[name] for name in lists)):
         where = dict(zip(lists, index, strict=True))
-        _print_entry(result, where, {name: each.isel(where) for name, each in averages.items()})
+        chosen = {name: each.isel(where, missing_dims="ignore") for name, each in averages.items()}
+        (_print_ladder if by_temperature else _print_entry)(result, where, chosen)
     if terms:
         _say(f"best {terms.quantity} of all runs ({terms.convention}): {_best_value(result, terms):.12g}")
 
 
 def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[str, xr.Dataset]) -> None:
     entry, axis = result.isel(where), result.attrs["axis"]
-    joined = [named(result[name], place) for name, place in where.items() if name not in result["protocol"].dims]
-    print()
-    _say(", ".join(filter(None, [captions.methods_of(entry), captions.conditions_of(entry), *joined])))
+    _print_heading(result, where)
     flips, elapsed = averages.pop("flips"), averages.pop("elapsed")
     del averages["frozen"], averages["interval_flips"]
     if axis == "time":
@@ -117,28 +130,71 @@ def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[
         title = _TITLES.get(name, name.replace("_", " ")) + "*" * (
             name in _OF_STATES and captions.states_are_not_thermal(entry)
         )
-        if "waiting_time" in estimate.dims:
-            along_the_run |= {
-                f"C(t_w = {time:g})": _cells(estimate.sel(waiting_time=time))
-                for time in estimate["waiting_time"].values
-            }
-        elif axis in estimate.dims:
-            along_the_run[title] = _cells(estimate)
+        if axis in estimate.dims:
+            along_the_run |= _columns(title, estimate)
         elif not estimate.dims:
             lines.append(f"{title}: {_cells(estimate)[0]}")
     common.print_columns(along_the_run)
     if "energy_density" in averages:
-        density = averages["energy_density"].isel(energy_bin=(averages["energy_density"]["mean"] > 0).values)
-        print()
-        common.print_columns(
-            {"energy per spin": [f"{each:g}" for each in density["energy_bin"].values], "P(ε)": _cells(density)}
-        )
+        _print_densities({"P(ε)": averages["energy_density"]})
     if frozen := int(entry["frozen"][..., -1].sum()):
         lines.append(f"{frozen} replicas ended frozen: no spin could flip")
     if result.sizes["sample"] == 1 < result.sizes["run"]:
         lines.append(f"lowest energy per spin of all runs: {float(entry['best_energy_per_spin'][..., -1].min()):.8g}")
     for line in [*lines, f"mean best energy per spin: {_cells(averages['best_energy_per_spin'])[-1]}"]:
         _say(line)
+
+
+def _print_ladder(result: xr.Dataset, where: dict[Hashable, int], averages: dict[str, xr.Dataset]) -> None:
+    """A row for each temperature."""
+    _print_heading(result, where)
+    temperatures = [f"{each:g}" for each in result["temperature"].values]
+    last = {name: each.isel(time=-1, missing_dims="ignore") for name, each in averages.items()}
+    for name in ("flips", "elapsed", "frozen", "interval_flips", "moment_e", "round_trips", "energy_density"):
+        last.pop(name, None)
+    thermal = {title: _cells(last.pop(name)) for name, title in _THERMAL.items() if name in last}
+    _say("Averages over about the second half of the run:")
+    common.print_columns({"T": temperatures, **thermal, "exchange rate": _cells(last.pop("exchange_rate"))})
+    columns = {"T": temperatures}
+    for name, estimate in last.items():
+        columns |= _columns(_TITLES.get(name, name.replace("_", " ")), estimate)
+    print()
+    _say(f"At the last point, {result['time'].values[-1]:g}, or since the one before:")
+    common.print_columns(columns)
+    if "energy_density" in averages:
+        _print_densities(
+            {
+                f"P(ε), T = {each}": averages["energy_density"].isel(temperature=place)
+                for place, each in enumerate(temperatures)
+            }
+        )
+    trips = result["round_trips"].isel(where).isel(time=-1).mean("run")
+    print()
+    _say(
+        f"round trips of a state: {_cells(averages['round_trips'])[-1]}, and {float(trips.min()):.3g} in the "
+        f"slowest sample, {int(trips.idxmin('sample'))}"
+    )
+
+
+def _print_heading(result: xr.Dataset, where: dict[Hashable, int]) -> None:
+    entry = result.isel(where)
+    joined = [named(result[name], place) for name, place in where.items() if name not in result["protocol"].dims]
+    print()
+    _say(", ".join(filter(None, [captions.methods_of(entry), captions.conditions_of(entry), *joined])))
+
+
+def _print_densities(densities: dict[str, xr.Dataset]) -> None:
+    used = np.any([each["mean"].values > 0 for each in densities.values()], axis=0)
+    columns = {title: _cells(each.isel(energy_bin=used)) for title, each in densities.items()}
+    energies = next(iter(densities.values()))["energy_bin"].values[used]
+    print()
+    common.print_columns({"energy per spin": [f"{each:g}" for each in energies], **columns})
+
+
+def _columns(title: str, estimate: xr.Dataset) -> dict[str, list[str]]:
+    if "waiting_time" not in estimate.dims:
+        return {title: _cells(estimate)}
+    return {f"C(t_w = {time:g})": _cells(estimate.sel(waiting_time=time)) for time in estimate["waiting_time"].values}
 
 
 def _unaveraged(result: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -17,15 +17,19 @@ class _Unless(int):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_options(parser)
-    method = add_method_options(parser, "wtm", with_defaults=True)
+    method = add_method_options(parser, "wtm", "tempering", with_defaults=True)
     method.add_argument("--field", nargs="+", metavar="H", help="a uniform field: a number or a schedule")
+    method.add_argument("--ladder", nargs=2, metavar=("LOW", "HIGH"), help="tempering's temperatures, from a trial")
+    method.add_argument("--cluster-moves", action="store_true", default=None, help="Houdayer's, for tempering")
 
     run = parser.add_argument_group("run")
     axis = run.add_mutually_exclusive_group()
     axis.add_argument("--time", nargs="+", metavar="t", help="the end, or several points, in intrinsic time")
     axis.add_argument("--flips-per-spin", nargs="+", metavar="n", help="the same in flips per spin (default: 1000)")
     run.add_argument("--final-only", action="store_true", help="measure at the end alone")
-    run.add_argument("--runs", type=common.count, default=_Unless(1), help="on each sample (default: 1)")
+    run.add_argument(
+        "--runs", type=common.count, default=_Unless(1), help="on each sample (default: 1, and 2 for tempering)"
+    )
     run.add_argument(
         "--initial", metavar="RESULT", help="start from its final states, by default with its lattice, samples and runs"
     )
@@ -38,7 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_machine_options(parser)
 
     measure = parser.add_argument_group("further measurements")
-    measure.add_argument("--measure", nargs="+", choices=("overlap", "snapshots", "records"), default=[])
+    measure.add_argument(
+        "--measure",
+        nargs="+",
+        choices=("overlap", "snapshots", "records", "moments"),
+        default=[],
+        help="tempering always has moments",
+    )
     measure.add_argument("--histogram", nargs=3, type=float, metavar=("LOW", "HIGH", "BINS"), help="of the energy")
     measure.add_argument("--burn-in", type=float, help="where the histogram starts")
     measure.add_argument("--waiting-times", nargs="+", metavar="t", help="for the autocorrelation")
@@ -70,10 +80,12 @@ def main(options: argparse.Namespace) -> None:
         check_writable(options.out, options.force)
     if picture:
         plot.check_picture(picture, options.force)
-    method, measure, axis = method_from(options), _measurements(options), _axis(options)
+    measure, axis = _measurements(options), _axis(options)
     earlier = _earlier_result(options.initial)
     glass = glass_from(options, earlier)
-    runs = earlier.sizes.get("run", 1) if earlier and isinstance(options.runs, _Unless) else options.runs
+    method, runs = method_from(options, glass), options.runs
+    if isinstance(runs, _Unless):
+        runs = earlier.sizes.get("run", 1) if earlier else 1 + (options.method == "tempering")
 
     with ExitStack() as stack:
         stack.enter_context(_keeping_finished_work(options))
@@ -133,20 +145,25 @@ def _earlier_result(path: str | None) -> Any:
 
 
 def _axis(options: argparse.Namespace) -> dict[str, Any]:
-    name = "time" if options.time else "flips_per_spin"
+    name = "time" if options.time or (_measures_moments(options) and not options.flips_per_spin) else "flips_per_spin"
     points = values_of(name.replace("_", "-"), getattr(options, name) or ["1000"])
     if options.final_only:
         points = points[-1:] if isinstance(points, list) else [points]
+        points = [points[0] / 2, *points] if _measures_moments(options) and points[0] > 0 else points  # a burn-in
     return {name: points}
+
+
+def _measures_moments(options: argparse.Namespace) -> bool:
+    return options.method == "tempering" or "moments" in options.measure
 
 
 def _measurements(options: argparse.Namespace) -> list[Any]:
     import numpy as np
 
-    from .._measurements import Autocorrelation, EnergyHistogram, Overlap, Records, Snapshots
+    from .._measurements import Autocorrelation, EnergyHistogram, Moments, Overlap, Records, Snapshots
 
-    simple = {"overlap": Overlap(), "snapshots": Snapshots(), "records": Records()}
-    measure = [simple[name] for name in dict.fromkeys(options.measure)]
+    simple = {"overlap": Overlap(), "snapshots": Snapshots(), "records": Records(), "moments": Moments()}
+    measure = [simple[name] for name in dict.fromkeys(options.measure + ["moments"] * _measures_moments(options))]
     if options.histogram:
         low, high, bins = options.histogram
         if not (bins.is_integer() and 1 <= bins <= 1e6):

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", type=common.count, help="default: 16 with --steps, else enough to fill the machine")
     parser.add_argument("--seed", type=int, help="default: drawn, and reported")
     parser.add_argument("--json", action="store_true")
-    add_method_options(parser, "metropolis", with_defaults=False)
+    add_method_options(parser, "metropolis", "auto", with_defaults=False)
     common.add_machine_options(parser)
 
 

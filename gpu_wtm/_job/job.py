@@ -1,4 +1,7 @@
-"""A checked, complete description of a simulation. Replicas are numbered by sample, setting and run."""
+"""A checked, complete description of a simulation.
+
+Replicas are numbered by sample, setting and run; under tempering by sample, ladder, block of runs, rung and run.
+"""
 
 import math
 from dataclasses import dataclass, fields
@@ -19,6 +22,8 @@ from .._model.needs import Needs, Outline, StateArray
 from .initial import checked_initial
 from .plan import MOST_STEPS, Stop, plan_stops, points_from
 from .state_layout import state_arrays
+
+_LANES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +59,39 @@ class Job:
         return [(each, needs) for each, needs in zip(self.measurements, self.needs[1:], strict=True) if needs.probe]
 
     @cached_property
+    def looker(self) -> tuple[Measurement, Needs] | None:
+        """The measurement that looks at several runs together."""
+        return next((each for each in zip(self.measurements, self.needs[1:], strict=True) if each[1].looks), None)
+
+    @cached_property
+    def ladders(self) -> np.ndarray:
+        """(ladder, rung): the settings whose replicas advance as one. Usually each is on its own."""
+        return np.array(self.needs[0].ladders or np.arange(len(self.settings))[:, None])
+
+    @cached_property
+    def runs_together(self) -> int:
+        return math.lcm(*(needs.together for needs in self.needs))
+
+    @cached_property
+    def block_of_runs(self) -> int:
+        """Runs whose replicas are consecutive. Short ladders come several at a time, to fill the lanes."""
+        if (rungs := self.ladders.shape[1]) == 1:
+            return self.runs
+        least = self.runs_together
+        fitting = [runs for runs in range(least, max(least, 4 * _LANES // rungs) + 1, least) if self.runs % runs == 0]
+        return next((runs for runs in fitting if runs * rungs >= _LANES), fitting[-1])
+
+    @cached_property
+    def crew_size(self) -> int:
+        """Consecutive replicas that one warp or thread advances together."""
+        if self.needs[0].ladders:
+            return self.ladders.shape[1] * self.block_of_runs
+        return self.looker[1].together if self.looker else 1
+
+    @cached_property
     def group_size(self) -> int:
         """Consecutive replicas that must stay in one batch."""
-        return math.lcm(*(needs.together for needs in self.needs))
+        return math.lcm(self.crew_size, self.runs_together)
 
     @cached_property
     def states_kept_at(self) -> tuple[float, ...]:
@@ -118,7 +153,9 @@ class Job:
 
     @property
     def steps_per_unit(self) -> int:
-        """Flips or attempts in one unit of the axis; 0 if the axis is continuous."""
+        """Flips, attempts or sweeps in one unit of the axis; 0 if the axis is continuous."""
+        if self.method._takes_whole_sweeps:
+            return 1
         return 0 if self.method._time_is_continuous and not self.by_flips else self.n_sites
 
     @property
@@ -132,7 +169,10 @@ class Job:
     def locate(self, replicas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The setting, the sample's number, and the run."""
         place, rest = np.divmod(replicas, self.replicas_per_sample)
-        return rest // self.runs, place + self.model.samples.start, rest % self.runs
+        width, rungs = self.block_of_runs, self.ladders.shape[1]
+        ladder, rest = np.divmod(rest, rungs * self.runs)
+        block, rest = np.divmod(rest, rungs * width)
+        return self.ladders[ladder, rest // width], place + self.model.samples.start, block * width + rest % width
 
     def n_stops(self, replicas: np.ndarray) -> np.ndarray:
         return np.array([len(plan) for plan in self.plans])[self.locate(replicas)[0]]
@@ -167,36 +207,36 @@ def make_job(
         raise TypeError(f"method must be one of {kinds}, not {method!r}")
     if time is not None and "time" not in method._axes:
         raise ValueError(f"{type(method).__name__} has no physical time; give flips_per_spin instead of time")
+    if flips_per_spin is not None and "flips_per_spin" not in method._axes:
+        raise ValueError(f"{type(method).__name__} counts sweeps; give time instead of flips_per_spin")
     if (time is None) == (flips_per_spin is None):
         raise ValueError("give either time or flips_per_spin, and not both")
-    if not isinstance(keep_spins, bool | np.bool_):
-        raise TypeError(f"keep_spins must be True or False, not {keep_spins!r}")
     axis, given = ("flips_per_spin", flips_per_spin) if time is None else ("time", time)
     runs = checks.whole_number("runs", runs)
     job = Job(
         model=model,
         method=method,
         axis=axis,
-        points=points_from(axis, given),
+        points=points_from(axis, given, method._takes_whole_sweeps),
         points_were_given=bool(np.ndim(given)),
         runs=runs,
         initial=None if initial is None else checked_initial(initial, model, method, runs),
         measurements=_checked_measurements(measure),
         seed=checks.seed_or_drawn(seed),
-        keep_spins=bool(keep_spins),
+        keep_spins=checks.flag("keep_spins", keep_spins),
         best_since=checks.real_number("best_since", best_since, least=0),
     )
     checks.whole_number("runs times the lengths of the method's lists", job.replicas_per_sample)
-    if (steps := job.points[-1] * job.steps_per_unit) > MOST_STEPS:
-        advice = "" if job.by_flips else "; the WTM reaches far longer times"
+    if (steps := job.points[-1] * job.n_sites * bool(job.steps_per_unit)) > MOST_STEPS:
+        advice = "" if job.by_flips or method._takes_whole_sweeps else "; the WTM reaches far longer times"
         raise ValueError(
             f"{axis}={job.points[-1]:g} takes {steps:.2g} steps a replica, past the limit of {MOST_STEPS:.2g}{advice}"
         )
     since, end = job.best_since, job.points[-1]
     if since and job.outline.leaves_nothing_after(since):
         raise ValueError(f"best_since={since:g} must be before the end of the run, {end:g}")
-    if job.replicas_per_sample % job.group_size:  # this is also where each measurement checks the job
-        raise ValueError(f"runs must be a multiple of {job.group_size} for these measurements, not {runs}")
+    if runs % job.runs_together:  # this is also where each measurement checks the job
+        raise ValueError(f"runs must be a multiple of {job.runs_together} for these measurements, not {runs}")
     return job
 
 

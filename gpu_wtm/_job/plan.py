@@ -22,13 +22,14 @@ class Stop(NamedTuple):
     slot: int
 
 
-def points_from(axis: str, given: Any) -> np.ndarray:
+def points_from(axis: str, given: Any, are_whole: bool = False) -> np.ndarray:
     """A number gives five points a decade from 1, and itself."""
     if np.ndim(given):
         points = checks.increasing(f"the points of {axis}", given, least=0)
     else:
         end = checks.positive_number(axis, given)
         grid = [float(f"{mantissa}e{power}") for power in range(int(np.log10(end)) + 1) for mantissa in _MANTISSAS]
+        grid = sorted({float(round(point)) for point in grid}) if are_whole else grid
         points = np.array([*(point for point in grid if point < end), end])
     if points[-1] > LONGEST_TIME:
         raise ValueError(f"{axis} must be at most {LONGEST_TIME:g}, not {points[-1]:g}")

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.layout import State, unpack_spins
 from .._base.resources import available_bytes, readable_size
 from .._base.version import RESULT_FORMAT, __version__
-from .._measurements.base import Recorded, Variable
+from .._model.recorded import Recorded, Variable
 from .job import Job
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Results:
         job, recorded = self.job, Recorded(state, self.job.states_kept_at)
         setting, sample, run = job.locate(replicas)
         place = sample - job.model.samples.start
-        values = _basic_values(job, recorded)
+        values = _basic_values(job, recorded) | job.method._values(job.outline, recorded, setting)
         for measurement in job.measurements:
             values |= measurement._values(job.outline, recorded)
         for name, rows in values.items():
@@ -50,7 +50,7 @@ class Results:
 
         job, lists = self.job, self.job.method._lists()
         coordinates: dict[str, Any] = {name: value for name, value in vars(job.method).items() if type(value) is float}
-        coordinates |= lists
+        coordinates |= lists | job.method._coordinates()
         samples = job.model.samples
         coordinates |= {"sample": np.arange(samples.start, samples.stop), "run": np.arange(job.runs)}
         coordinates[job.axis] = job.points
@@ -60,14 +60,14 @@ class Results:
         for measurement in job.measurements:
             coordinates |= measurement._coordinates(job.outline)
         leading = tuple(map(len, lists.values()))
-        variables = {
-            name: (
-                (*lists, "sample", *variable.dims),
-                self.arrays[name].reshape(leading + self.arrays[name].shape[1:]),
-                {"long_name": variable.description},
-            )
-            for name, variable in self.variables.items()
-        }
+        variables = {}
+        for name, variable in self.variables.items():
+            dims, values = [*lists, "sample", *variable.dims], self.arrays[name]
+            values = values.reshape(leading + values.shape[1:])
+            if variable.lacks:
+                values = values.max(axis=dims.index(variable.lacks))
+                dims.remove(variable.lacks)
+            variables[name] = (dims, values, {"long_name": variable.description})
         attributes = {
             **describe(job),
             "seed": job.seed,
@@ -133,6 +133,7 @@ def _variables(job: Job) -> dict[str, Variable]:
         "flips": Variable("flips done", along, np.int64, -1),
         "elapsed": Variable("intrinsic time", along),
         "frozen": Variable("no spin can flip", along, np.bool_, False),
+        **job.method._variables(job.outline),
     }
     if job.keep_spins:
         variables["spins"] = Variable("final state", ("run", "site"), np.int8, 0)
@@ -146,7 +147,8 @@ def _shape(job: Job, variable: Variable, unknown_length: int) -> tuple[int, ...]
     sizes = {"run": job.runs, job.axis: len(job.points), "site": job.n_sites}
     for measurement in job.measurements:
         if set(variable.dims) - set(sizes):
-            sizes = {name: len(labels) for name, labels in measurement._coordinates(job.outline).items()} | sizes
+            labelled = measurement._coordinates(job.outline)
+            sizes = {name: len(labelled[name]) for name in variable.dims if name in labelled} | sizes
     return (len(job.settings), len(job.model.samples), *(sizes.get(name, unknown_length) for name in variable.dims))
 
 

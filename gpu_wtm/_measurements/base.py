@@ -2,43 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from .._base.layout import State
 from .._model.needs import Needs, Outline
-
-
-class Variable(NamedTuple):
-    description: str
-    # Those after the setting and the sample. The first is "run", or one with an entry for each group of runs.
-    dims: tuple[str, ...]
-    dtype: type = np.float64
-    missing: Any = np.nan  # where an interrupted run has not been
-    likely_length: int = 0  # of a last dimension that grows as needed
-
-
-@dataclass(frozen=True)
-class Recorded:
-    """What some replicas have written down."""
-
-    arrays: State
-    kept_at: tuple[float, ...]
-
-    @property
-    def reached(self) -> np.ndarray:
-        """(replica, point)."""
-        return self.arrays["observations"]["flips"] >= 0
-
-    @property
-    def states_at_points(self) -> np.ndarray:
-        """Packed: (replica, point, word)."""
-        return self.arrays["snapshots"][:, len(self.kept_at) :]
-
-    def states_at(self, position: float) -> np.ndarray:
-        return self.arrays["snapshots"][:, self.kept_at.index(position)]
+from .._model.recorded import Recorded as Recorded
+from .._model.recorded import Variable as Variable
 
 
 class Probe:
@@ -56,10 +26,24 @@ class Probe:
     def at_mark(self, r: np.ndarray, dwell: np.ndarray) -> None: ...
 
 
+class Looks:
+    """The NumPy reference of a header that looks at a few runs together; kernels/core/probe.h explains the calls."""
+
+    def __init__(self, arrays: Mapping[str, Any], spins: np.ndarray, outline: Outline) -> None:
+        self.arrays, self.spins, self.outline = arrays, spins, outline
+
+    def next(self, r: np.ndarray) -> np.ndarray:
+        return np.full(len(r), np.inf)
+
+    def take(self, r: np.ndarray) -> None:
+        """Of those that are at their look; some may still have to wait for others."""
+
+
 class Measurement(ABC):
     """A frozen dataclass. Its repr is recorded in the result, and must tell all that it depends on."""
 
     _probe: type[Probe] = Probe
+    _looks: type[Looks] = Looks
 
     @abstractmethod
     def _needs(self, outline: Outline) -> Needs:

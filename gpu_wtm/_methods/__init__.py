@@ -3,9 +3,10 @@
 from .base import Method
 from .extremal import EO
 from .metropolis import Metropolis
+from .tempering import Tempering
 from .wtm import WTM
 
-__all__ = ["EO", "LAYOUTS", "METHODS", "WTM", "Method", "Metropolis"]
+__all__ = ["EO", "LAYOUTS", "METHODS", "WTM", "Method", "Metropolis", "Tempering"]
 
-METHODS: tuple[type[Method], ...] = (WTM, Metropolis, EO)
-LAYOUTS = ("serial", "teams", "colours", "lockstep")
+METHODS: tuple[type[Method], ...] = (WTM, Metropolis, EO, Tempering)
+LAYOUTS = ("serial", "teams", "colours", "lockstep", "ladders")

@@ -9,10 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from .._base import checks
-from .._base.layout import round_up, site_stride
+from .._base.layout import aligned_zeros, round_up, site_stride
 from .._model.graph import Graph
 from .._model.model import LARGEST_ENERGY, Model
 from .._model.needs import Needs, Outline
+from .._model.recorded import Recorded, Variable
 from .._model.schedules import Schedule, Steps, as_schedule
 
 Value = float | Schedule
@@ -61,6 +62,7 @@ class Method(ABC):
     _name: ClassVar[str]  # of its reference in _backends/numpy/methods
     _axes: ClassVar[tuple[str, ...]]  # those it runs along; first the one that counts its work
     _time_is_continuous: ClassVar[bool] = False
+    _takes_whole_sweeps: ClassVar[bool] = False
 
     @abstractmethod
     def _settings(self) -> list[Setting]: ...
@@ -70,15 +72,17 @@ class Method(ABC):
 
     @abstractmethod
     def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
-        """The first takes any job. The others are offered only to jobs without probes."""
+        """The first takes any job. The others are offered only to jobs without probes or looks."""
 
     @abstractmethod
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
         """Those of its header, and LONG_ROWS and FAST_WORDS. Each set of values is compiled separately."""
 
     @abstractmethod
-    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
-        """32-bit words of fast and of slow memory that its header takes."""
+    def _scratch(
+        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+    ) -> tuple[int, int]:
+        """32-bit words of fast and of slow memory that its header takes, for replicas that advance together."""
 
     @abstractmethod
     def _trial(self) -> Self:
@@ -88,6 +92,16 @@ class Method(ABC):
     @abstractmethod
     def _rules(cls) -> dict[str, Self]:
         """An example of each of its rules, by name."""
+
+    def _variables(self, outline: Outline) -> dict[str, Variable]:
+        """Beyond those of every method."""
+        return {}
+
+    def _values(self, outline: Outline, recorded: Recorded, setting: np.ndarray) -> dict[str, np.ndarray]:
+        return {}
+
+    def _coordinates(self) -> dict[str, Any]:
+        return {}
 
     def _warn_about(self, model: Model) -> None:
         """Of a glass on which it would mislead."""
@@ -127,6 +141,14 @@ def memory_constants(graph: Graph, platform: Platform) -> Constants:
         "LONG_ROWS": not platform.shared and 2 * graph.n_bonds >= 8 * graph.n_sites,
         "FAST_WORDS": site_stride(graph.n_sites) <= platform.shared,
     }
+
+
+def sweep_table(graph: Graph) -> np.ndarray:
+    """The sites in order of colour, then where each one's colour ends."""
+    order = np.argsort(graph.colours, kind="stable")
+    table = aligned_zeros((2, site_stride(graph.n_sites)), np.int32)
+    table[:, : graph.n_sites] = order, np.cumsum(np.bincount(graph.colours))[graph.colours[order]]
+    return table
 
 
 def is_list(values: Any) -> bool:

@@ -50,13 +50,15 @@ class EO(Method):
     def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
         return [Layout("serial", "extremal.h", "OneByOne<ExtremalOptimization>")]
 
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
         n_sites = graph.n_sites
         block_bits = ((n_sites - 1) >> 10).bit_length() if n_sites > 4096 else 0
         fine_bits = _fine_bits(n_sites) if n_sites > _LISTS_ABOVE[platform.name] else 0
         return {**memory_constants(graph, platform), "FINE_BITS": fine_bits, "BLOCK_BITS": block_bits}
 
-    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
+    def _scratch(
+        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+    ) -> tuple[int, int]:
         fine_bits, block_bits = int(constants["FINE_BITS"]), int(constants["BLOCK_BITS"])
         blocks = _tree_size(_BITMAP_BITS + block_bits) if block_bits else 0
         bitmaps = blocks + (packed_size(graph.n_sites) << _BITMAP_BITS)

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from .._base import checks
-from .._base.layout import aligned_zeros, site_stride
+from .._base.layout import site_stride
 from .._base.notices import ThermalWarning, warn
 from .._model.graph import Graph
 from .._model.model import Model
@@ -21,6 +21,7 @@ from .base import (
     Values,
     check_thermal,
     memory_constants,
+    sweep_table,
     thermal_settings,
 )
 from .ergodicity import find_trap
@@ -57,7 +58,7 @@ class Metropolis(Method):
         return thermal_settings(f"METROPOLIS_{self.order}", self.temperature, self.field)
 
     def _needs(self, outline: Outline) -> Needs:
-        sweep = partial(_sweep_table, outline.graph) if self.order == "sweep" else partial(np.zeros, 0, np.int32)
+        sweep = partial(sweep_table, outline.graph) if self.order == "sweep" else partial(np.zeros, 0, np.int32)
         return Needs(
             tables=(Table("sweep", "<i4", sweep),),
             # Attempts between looks at whether a replica can still flip.
@@ -72,10 +73,12 @@ class Metropolis(Method):
             return [_SERIAL, _BY_COLOUR]
         return [_SERIAL, _LOCKSTEP] if _lockstep_words(outline.graph) <= _MOST_LOCKSTEP_WORDS else [_SERIAL]
 
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
         return {"SWEEP": self.order == "sweep", **memory_constants(graph, platform)}
 
-    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
+    def _scratch(
+        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+    ) -> tuple[int, int]:
         slow = {_SERIAL: 0, _BY_COLOUR: site_stride(graph.n_sites), _LOCKSTEP: _lockstep_words(graph)}[layout]
         return platform.draws + max(platform.draws, 256 + 32), slow
 
@@ -102,12 +105,5 @@ class Metropolis(Method):
 def _lockstep_words(graph: Graph) -> int:
     """As kernels/methods/lockstep_sweep.h takes them, with the widest vectors."""
     sites, entries = site_stride(graph.n_sites), len(graph.rows.neighbors)
-    return 16 * (384 + 4 * sites + entries) + 2 * (sites + entries)
-
-
-def _sweep_table(graph: Graph) -> np.ndarray:
-    """The sites in order of colour, then where each one's colour ends."""
-    order = np.argsort(graph.colours, kind="stable")
-    table = aligned_zeros((2, site_stride(graph.n_sites)), np.int32)
-    table[:, : graph.n_sites] = order, np.cumsum(np.bincount(graph.colours))[graph.colours[order]]
-    return table
+    entries += 0 if graph.rows.fixed_length else 2 * sites
+    return 16 * (384 + 4 * sites + entries) + 6 * sites + 2 * entries

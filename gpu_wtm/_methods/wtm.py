@@ -60,7 +60,7 @@ class WTM(Method):
         fits_a_team = platform.shared and 0 < outline.graph.rows.fixed_length <= _TEAMS.team
         return [_SERIAL, _TEAMS] if fits_a_team and outline.n_sites <= 32**3 else [_SERIAL]
 
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
         levels = max(2, -(-(graph.n_sites - 1).bit_length() // 5))
         heap = _heap_sizes(graph.n_sites, levels)
         shared = heap[-1] if layout == _TEAMS else platform.shared  # four times as many replicas need room
@@ -76,7 +76,9 @@ class WTM(Method):
             "JOURNAL": 9 if platform.shared and layout == _SERIAL else 1,
         }
 
-    def _scratch(self, graph: Graph, platform: Platform, layout: Layout, constants: Constants) -> tuple[int, int]:
+    def _scratch(
+        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+    ) -> tuple[int, int]:
         heap, slow_levels = _heap_sizes(graph.n_sites, constants["LEVELS"]), constants["SLOW_LEVELS"]
         return platform.draws + sum(heap[slow_levels:]), sum(heap[:slow_levels])
 

@@ -32,6 +32,7 @@ class Rows:
 
 
 class Graph:
+    shape: tuple[int, ...] = ()  # of a lattice
     periodic_shape: tuple[int, ...] = ()
 
     def __init__(self, edges: np.ndarray, n_sites: int) -> None:

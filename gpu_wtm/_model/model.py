@@ -1,7 +1,8 @@
 """What a SpinGlass holds, as the rest of the package sees it."""
 
+import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ class Model:
             "n_bonds": graph.n_bonds,
             "graph_digest": graph.digest,
         }
+
+    def typical(self) -> "Model":
+        """Of a generated model, samples that do not depend on its seed or on which samples it has."""
+        if self.disorder.given:
+            return self
+        disorder = copy.copy(self.disorder)
+        disorder.seed = 0
+        return replace(self, disorder=disorder, samples=range(64))
 
     def chunks(self) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
         """Sample numbers with their couplings and fields, a few at a time."""

@@ -24,7 +24,7 @@ class Outline:
     axis: str
     points: np.ndarray
     runs: int
-    steps_per_unit: int  # flips or attempts in one unit of the axis; 0 if the axis is continuous
+    steps_per_unit: int  # flips, attempts or sweeps in one unit of the axis; 0 if the axis is continuous
 
     @property
     def n_sites(self) -> int:
@@ -78,9 +78,11 @@ class Needs:
     tables: tuple[Table, ...] = ()
     system_tables: tuple[SystemTable, ...] = ()
     numbers: Mapping[str, int] = field(default_factory=dict)  # kernels see `settings.numbers[<NAME>]`
-    together: int = 1  # consecutive replicas that must stay in one batch
+    together: int = 1  # consecutive runs that must stay in one batch
+    ladders: tuple[tuple[int, ...], ...] = ()  # settings whose replicas advance as one, each in the kernel's order
     states_at_points: bool = False
     states_at: tuple[float, ...] = ()  # further positions on the axis at which the spins are kept
     probe: Path | None = None  # a header that follows each flip; see kernels/core/probe.h
     marks: tuple[float, ...] = ()  # positions at which the probe is called
-    scratch: int = 0  # 32-bit words of slow memory that the probe takes
+    looks: Path | None = None  # a header that looks at the runs that stay together; see kernels/core/probe.h
+    scratch: int = 0  # 32-bit words of slow memory that the header takes

@@ -57,7 +57,7 @@ def simulate(
 
     Args:
         time, flips_per_spin: the run's axis; give one. A number is the end, with five points a decade
-            up to it. A sequence is the points themselves. One unit of time is N Metropolis attempts.
+            up to it. A sequence is the points themselves. One unit of time is N attempts, or a sweep.
         runs: independent runs on each sample.
         initial: ±1 spins that broadcast to (sample, run, site), or an earlier result's `spins`, matched by label.
             By default each replica starts from its own random state.
@@ -128,6 +128,10 @@ def simulate(
             raise
     result = _dataset(ledger, partial=False)
     note_history(result, history)
+    if job.needs[0].ladders:
+        from .._analysis.ladders import warn_about_ladders
+
+        warn_about_ladders(result)
     return result
 
 

@@ -63,25 +63,56 @@ template <class Dynamics> INLINE bool arrive(Replica& replica, Tally& tally, Dyn
     return ++state.next_stop == replica.identity.n_stops;
 }
 
-// The usual layout: all lanes serve one replica.
+// The usual layout: all lanes serve one replica. Those that are looked at together take turns.
 template <class Dynamics> struct OneByOne {
     static constexpr int AT_ONCE = 1;
-    static constexpr bool IS_LEAN = Dynamics::IS_LEAN;
+    static constexpr bool IS_LEAN = Dynamics::IS_LEAN && !Looks::EXIST;
 
     static INLINE void advance(const Settings& settings, const Arrays& arrays, const i32* queue, int, Scratch scratch,
                                Deadline deadline) {
-        Replica replica(settings, arrays, *queue, scratch);
+        Looks looks(settings, arrays, scratch);
+        const int first = *queue;
+        if constexpr (!Looks::EXIST) return void(advance_one(settings, arrays, first, scratch, deadline, NO_LOOK));
+        do {
+            const double look = looks.next(first);
+            ROLLED for (int index = first; index < first + settings.crew; ++index) {
+                if (arrays.progress[index].running.next_stop == arrays.identities[index].n_stops) continue;
+                if (!advance_one(settings, arrays, index, scratch, deadline, look)) return;
+                sync_lanes();
+            }
+            if (look == NO_LOOK) return;
+            looks.take(first, [&](int member, i32* packed) {
+                pack_bits(arrays.words + i64(first + member) * settings.site_stride, 0, settings.n_sites, packed);
+            });
+        } while (!deadline.has_passed());
+    }
+
+private:
+    // Says whether it got to the look or to the end. Stops at the position of the look come after that.
+    static INLINE bool advance_one(const Settings& settings, const Arrays& arrays, int index, Scratch scratch,
+                                   Deadline deadline, double look) {
+        Replica replica(settings, arrays, index, scratch);
         Running& state = replica.state;
         start_if_fresh(replica);
         Tally tally(replica);
         Dynamics dynamics(replica, tally);
         const Stop* stops = replica.stops();
+        bool is_there = false;
         while (!tally.is_full()) {  // the host makes room and launches again
             const Stop& stop = stops[state.next_stop];
-            const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
-            tally.close_block();
-            if (reached && !tally.is_full() && arrive(replica, tally, dynamics, stop)) break;
-            if (deadline.has_passed()) break;
+            if constexpr (Looks::EXIST) {
+                const bool looks_first = state.next_stop && look <= (Dynamics::COUNTS_STEPS ? stop.count : stop.time);
+                const Stop goal = {looks_first ? look : stop.time, looks_first && Dynamics::COUNTS_STEPS ? i64(look) : stop.count,
+                                   stop.temperature, stop.field, stop.kind, stop.slot};
+                const bool reached = state.next_stop == 0 || dynamics.run(goal);
+                tally.close_block();
+                is_there = reached && !tally.is_full() && (looks_first || arrive(replica, tally, dynamics, stop));
+            } else {
+                const bool reached = state.next_stop == 0 || state.ended || dynamics.run(stop);
+                tally.close_block();
+                is_there = reached && !tally.is_full() && arrive(replica, tally, dynamics, stop);
+            }
+            if (is_there || deadline.has_passed()) break;
         }
         dynamics.settle();
         if constexpr (!Measurements::COUNT) {  // only probes change these, so they need no registers meanwhile
@@ -89,5 +120,6 @@ template <class Dynamics> struct OneByOne {
             state.peak = stored.peak, state.n_records = stored.n_records, state.bin = stored.bin;
         }
         replica.save();
+        return is_there;
     }
 };

@@ -30,8 +30,9 @@ struct Settings {
     i32 first_point_snapshot;  // those at other positions come before
     i32 n_snapshots;
     i32 has_residuals;
-    short group;    // replicas that a CPU thread takes at a time
-    short insists;  // the layout is not to give way to a faster one
+    i32 group;    // entries of the queue that a CPU thread takes at a time
+    i32 insists;  // the layout is not to give way to a faster one
+    i32 crew;     // consecutive replicas that advance together; the queue names the first
     i32 numbers[8];
 };
 

@@ -32,3 +32,17 @@ template <class... Each> struct Probes : Each... {
         ((owner-- == 0 ? static_cast<Each&>(*this).at_mark(dwell) : void()), ...);
     }
 };
+
+// A measurement may instead look at a few runs together, at positions of its own. The host names it as Looks.
+constexpr double NO_LOOK = 1e300;
+
+struct NoLooks {
+    static constexpr bool EXIST = false;
+    INLINE NoLooks(const Settings&, const Arrays&, Scratch&) {}
+    // How many consecutive replicas it takes.
+    INLINE int runs() const { return 1; }
+    // In steps for a method that counts them, and else in time.
+    INLINE double next(i64 first) const { return NO_LOOK; }
+    // Their energies are in `progress`, and pack(member, place) writes their spins.
+    template <class Pack> INLINE void take(i64 first, Pack pack) {}
+};

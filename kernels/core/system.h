@@ -15,6 +15,17 @@ using RowInts = Lanes<i32, ROW_LANES>;
 INLINE u32 first_lanes(int count) { return u32((u64(1) << count) - 1); }
 INLINE int bit_of(const i32* packed, int site) { return packed[site >> 5] >> (site & 31) & 1; }
 
+// One bit of each word. The words' padding is zero.
+INLINE void pack_bits(const i32* words, int bit, int n_sites, i32* packed) {
+    for (int first = 0; first < n_sites; first += 32) {
+        u32 down = 0;
+        UNROLLED for (int part = 0; part < 32; part += WIDE)
+            down |= ballot_equal(load<WIDE>(words + first + part) >> bit & 1, splat<WIDE>(1)) << part;
+        if (is_leader()) packed[first / 32] = down;
+    }
+    sync_lanes();
+}
+
 // A site followed by its neighbours, as entries of the tables.
 struct Row {
     int site, begin, length;
@@ -64,6 +75,27 @@ public:
         } else {
             return {offset, count, load<ROW_LANES>(neighbors + entry, count), bonds,
                     gather_listed<ROW_LANES>(words, neighbors + entry, count)};
+        }
+    }
+
+    // Calls visit(neighbour, coupling) for each bond of one site, and returns the site's own field.
+    template <class Visit> INLINE i32 for_bonds(int site, Visit visit) const {
+        const Row row = row_of(site);
+        if constexpr (ROW > 0 && SIDE_BY_SIDE > 1) {
+            i32 own = 0;
+            UNROLLED for (int first = 0; first < ROW; first += 4) {
+                const Four sites = *reinterpret_cast<const Four*>(neighbors + row.begin + first);
+                const Four bonds = *reinterpret_cast<const Four*>(couplings + row.begin + first);
+                UNROLLED for (int entry = 0; entry < 4; ++entry) {
+                    if (first + entry == 0) own = bonds.values[0];
+                    else if (first + entry < ROW) visit(sites.values[entry], bonds.values[entry]);
+                }
+            }
+            return own;
+        } else {
+            const i32 *sites = neighbors + row.begin, *bonds = couplings + row.begin;
+            for (int entry = 1; entry < row.length; ++entry) visit(sites[entry], bonds[entry]);
+            return bonds[0];
         }
     }
 
@@ -147,15 +179,7 @@ public:
         return minimum(least) >> 1;
     }
 
-    INLINE void pack_spins(i32* packed) const {
-        for (int first = 0; first < n_sites; first += 32) {
-            u32 down = 0;
-            UNROLLED for (int part = 0; part < 32; part += WIDE)
-                down |= ballot_equal(load<WIDE>(words + first + part) & 1, splat<WIDE>(1)) << part;
-            if (is_leader()) packed[first / 32] = down;
-        }
-        sync_lanes();
-    }
+    INLINE void pack_spins(i32* packed) const { pack_bits(words, 0, n_sites, packed); }
 
 private:
     Lanes<u32, ROW_LANES> step{}, period{}, reciprocal{};

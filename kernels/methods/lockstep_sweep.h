@@ -40,10 +40,11 @@ public:
 
     INLINE LockstepSweep(const Members& members, Scratch& scratch)
         : members(members), n_sites(members.settings.n_sites), order(members.arrays.sweep) {
-        const i64 sites = members.settings.site_stride, entries = members.settings.table_size;
+        const i64 sites = members.settings.site_stride, entries = members.settings.table_size + (ROW ? 0 : 2 * sites);
         const auto vectors = [&](i64 count) { return reinterpret_cast<Ints*>(scratch.take(count * WIDE, false)); };
         bounds = vectors(CHUNK), bits = vectors(CHUNK / 2), down = vectors(sites), best = vectors(sites), changes = vectors(sites);
         all_up = vectors(sites), own_bonds = vectors(entries);
+        small_down = reinterpret_cast<Bytes*>(vectors(sites / 4));
         place_of = scratch.take(sites, false), row_ends = scratch.take(sites, false);
         offsets = scratch.take(entries, false), common_bonds = scratch.take(entries, false);
     }
@@ -93,6 +94,8 @@ private:
     const Members& members;
     const int n_sites;
     const i32* const order;
+    using Bytes = Lanes<signed char, WIDE>;
+    Bytes* small_down;  // the same as `down`; for long rows it must fit the nearest cache
     Ints *bounds, *bits, *down, *best, *changes, *all_up, *own_bonds;
     i32 *place_of, *row_ends, *offsets, *common_bonds;
     Bits low_keys, high_keys, samples, runs;
@@ -126,7 +129,10 @@ private:
                 is_unweighted &= common_bonds[entry] == common_bonds[0];
                 if (!shares_bonds) UNROLLED for (int lane = 0; lane < WIDE; ++lane) own_bonds[entry][lane] = couplings[lane][from];
             }
+            // Rows go in fours, which spares a loop whose end cannot be predicted. The padding is a site that stays up.
+            for (; !ROW && entry % 4; ++entry) offsets[entry] = n_sites * WIDE;
         }
+        down[n_sites] = Ints{}, small_down[n_sites] = Bytes{};
         has_tables = true;
     }
 
@@ -137,7 +143,7 @@ private:
             for (int place = 0; place < n_sites; ++place) changes[place][lane] = words[order[place]];
             is_loaded[lane] = -i32(lanes >> lane & 1);
         }
-        for (int place = 0; place < n_sites; ++place) down[place] = -(changes[place] & 1), all_up[place] = Ints{};
+        for (int place = 0; place < n_sites; ++place) set_down(place, -(changes[place] & 1)), all_up[place] = Ints{};
         // The field if all neighbours were up follows from the present one, whatever fields it includes.
         for (int place = 0, entry = 0; place < n_sites; ++place) {
             const Ints without = shares_bonds ? cost_at<true>(place, entry) : cost_at<false>(place, entry);
@@ -161,6 +167,23 @@ private:
         }
     }
 
+    INLINE void set_down(int place, Ints spins) const {
+        down[place] = spins;
+        if (!ROW && is_unweighted) small_down[place] = narrowed(spins);
+    }
+
+    INLINE Ints count_down(int& entry, int end) const {
+        const auto each = [&](int at) { return load<WIDE>(reinterpret_cast<const signed char*>(small_down) + u32(offsets[at])); };
+        Ints count = {};
+        while (entry < end) {
+            Bytes some = {};
+            const int last = lesser(end, entry + 124);
+            for (; entry < last; entry += 4) some += (each(entry) + each(entry + 1)) + (each(entry + 2) + each(entry + 3));
+            count -= widened(some);
+        }
+        return count;
+    }
+
     // Moves `entry` past the site's row.
     template <bool SHARED> INLINE Ints cost_at(int place, int& entry) const {
         const auto spins = [&](int at) { return load<WIDE>(reinterpret_cast<const i32*>(down) + u32(offsets[at])); };
@@ -168,8 +191,7 @@ private:
         const auto row_sum = [&](auto each) {
             Ints sum = {};
             const int end = row_ends[place];
-            for (; entry + 4 <= end; entry += 4) sum += (each(entry) + each(entry + 1)) + (each(entry + 2) + each(entry + 3));
-            for (; entry < end; ++entry) sum += each(entry);
+            for (; entry < end; entry += 4) sum += (each(entry) + each(entry + 1)) + (each(entry + 2) + each(entry + 3));
             return sum;
         };
         Ints opposed = {};
@@ -177,7 +199,7 @@ private:
             UNROLLED for (int bond = 0; bond < ROW - 1; ++bond) opposed += term(entry + bond);
             entry += ROW - 1;
         } else {
-            opposed = SHARED && is_unweighted ? row_sum(spins) * -common_bonds[0] : row_sum(term);
+            opposed = SHARED && is_unweighted ? count_down(entry, row_ends[place]) * common_bonds[0] : row_sum(term);
         }
         return ((all_up[place] - 2 * opposed) ^ down[place]) - down[place];
     }
@@ -240,7 +262,7 @@ private:
             Ints accepted = (x < bound) & own.is_loaded;
             if (rarely(ballot_less(accepted & (Acceptance::certain(bound) < x), Ints{})))
                 accepted = settled(accepted, x, now + place - first);
-            own.down[place] ^= accepted;
+            own.set_down(place, own.down[place] ^ accepted);
             const Ints change = cost & accepted;
             own.changes[place] = 2 * change - accepted;  // odd if it flipped
             sums.area += sums.change, sums.change += reinterpret<u32>(change);

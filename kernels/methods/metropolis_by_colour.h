@@ -92,23 +92,9 @@ private:
     INLINE i32 slack_at(i64 energy) const { return i32(lesser<i64>((energy - state.best) >> (COARSE_BITS + 1), MOST_SLACK)); }
 
     INLINE i32 field_on(int site) const {
-        const Row row = system.row_of(site);
         i32 field = 0;
-        const auto add = [&](int neighbor, i32 coupling) { field += coupling * (1 - 2 * (system.words[neighbor] & 1)); };
-        if constexpr (ROW > 0) {
-            UNROLLED for (int first = 0; first < ROW; first += 4) {
-                const Four sites = load_four(system.neighbors + row.begin + first);
-                const Four couplings = load_four(system.couplings + row.begin + first);
-                UNROLLED for (int entry = 0; entry < 4; ++entry) {
-                    if (first + entry == 0) field = couplings.values[0];
-                    else if (first + entry < ROW) add(sites.values[entry], couplings.values[entry]);
-                }
-            }
-        } else {
-            field = system.couplings[row.begin];
-            for (int entry = row.begin + 1; entry < row.begin + row.length; ++entry)
-                add(system.neighbors[entry], system.couplings[entry]);
-        }
-        return field;
+        const i32 own = system.for_bonds(
+            site, [&](int neighbor, i32 coupling) { field += coupling * (1 - 2 * (system.words[neighbor] & 1)); });
+        return own + field;
     }
 };

@@ -3,6 +3,8 @@
 #pragma once
 #include "indexed_cpu.h"
 
+constexpr int SIDE_BY_SIDE = 1;
+
 template <class Body> INLINE void for_each(int count, Body body) {
     for (int index = 0; index < count; ++index) body(index);
 }

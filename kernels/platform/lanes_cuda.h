@@ -9,6 +9,7 @@
 #define INLINE __device__ __forceinline__
 #define OUTLINE __device__ __forceinline__
 #define UNROLLED _Pragma("unroll")
+#define IN_REGISTERS UNROLLED  // a loop over an array, which a GPU must not index at run time
 #define ROLLED _Pragma("unroll 1")
 #define rarely(condition) __builtin_expect(bool(condition), 0)
 
@@ -16,6 +17,7 @@ constexpr int WIDE = TEAM;       // lanes for heap nodes, random numbers and Met
 constexpr int NARROW = TEAM;     // lanes for the neighbours of one site
 constexpr int DRAW_BLOCK = 128;  // random numbers made at a time
 constexpr int VECTORS_IN_FLIGHT = 1;
+constexpr int SIDE_BY_SIDE = TEAM;  // turns of for_each that run at once
 constexpr int TEAMS = 32 / TEAM;
 constexpr u32 WHOLE_WARP = 0xffffffff;
 
@@ -106,6 +108,9 @@ INLINE void scatter_xor(i32* to, i32 at, i32 values, int count) {
 INLINE u32 ballot_equal(i32 a, i32 b) { return ballot(a == b); }
 template <class T> INLINE u32 ballot_less(T a, T b) { return ballot(a < b); }
 
+// In the lanes whose bit is set.
+INLINE i32 add_where(u32 bits, i32 sums, i32 values) { return bits >> lane() & 1 ? sums + values : sums; }
+
 // True at least in the lanes where it holds.
 template <class T> INLINE bool may_be_less(T a, T b) { return a < b; }
 
@@ -156,12 +161,6 @@ INLINE void add_pairs(double& first, double& second, const double* terms, int st
     first = bit_cast<double>(from_lane(bit_cast<i64>(sum), 0));
     second = bit_cast<double>(from_lane(bit_cast<i64>(sum), 1));
 }
-
-// Four consecutive values for each lane, in one load.
-struct alignas(16) Four {
-    i32 values[4];
-};
-INLINE Four load_four(const i32* from) { return *reinterpret_cast<const Four*>(from); }
 
 template <class T> INLINE T running_sum(T values) {
     UNROLLED for (int distance = 1; distance < TEAM; distance *= 2) {

@@ -15,3 +15,8 @@ constexpr i64 I64_MIN = -I64_MAX - 1;
 template <class Integers> struct Halves {
     Integers high, low;
 };
+
+// Consecutive values, for one load.
+struct alignas(16) Four {
+    i32 values[4];
+};

@@ -11,6 +11,7 @@
 #define INLINE inline __attribute__((always_inline))
 #define OUTLINE __attribute__((noinline))
 #define UNROLLED _Pragma("GCC unroll 32")
+#define IN_REGISTERS _Pragma("GCC unroll 1")
 #define ROLLED
 #define rarely(condition) __builtin_expect(bool(condition), 0)
 
@@ -173,6 +174,43 @@ INLINE u32 ballot_less(Lanes<float, WIDE> a, Lanes<float, WIDE> b) {
 #else
     return sign_bits(a < b);
 #endif
+}
+
+INLINE Lanes<i32, WIDE> add_where(u32 bits, Lanes<i32, WIDE> sums, Lanes<i32, WIDE> values) {
+#if defined(HAS_AVX512)
+    return (Lanes<i32, WIDE>)_mm512_mask_add_epi32((__m512i)sums, bits, (__m512i)sums, (__m512i)values);
+#else
+    const Lanes<i32, WIDE> own = splat<WIDE>(1) << lane_numbers<WIDE>();
+    return sums + (values & ((i32(bits) & own) == own));
+#endif
+}
+
+// Between words and bytes. Compilers would go lane by lane.
+INLINE Lanes<signed char, WIDE> narrowed(Lanes<i32, WIDE> values) {
+#if defined(HAS_AVX512)
+    return (Lanes<signed char, WIDE>)_mm512_cvtepi32_epi8((__m512i)values);
+#elif defined(__AVX2__)
+    const __m128i shorts = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)values), _mm256_extracti128_si256((__m256i)values, 1));
+    return bit_cast<Lanes<signed char, WIDE>>(_mm_cvtsi128_si64(_mm_packs_epi16(shorts, shorts)));
+#else
+    return convert<signed char>(values);
+#endif
+}
+
+INLINE Lanes<i32, WIDE> widened(Lanes<signed char, WIDE> values) {
+#if defined(HAS_AVX512)
+    return (Lanes<i32, WIDE>)_mm512_cvtepi8_epi32((__m128i)values);
+#elif defined(__AVX2__)
+    return (Lanes<i32, WIDE>)_mm256_cvtepi8_epi32(_mm_cvtsi64_si128(bit_cast<i64>(values)));
+#else
+    return convert<i32>(values);
+#endif
+}
+
+INLINE i32 sum_of(Lanes<i32, WIDE> values) {
+    i32 sum = 0;
+    UNROLLED for (int lane = 0; lane < WIDE; ++lane) sum += values[lane];
+    return sum;
 }
 
 template <class Vector> INLINE bool may_be_less(Vector a, Vector b) { return ballot_less(a, b); }

@@ -5,6 +5,7 @@
 #define __AVX512DQ__ 1
 
 typedef int Sixteen __attribute__((vector_size(64)));
+typedef signed char Bytes __attribute__((vector_size(16)));
 typedef int Eight __attribute__((vector_size(32)));
 typedef unsigned long long Pairs __attribute__((vector_size(64)));
 
@@ -48,6 +49,9 @@ template <class Vector> inline Vector larger(Vector a, Vector b) { return a > b 
 #define _mm512_mask_permutexvar_epi32(old, mask, places, values) blend(mask, old, pick(values, places, values))
 #define _mm512_mask_shuffle_epi32(old, mask, values, order) blend(mask, old, shuffle(values, order))
 #define _mm512_mask_min_epi32(old, mask, a, b) blend(mask, old, (__m512i)smaller((Sixteen)(a), (Sixteen)(b)))
+#define _mm512_mask_add_epi32(old, mask, a, b) blend(mask, old, (__m512i)((Sixteen)(a) + (Sixteen)(b)))
+#define _mm512_cvtepi32_epi8(values) __builtin_convertvector((Sixteen)(values), Bytes)
+#define _mm512_cvtepi8_epi32(values) __builtin_convertvector((Bytes)(values), Sixteen)
 #define _mm512_min_ps smaller
 #define _mm512_max_ps larger
 #define _mm512_mul_epu32(a, b) (__m512i)(((Pairs)(a) & 0xffffffff) * ((Pairs)(b) & 0xffffffff))

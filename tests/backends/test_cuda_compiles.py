@@ -56,6 +56,20 @@ def test_no_kernel_spills(rule, architecture, glass, traced):
         assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
 
 
+def cases_with_moments():
+    methods = [gw.Tempering([1, 2]), gw.Tempering([1, 2], cluster_moves=True), gw.WTM(1), gw.Metropolis(1)]
+    for (a, method), (b, architecture) in itertools.product(enumerate(methods), enumerate(ARCHITECTURES)):
+        for c, name in enumerate(list(GLASSES)[:3]):
+            in_ci = (b, c) == (a + 1, a % 3)
+            yield pytest.param(method, architecture, name, marks=IN_CI if in_ci else pytest.mark.validation)
+
+
+@pytest.mark.parametrize(("method", "architecture", "glass"), list(cases_with_moments()))
+def test_nor_does_tempering_or_a_kernel_with_moments(method, architecture, glass):
+    (compiled,) = compiled_for(make_job(GLASSES[glass](), method, time=1, runs=4, measure=gw.Moments()), architecture)
+    assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
+
+
 @pytest.mark.validation
 @pytest.mark.parametrize("architecture", [61, 70])
 @pytest.mark.parametrize(("glass", "traced"), [("L=10", False), ("L=32", False), ("irregular", True)])

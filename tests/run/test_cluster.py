@@ -46,6 +46,13 @@ def test_workers_make_their_own_samples_and_choose_their_back_end(client):
     assert_same_bits(remote, gw.simulate(glass, gw.WTM([0.5, 1]), **options))
 
 
+@pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
+def test_ladders_stay_whole_on_the_workers(client):
+    arguments = gw.edwards_anderson((4, 3, 4), 5, seed=1), gw.Tempering([0.7, 1, 1.4], cluster_moves=True)
+    options = {"time": 300, "runs": 6, "measure": gw.Moments(), "seed": 2}
+    assert_same_bits(gw.simulate(*arguments, client=client, **options), gw.simulate(*arguments, **options))
+
+
 def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
     victims, report = list(client.run(os.getpid).values())[:1], Ledger.report
 

@@ -1,6 +1,7 @@
 """The pictures that gpu_wtm.plot offers."""
 
 from .curves import estimate, place_legend
+from .equilibrium import crossing, exchange_rates, logarithmic_bins
 from .panels import (
     acceptance_rate,
     autocorrelation,
@@ -16,10 +17,13 @@ from .summary import summary
 __all__ = [
     "acceptance_rate",
     "autocorrelation",
+    "crossing",
     "energy",
     "equilibration",
     "estimate",
+    "exchange_rates",
     "histogram",
+    "logarithmic_bins",
     "overlap_distribution",
     "parameter_scan",
     "place_legend",

@@ -24,6 +24,8 @@ LABELS = {
     "mean_energy_per_spin": r"time-averaged energy per spin $\varepsilon$",
     "best_energy_per_spin": r"mean best energy per spin $\varepsilon_\mathrm{bsf}$",
     "overlap": "overlap $q$",
+    "moment_q2": r"$[\langle q^2 \rangle]$",
+    "round_trips": "round trips of a state",
 }
 _SYMBOLS = {"temperature": "$T$", "gamma": r"$\gamma$", "field": "$H$", "waiting_time": "$t_w$"}
 _LINESTYLES = ("-", "--", ":", "-.")

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from .. import observables
 from ..captions import states_are_not_thermal
 from ..entries import entry_dimensions
+from ..intervals import thermal_average
 from ..parts import by_part
 from ..results import checked, fact
 from ..statistics import average, last_point
-from ..thermal import Window, thermal_average
+from ..thermal import Window
 from .curves import LABELS, curves_of, draw, estimate, finish, joined, new_axes
 
 _OF_STATES = ("energy_per_spin", "magnetization", "overlap", "link_overlap", "connected_overlap_squared")
@@ -33,7 +34,7 @@ def parameter_scan(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> 
     result = checked(result, "best_energy_per_spin")
     if (name := scanned_parameter(result)) is None:
         raise ValueError("parameter_scan needs a result with a list of temperatures, gammas or fields")
-    best = _at_the_end(average(result["best_energy_per_spin"]), result)
+    best = at_the_end(average(result["best_energy_per_spin"]), result)
     return estimate(best, name, ax, **{"marker": "o", "ylabel": LABELS["best_energy_per_spin"]} | style)
 
 
@@ -42,7 +43,7 @@ def acceptance_rate(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
     result = checked(result)
     rate, x = observables.acceptance_rate(result), result.attrs["axis"]
     if "temperature" in rate.dims:
-        rate, x, style = _at_the_end(rate, result), "temperature", {"marker": "o"} | style
+        rate, x, style = at_the_end(rate, result), "temperature", {"marker": "o"} | style
     return estimate(rate, x, ax, **{"ylabel": "acceptance rate $a$"} | style)
 
 
@@ -74,36 +75,57 @@ def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
 
 
 def overlap_distribution(
-    result: xr.Dataset, ax: Axes | None = None, *, burn_in: float | None = None, bins: int = 33, **style: Any
+    result: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    burn_in: float | None = None,
+    bins: int = 33,
+    symmetrized: bool = False,
+    **style: Any,
 ) -> Axes:
-    """P(q), from the points at or after `burn_in` (by default half the run)."""
+    """P(q), from the points at or after `burn_in` (by default half the run).
+
+    `symmetrized` averages it with P(-q), which it equals without a field.
+    """
     result = checked(result, "overlap", "Overlap()")
     sizes = fact(result, "n_sites")
 
     def densities(window: Window) -> xr.Dataset:
         overlap = window.of(window.result["overlap"])
-        counted = window.settled(window.result["overlap"] ** 2).notnull().all("time")
+        conditions = [(window.has_no_field(), "in a field P(q) is not symmetric")] if symmetrized else []
+        counted = window.settled(window.result["overlap"] ** 2, *conditions).notnull().all("time")
         found = []
         for n_sites in np.unique(fact(window.result, "n_sites")):
             # q takes N + 1 values. Each bin is divided by how many it holds, or some would stick out.
-            levels = np.array_split(np.arange(n_sites + 1), min(bins, n_sites + 1))
+            levels = _levels(n_sites + 1, min(bins, n_sites + 1), symmetrized)
             level = np.rint((overlap + 1) * n_sites / 2)
             shares = [((level >= some[0]) & (level <= some[-1])).mean("time") / len(some) for some in levels]
+            if symmetrized:
+                shares = [(one + other) / 2 for one, other in zip(shares, reversed(shares), strict=True)]
             q = xr.DataArray([2 * some.mean() / n_sites - 1 for some in levels], dims="q", name="q")
             density = xr.concat(shares, q, coords="minimal", compat="override").where(counted) * n_sites / 2
             density = density.expand_dims([name for name in ("pair",) if name not in density.dims])
             found.append(average(density).where(fact(window.result, "n_sites") == n_sites))
         return xr.merge(found, join="outer", compat="no_conflicts") if sizes.ndim else found[0]
 
-    values = thermal_average(result, "overlap", burn_in, densities)
+    values = thermal_average(result, "overlap", "", burn_in, densities)
     ax = estimate(values.transpose(..., "q"), "q", ax, **{"ylabel": "$P(q)$"} | style)
     ax.set_xlabel(LABELS["overlap"])
     return ax
 
 
+def _levels(count: int, bins: int, mirrored: bool) -> list[np.ndarray]:
+    edges = np.arange(1, (bins + 1) // 2) * count // bins
+    return (
+        np.split(np.arange(count), np.union1d(edges, count - edges))
+        if mirrored
+        else np.array_split(np.arange(count), bins)
+    )
+
+
 def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The energy, which falls, and the energy that the link overlap implies, which rises to meet it."""
-    result = checked(result, "link_overlap", "Overlap()")
+    result = observables.with_link_overlap(result)
     implied, measured = observables.link_overlap_energy(result), average(result["energy_per_spin"])
     both = implied.assign(measured=measured["mean"], measured_error=measured["error"])
     ax = ax or new_axes()
@@ -143,7 +165,7 @@ def scanned_parameter(result: xr.Dataset) -> str | None:
     return next((name for name in ("temperature", "gamma", "field", *numeric) if name in numeric), None)
 
 
-def _at_the_end(values: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+def at_the_end(values: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     """Each part of a join has an end of its own."""
     axis = result.attrs["axis"]
     if f"has_{axis}" in result.coords:

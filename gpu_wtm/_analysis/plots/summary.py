@@ -11,8 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import captions
+from ..fluctuations import specific_heat
+from ..order import binder_ratio
 from ..results import checked
-from . import panels
+from . import equilibrium, panels
+from .curves import estimate
 
 Panel = Callable[[xr.Dataset, Axes], Any]
 
@@ -43,27 +46,47 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
     def along_the_run(variable: str) -> Panel:
         return partial(panels.energy, variable=variable)
 
+    def against_temperature(statistic: Callable[[xr.Dataset], xr.Dataset], ylabel: str) -> Panel:
+        return lambda result, ax: estimate(statistic(result), "temperature", ax, ylabel=ylabel, marker="o")
+
+    is_tempered, is_symmetric = "exchange_rate" in result, not captions.has_any_field(result)
+    scans_moments = "moment_e" in result and "temperature" in result.dims
     wanted: list[tuple[Any, Panel]] = [
         (True, panels.energy),
-        (True, along_the_run("best_energy_per_spin")),
-        (panels.scanned_parameter(result), _scan),
+        (not is_tempered, along_the_run("best_energy_per_spin")),
+        (not is_tempered and panels.scanned_parameter(result), _in_greys(panels.parameter_scan)),
+        (is_tempered, _in_greys(equilibrium.exchange_rates)),
+        (is_tempered, _in_greys(along_the_run("round_trips"))),
+        ("moment_q2" in result, equilibrium.logarithmic_bins),
+        (scans_moments, _in_greys(against_temperature(specific_heat, "specific heat"))),
+        (
+            scans_moments and "moment_q4" in result and is_symmetric,
+            _in_greys(against_temperature(binder_ratio, "Binder ratio")),
+        ),
         (captions.has_uniform_field(result), along_the_run("magnetization")),
         ("energy_density" in result, panels.histogram),
         ("autocorrelation" in result, panels.autocorrelation),
-        ("overlap" in result and result.attrs["axis"] == "time", panels.overlap_distribution),
+        (
+            "overlap" in result and result.attrs["axis"] == "time",
+            partial(panels.overlap_distribution, symmetrized=is_tempered and is_symmetric),
+        ),
         ("overlap" in result, along_the_run("link_overlap")),
         ("record_time" in result, panels.records),
     ]
     return [panel for is_wanted, panel in wanted if is_wanted]
 
 
-def _scan(result: xr.Dataset, ax: Axes) -> None:
-    """Its curves are not those of the other panels, so they look different."""
-    ax.set_prop_cycle(
-        color=["black", "dimgrey", "darkgrey"] * 4,
-        linestyle=[each for each in ("-", "--", ":", "-.") for _ in range(3)],
-    )
-    panels.parameter_scan(result, ax)
+def _in_greys(panel: Panel) -> Panel:
+    """For curves that are not those of the first panel."""
+
+    def draw(result: xr.Dataset, ax: Axes) -> None:
+        ax.set_prop_cycle(
+            color=["black", "dimgrey", "darkgrey"] * 4,
+            linestyle=[each for each in ("-", "--", ":", "-.") for _ in range(3)],
+        )
+        panel(result, ax)
+
+    return draw
 
 
 def _share_legend(figure: Figure) -> None:

@@ -18,7 +18,7 @@ from .tally import Tally
 
 
 class Dynamics(Protocol):
-    """A method's reference. It is made from the ensemble and the tally."""
+    """A method's reference. It is made from the ensemble and the tally, and may have `at_point(r, slot)`."""
 
     def step(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray: ...
     def begin_stage(self, r: np.ndarray, stop: np.ndarray) -> None: ...
@@ -52,6 +52,8 @@ class NumpySession:
         self.tally = Tally(self.ensemble)
         reference = importlib.import_module(f".methods.{batch.job.method._name}", __name__)
         self.dynamics: Dynamics = reference.Dynamics(self.ensemble, self.tally)
+        looker = batch.job.looker
+        self.looks = looker[0]._looks(self.tally.arrays, self.ensemble.spins, batch.job.outline) if looker else None
 
     def launch(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -59,8 +61,12 @@ class NumpySession:
         while (r := np.flatnonzero(state["next_stop"] < identities["n_stops"])).size:
             stop = stops.take(identities["parameter"][r].astype(np.intp) * stops.shape[1] + state["next_stop"][r])
             reached = (state["next_stop"][r] == 0) | (state["ended"][r] == 1)
+            looks_first = self._aim_at_looks(r, stop)
             if not reached.all():
                 reached[~reached] = self.dynamics.step(r[~reached], stop.compress(~reached))
+            if self.looks and (reached & looks_first).any():
+                self.looks.take(r[reached & looks_first])
+                reached &= ~looks_first
             if reached.any():
                 self._arrive(r[reached], stop[reached])
             if time.monotonic() >= deadline or lists_short_of_room(self.batch.job, self.tally.arrays):
@@ -75,6 +81,15 @@ class NumpySession:
 
     def close(self) -> None:
         """Nothing is held."""
+
+    def _aim_at_looks(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """Moves those stops up that a look comes before, or together with, and says which."""
+        if not self.looks:
+            return np.zeros(len(r), bool)
+        look, position = self.looks.next(r), stop["count" if self.tally.counts_steps else "time"]
+        looks_first = (look <= position) & (self.ensemble.state["next_stop"][r] > 0)
+        position[looks_first] = look[looks_first]
+        return looks_first
 
     def _arrive(self, arrived: np.ndarray, stops: np.ndarray) -> None:
         state, dynamics, tally = self.ensemble.state, self.dynamics, self.tally
@@ -97,5 +112,6 @@ class NumpySession:
             elif kind == StopKind.SNAPSHOT:
                 tally.take_snapshot(r, stop["slot"])
             else:
+                getattr(dynamics, "at_point", lambda *_: None)(r, stop["slot"])
                 tally.observe(r, stop["slot"], dwell, elapsed, dynamics.is_frozen(r))
         state["next_stop"][arrived] += 1

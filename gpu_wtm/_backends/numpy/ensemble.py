@@ -92,6 +92,15 @@ class Ensemble:
         from_bonds, own = self._fields(table, r, spins)
         return -(spins * (from_bonds + 2 * own)).sum(axis=1) // 2
 
+    def fields_on(self, r: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        """(replica, site), afresh from the spins, and without the uniform field."""
+        lengths = self.rows.lengths[sites]
+        firsts = np.cumsum(lengths) - lengths
+        entries = np.arange(lengths.sum()) + np.repeat(self.rows.starts[sites] - firsts, lengths)
+        factors = self.spins[r[:, None], self.rows.neighbors[entries]]
+        factors[:, firsts] = 1
+        return np.add.reduceat(self.couplings[self.system[r, None], entries] * factors, firsts, axis=1)
+
     def _fields(self, table: np.ndarray, r: np.ndarray, spins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """On each site: the field of its neighbours, and its own."""
         entries, starts = table[self.system[r]].astype(np.int64), self.rows.starts[:-1]

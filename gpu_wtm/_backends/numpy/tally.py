@@ -43,19 +43,19 @@ class Tally:
 
     def flipped(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
         self.state["flips"][r] += 1
-        self._shift_energy(r, change, elapsed)
+        self.shift_energy(r, change, elapsed)
 
     def begin_stage(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
         state, first = self.state, self.state["next_stop"][r] == 0
         state["reference"][r[first]] = (state["energy"][r] + change)[first]
         state["best"][r[first]] = np.iinfo(np.int64).max
-        self._shift_energy(r, change, elapsed)
+        self.shift_energy(r, change, elapsed)
 
     def restart_best(self, r: np.ndarray, elapsed: np.ndarray) -> None:
         self.state["best"][r] = np.iinfo(np.int64).max
-        self._shift_energy(r, np.zeros(len(r), np.int64), elapsed)
+        self.shift_energy(r, np.zeros(len(r), np.int64), elapsed)
 
-    def _shift_energy(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
+    def shift_energy(self, r: np.ndarray, change: np.ndarray, elapsed: np.ndarray) -> None:
         state = self.state
         energy = state["energy"][r] = state["energy"][r] + change
         for probe in self.probes:

@@ -1,0 +1,104 @@
+"""Where the curves of successive sizes cross."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._base.notices import warn
+from .entries import named
+
+_FINE = 4001
+_CLEAR = 2  # errors by which the curves should part on each side
+
+
+class Crossing(NamedTuple):
+    mean: float = np.nan
+    error: float = np.nan
+    level: float = np.nan
+    doubt: str = ""
+
+
+def crossing(estimate: xr.Dataset) -> xr.Dataset:
+    """The temperature where the curves of successive sizes cross, with its error, and their `level` there.
+
+    `estimate` has "mean" and "error" on `temperature` and `size`, such as `binder_ratio(scan)`, or `xi / xi["size"]`
+    for `xi = correlation_length(scan)`. Each crossing is labelled by the larger size. Curves are interpolated by
+    monotone cubics, and the error is half the range in which they differ by less than their errors.
+    """
+    x, across = axes_of(estimate)
+    estimate = estimate[["mean", "error"]].reset_coords(drop=True).sortby([x, across]).transpose(..., across, x)
+    grid, sizes = estimate[x].values, estimate[across].values
+    like = estimate["mean"].isel({x: 0, across: slice(1, None)}, drop=True)
+    curves, found = np.stack([estimate["mean"].values, estimate["error"].values], axis=-2), []
+    for *entry, place in np.ndindex(like.shape):
+        found.append(_crossing(grid, *curves[tuple(entry)][place : place + 2]))
+        if found[-1].doubt:
+            labels = "".join(f", {named(like[name], index)}" for name, index in zip(like.dims, entry, strict=False))
+            warn(f"the curves of {across} {sizes[place]} and {sizes[place + 1]}{labels} {found[-1].doubt}")
+    values = {name: np.reshape([getattr(each, name) for each in found], like.shape) for name in Crossing._fields[:3]}
+    crossings = xr.Dataset({name: like.copy(data=each) for name, each in values.items()}, attrs=estimate.attrs)
+    return crossings.assign_coords({f"smaller_{across}": (across, sizes[:-1])})
+
+
+def axes_of(estimate: xr.Dataset) -> tuple[str, Hashable]:
+    """The dimension along the curves, and the one of the sizes."""
+    if not isinstance(estimate, xr.Dataset) or not {"mean", "error"} <= set(estimate.data_vars):
+        raise TypeError("crossing takes a Dataset with 'mean' and 'error', such as binder_ratio of a joined result")
+    dims = [name for name in estimate["mean"].dims if estimate.sizes[name] > 1 and name in estimate.coords]
+    x = next((name for name in ("temperature", "field") if name in dims), None)
+    others = [name for name in dims if name not in ("temperature", "field")]
+    sizes = [name for name in others if name in ("size", "L", "N", "side", "n_spins")] or others
+    if x is None or len(sizes) != 1:
+        raise ValueError(
+            "crossing needs curves along 'temperature' for two or more sizes, as from "
+            f"gw.join(results, 'size', sizes), but the dimensions are {dict(estimate.sizes)}"
+        )
+    return x, sizes[0]
+
+
+def _crossing(grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> Crossing:
+    from scipy.interpolate import PchipInterpolator
+
+    curves = [(grid[known], *each[:, known]) for each in (smaller, larger) for known in [np.isfinite(each[0])]]
+    if min(len(x) for x, *_ in curves) < 2 or (low := max(x[0] for x, *_ in curves)) >= (
+        high := min(x[-1] for x, *_ in curves)
+    ):
+        return Crossing(doubt="have no range in common")
+    fine = np.linspace(low, high, _FINE)
+    first, second = (PchipInterpolator(x, mean)(fine) for x, mean, _ in curves)
+    # The temperatures of a ladder are correlated, so errors do not shrink between them.
+    gap, noise = second - first, np.hypot(*(np.interp(fine, x, error) for x, _, error in curves))
+    if not (changes := np.flatnonzero((gap[:-1] > 0) != (gap[1:] > 0))).size:
+        return Crossing(
+            doubt=f"do not cross between {low:g} and {high:g}; a correlation length is first divided by the size"
+        )
+
+    # Noise makes further crossings where the curves merge. The true one has them furthest apart on its weaker side.
+    scores = gap / (noise + 1e-12 * np.abs(gap).max() if np.isfinite(noise).all() else 1)
+    parting = [
+        min(np.max(sign * scores[: change + 1]), np.max(-sign * scores[change + 1 :]))
+        for change in changes
+        for sign in [np.sign(gap[change] - gap[change + 1])]
+    ]
+    best = changes[np.flatnonzero(np.array(parting) == max(parting))]
+    change = best[len(best) // 2]
+    place = fine[change] + (fine[1] - fine[0]) * gap[change] / (gap[change] - gap[change + 1])
+    level = float(np.interp(place, fine, first))
+    if not np.isfinite(noise).all():
+        return Crossing(place, np.nan, level)
+    ends = [
+        side[0]
+        for side in (fine[change::-1][abs(scores[change::-1]) >= 1], fine[change + 1 :][abs(scores[change + 1 :]) >= 1])
+        if side.size
+    ]
+    error = float(np.mean([abs(end - place) for end in ends])) if ends else np.nan
+    doubt = ""
+    if max(parting) < _CLEAR:
+        doubt = (
+            f"do not part by {_CLEAR} errors on both sides of {place:.3g}, so they may only merge; take more samples"
+        )
+    elif np.ptp(fine[changes[np.array(parting) >= _CLEAR]]) > 4 * error:
+        doubt = f"cross more than once, at {place:.3g} and elsewhere; select a range with one crossing"
+    return Crossing(place, error, level, doubt)

@@ -1,0 +1,85 @@
+"""Responses that follow from fluctuations in equilibrium."""
+
+import math
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._base import checks
+from .intervals import thermal_average
+from .results import fact
+from .statistics import average, jackknife
+from .thermal import Window, widened
+
+
+def specific_heat(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
+    """N (⟨ε²⟩ - ⟨ε⟩²) / T², from the moments or the points after `burn_in` (by default half the run).
+
+    With two runs or more, ⟨ε⟩² is a product of different runs, so correlated points do not bias it; but runs that
+    are stuck in different valleys inflate it. With one run, points must be further apart than the correlation time.
+    """
+    compute = partial(_fluctuation, name="e", power=2, what="the specific heat")
+    return thermal_average(result, "energy_per_spin", "moment_e2", burn_in, compute)
+
+
+def magnetic_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, absolute: bool = False) -> xr.Dataset:
+    """N (⟨m²⟩ - ⟨m⟩²) / T, where ⟨m⟩ is 0 without a field. Otherwise like the specific heat.
+
+    `absolute` takes ⟨|m|⟩ for ⟨m⟩, as is usual for a finite ferromagnet, whose susceptibility then peaks near T_c.
+    """
+    compute = partial(_fluctuation, name="abs_m", power=1, what="the susceptibility")
+    return thermal_average(
+        result, "magnetization", "moment_m2", burn_in, compute if checks.flag("absolute", absolute) else _susceptibility
+    )
+
+
+def mean_energy(result: xr.Dataset) -> xr.Dataset:
+    def compute(window: Window) -> xr.Dataset:
+        units = window.units(window.settled(window.average_of("e")))
+        return widened(average(units), units)
+
+    return thermal_average(result, "energy_per_spin", "moment_e", None, compute)
+
+
+def _susceptibility(window: Window) -> xr.Dataset:
+    if not window.has_no_field().all():
+        return _fluctuation(window, "m", 1, "the susceptibility")
+    is_warm = window.temperature > 0
+    squares = window.settled(window.average_of("m2"), (is_warm, "the susceptibility needs a known temperature above 0"))
+    units = window.units(squares * fact(window.result, "n_sites") / window.temperature.where(is_warm))
+    return widened(average(units), units)
+
+
+def _fluctuation(window: Window, name: str, power: int, what: str) -> xr.Dataset:
+    """N times the variance, over that power of T."""
+    values, is_warm = window.average_of(name), window.temperature > 0
+    runs, states = values.sizes.get("run", 1), window.n_states
+    if runs == states == 1:
+        raise ValueError(f"{what} needs two runs, or two points after the burn-in")
+    counted = window.settled(values, (is_warm, f"{what} needs a known temperature above 0"))
+    scale = fact(window.result, "n_sites") / window.temperature.where(is_warm) ** power
+
+    def squares_about(centre: xr.DataArray) -> xr.DataArray:
+        return scale * window.of((values - centre) ** 2 + window.spread_of(name))
+
+    means = counted.mean("time", skipna=False)
+    centre = means.mean([each for each in ("run",) if each in means.dims], skipna=False)
+    variance = squares_about(means).mean("time", skipna=False)
+    # With several runs this is Σ_b≠a m_a m_b / (R - 1), written about the mean of all.
+    variance = (
+        variance + scale * (means - centre) ** 2 * runs / (runs - 1) if runs > 1 else variance * states / (states - 1)
+    )
+    if values.sizes.get("sample", 1) > 1:
+        return average(variance)
+
+    # The runs of one sample share their mean, so their scatter is no error.
+    estimate = average(variance.expand_dims([each for each in ("run",) if each not in variance.dims]))
+    first, second = window.units((counted - centre) * scale**0.5), window.units(squares_about(centre))
+    count, units = runs * states, first.sizes[first.dims[-1]]
+    if units < (3 if count == runs * counted.sizes["time"] else 2):
+        return estimate.assign(error=estimate["mean"] * np.nan)
+    scatter = jackknife(lambda first, second: (second - first**2) * count / (count - 1), first, second)
+    # So few values seldom show their tails. Independent Gaussian ones would leave this error.
+    least = estimate["mean"] * math.sqrt(2 / (count - 1)) * (count <= 6)
+    return estimate.assign(error=np.maximum(widened(scatter, first)["error"], least))

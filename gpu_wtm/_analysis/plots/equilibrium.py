@@ -1,0 +1,66 @@
+"""Pictures of a study in equilibrium: the ladder, the approach to equilibrium, and crossings."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .. import crossings
+from ..parts import by_part
+from ..results import checked, fact, require
+from ..statistics import average
+from .curves import LABELS, estimate, place_legend
+from .panels import at_the_end
+
+_DOTS: dict[str, Any] = {"marker": "o", "markersize": 3}
+
+
+def exchange_rates(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """The share of exchanges with the next higher temperature that Tempering accepted."""
+    if "exchange_rate" not in require(result):
+        raise ValueError("exchange rates are those of gw.Tempering, and this result is of another method")
+    result = checked(result)
+    rates = at_the_end(average(result["exchange_rate"]), result)
+    ax = estimate(rates, "temperature", ax, **{"marker": "o", "ylabel": "exchange rate with the next $T$"} | style)
+    ax.set_ylim(0, 1)
+    return ax
+
+
+def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: str | None = None, **style: Any) -> Axes:
+    """The average over each doubling of time, counted back from the end. In equilibrium the last few agree.
+
+    By default it is of q² if the result has that moment, and else of the energy.
+    """
+    variable = variable or ("moment_q2" if "moment_q2" in require(result) else "mean_energy_per_spin")
+    result = checked(result, variable, "Moments()")
+    if "time" not in result[variable].dims:
+        raise ValueError(f"logarithmic bins need {variable!r} at several points of a run along time")
+
+    def binned(part: xr.Dataset) -> xr.Dataset:
+        part = part.isel(time=(part["time"] > 0).values)
+        lengths, times = fact(part, "time") - fact(part, "interval_start").fillna(0), part["time"].values
+        weighted, doubling = part[variable].reset_coords(drop=True) * lengths, np.floor(np.log2(times[-1] / times))
+        bins = [
+            (weighted.isel(time=chosen).sum("time", skipna=False) / lengths.isel(time=chosen).sum("time")).expand_dims(
+                time=times[chosen][-1:]
+            )
+            for chosen in doubling == np.unique(doubling)[:, None]
+        ]
+        return average(xr.concat(bins, "time"))
+
+    style = _DOTS | {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
+    ax = estimate(by_part(result, binned), "time", ax, **style)
+    ax.set(xscale="log", xlabel="time $t$ at the end of the bin")
+    return ax
+
+
+def crossing(values: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """The curves of an estimate for several sizes, and where successive ones cross."""
+    found = crossings.crossing(values)
+    ax = estimate(values, crossings.axes_of(values)[0], ax, **_DOTS | style)
+    place, error, level = (found[name].values.ravel() for name in ("mean", "error", "level"))
+    if np.isfinite(place).any():
+        ax.errorbar(place, level, xerr=error, color="black", linestyle="none", marker="x", capsize=3, label="crossings")
+        place_legend(ax)
+    return ax

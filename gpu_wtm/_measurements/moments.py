@@ -1,0 +1,156 @@
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._base import portable
+from .._base.layout import site_stride
+from .._model.graph import Graph
+from .._model.needs import KERNELS, Needs, Outline, StateArray, Table
+from .._model.overlaps import connected_square
+from .base import Looks, Measurement, Recorded, Variable
+
+_SPACING = 10  # units of time between looks
+_MOST_CONTINUOUS_LOOKS = 1024  # between two points, since the WTM's time may be any length at no cost
+_WAVE_SCALE = 2**18
+# In the order of kernels/measurements/moments.h, with the runs that each takes.
+_SUMS = {
+    "e": (1, "ε"),
+    "e2": (1, "ε²"),
+    "abs_m": (1, "|m|"),
+    "m": (1, "m"),
+    "m2": (1, "m²"),
+    "m4": (1, "m⁴"),
+    "q": (2, "q"),
+    "q2": (2, "q²"),
+    "q4": (2, "q⁴"),
+    "q_link": (2, "the link overlap"),
+    "qk2": (2, "|q(k)|²"),
+    "connected_q2": (4, "the connected q²"),
+    "connected_qk2": (4, "the connected |q(k)|²"),
+}
+_GROUPS = {1: "run", 2: "pair", 4: "quartet"}
+
+
+class MomentsLooks(Looks):
+    """Sums are of whole numbers: energies in fixed point, and counts of spins and links."""
+
+    def next(self, r: np.ndarray) -> np.ndarray:
+        point, done = self.arrays["next_look"][r - r % _together(self.outline)].T
+        end, spacing, count = self.arrays["looks"].take(point, axis=0, mode="clip").T
+        return np.where(point < len(self.outline.points), end - (count - (done + 1)) * spacing, np.inf)
+
+    def take(self, r: np.ndarray) -> None:
+        runs = _together(self.outline)
+        first = np.flatnonzero(np.bincount(r // runs) == runs) * runs
+        point, done = self.arrays["next_look"][first].T
+        spins = [self.spins[first + member] for member in range(runs)]
+
+        def add(member: int, **terms: np.ndarray) -> None:
+            for name, term in terms.items():
+                self.arrays["moments"][first + member, point, list(_SUMS).index(name)] += term
+
+        def apart(weights: Any, a: int, b: int) -> np.ndarray:
+            return ((spins[a] != spins[b]) * weights).sum(axis=1, dtype=np.int64).astype(float)
+
+        n_sites, (one, other) = self.outline.n_sites, self.outline.graph.edges.T
+        waves = self.arrays["waves"][:, :n_sites]
+        for member in range(runs):
+            e, m = self.arrays["progress"]["energy"][first + member].astype(float), spins[member].sum(1, dtype=float)
+            add(member, e=e, e2=e * e, abs_m=abs(m), m=m, m2=m * m, m4=(m * m) * (m * m))
+        for member in range(0, runs - 1, 2):
+            q, differs = n_sites - 2 * apart(1, member, member + 1), spins[member] != spins[member + 1]
+            add(member, q=q, q2=q * q, q4=(q * q) * (q * q), q_link=(differs[:, one] != differs[:, other]).sum(1))
+            add(member, qk2=sum((apart(wave, member, member + 1) ** 2 for wave in waves), np.zeros(len(first))))
+        if runs == 4:
+            add(0, connected_q2=connected_square(partial(apart, 1), divisor=1))
+            for wave in waves:
+                add(0, connected_qk2=connected_square(partial(apart, wave), divisor=1))
+        is_last = done + 1 == self.arrays["looks"][point, 2]
+        self.arrays["next_look"][first] = np.column_stack([point + is_last, np.where(is_last, 0, done + 1)])
+
+
+@dataclass(frozen=True)
+class Moments(Measurement):
+    """Averages since the previous point, over a look every 10 units of time. Thermal statistics use them.
+
+    They are `moment_e`, `_e2`, `_m`, `_abs_m`, `_m2` and `_m4`. Runs in pairs add `moment_q`, `_q2`, `_q4`, `_q_link`
+    and, on a lattice, `_qk2`. Runs in fours add `moment_connected_q2` and `_connected_qk2`. No state is kept.
+    """
+
+    _looks = MomentsLooks
+
+    def _needs(self, outline: Outline) -> Needs:
+        if outline.axis != "time":
+            raise ValueError("Moments need a run along time: states at a count of flips are not Boltzmann's")
+        return Needs(
+            state=(
+                StateArray("next_look", "<i8", (2,)),
+                StateArray("moments", "<f8", (len(outline.points), len(_SUMS)), per_point=True),
+            ),
+            tables=(
+                Table("looks", "<f8", partial(_plan, outline)),
+                Table("waves", "<i4", partial(_waves, outline.graph)),
+            ),
+            numbers={"LOOKED_AT_TOGETHER": _together(outline), "N_WAVES": 2 * len(_longest_axes(outline.graph))},
+            together=_together(outline),
+            looks=KERNELS / "measurements" / "moments.h",
+            scratch=2 * site_stride(outline.n_sites),
+        )
+
+    def _coordinates(self, outline: Outline) -> dict[str, Any]:
+        groups = {_GROUPS[runs]: np.arange(outline.runs // runs) for runs in (2, 4) if runs <= _together(outline)}
+        side = max(outline.graph.shape) if _longest_axes(outline.graph) else np.nan
+        return {**groups, "looks": ("time", _plan(outline)[:, 2].astype(np.int64)), "wave_number": 2 * np.pi / side}
+
+    def _variables(self, outline: Outline) -> dict[str, Variable]:
+        return {
+            f"moment_{name}": Variable(f"average of {what} since the previous point", (_GROUPS[runs], "time"))
+            for name, (runs, what) in _SUMS.items()
+            if runs <= _together(outline)
+            and (_longest_axes(outline.graph) or not name.endswith("qk2"))
+            and (outline.graph.n_bonds or name != "q_link")
+        }
+
+    def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
+        n, energy = float(outline.n_sites), recorded.arrays["progress"]["unit"][:, None] / outline.n_sites
+        wave = 4 / (n * _WAVE_SCALE) ** 2 / max(len(_longest_axes(outline.graph)), 1)
+        scales = {"e": energy, "e2": energy**2, "q_link": -2 / max(outline.graph.n_bonds, 1), "qk2": wave}
+        scales |= {"connected_q2": 4 / n**2 / 12, "connected_qk2": wave / 12}
+        divisors = dict.fromkeys(("abs_m", "m", "q"), n) | {"m2": n * n, "q2": n * n, "m4": n**4, "q4": n**4}
+        means, values = recorded.arrays["moments"] / _plan(outline)[:, 2:], {}
+        for place, (name, (runs, _)) in enumerate(_SUMS.items()):
+            if f"moment_{name}" in self._variables(outline):
+                mean = means[..., place] * scales.get(name, 1) / divisors.get(name, 1) + (name == "q_link")
+                values[f"moment_{name}"] = np.where(recorded.reached, mean, np.nan)[::runs]
+        return values
+
+
+def _together(outline: Outline) -> int:
+    return int(np.gcd(outline.runs, 4))
+
+
+def _plan(outline: Outline) -> np.ndarray:
+    """For each point: its position, and the spacing and count of the looks that end there. In steps, if those count."""
+    steps = outline.steps_per_unit
+    ends = np.rint(outline.points * steps) if steps else outline.points
+    lengths = np.diff(ends, prepend=0)
+    counts = np.clip(np.floor(lengths / (_SPACING * (steps or 1))), 1, np.inf if steps else _MOST_CONTINUOUS_LOOKS)
+    return np.column_stack([ends, np.full(len(ends), _SPACING * steps) if steps else lengths / counts, counts])
+
+
+def _longest_axes(graph: Graph) -> list[int]:
+    """Those of the longest wave."""
+    return [axis for axis, side in enumerate(graph.shape) if side == max(graph.shape) > 1]
+
+
+def _waves(graph: Graph) -> np.ndarray:
+    """Its cosine and sine along each of them. Half a period's shift changes no |q(k)|."""
+    axes = _longest_axes(graph)
+    waves = np.zeros((2 * len(axes), site_stride(graph.n_sites)), np.int32)
+    for place, axis in enumerate(axes):
+        x = np.indices(graph.shape, sparse=True)[axis]
+        for part, wave in enumerate(portable.cos_and_sin((2 * x / graph.shape[axis] - 1) * np.pi)):
+            waves[2 * place + part, : graph.n_sites] = np.broadcast_to(np.rint(wave * _WAVE_SCALE), graph.shape).ravel()
+    return waves

@@ -1,0 +1,138 @@
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from .._base import checks
+from .._base.layout import round_up, site_stride, struct
+from .._model.graph import Graph
+from .._model.model import LARGEST_ENERGY
+from .._model.needs import Needs, Outline, StateArray, Table
+from .._model.recorded import Recorded, Variable
+from .._model.schedules import Schedule
+from .base import (
+    Constants,
+    Layout,
+    Method,
+    Platform,
+    Setting,
+    Values,
+    as_tuple,
+    checked_values,
+    is_list,
+    sweep_table,
+    thermal_settings,
+)
+
+MOST_TEMPERATURES = 256
+RUNG = struct(("<i8", "exchanges round_trips heading"))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Tempering(Method):
+    """Parallel tempering, for equilibrium below T_c. Each run is a whole ladder, and time counts sweeps.
+
+    After each heat-bath sweep, neighbouring temperatures try to exchange their states. `cluster_moves` adds
+    Houdayer's move between runs 0 and 1, 2 and 3, and so on. `field` is a uniform field, or a list of them.
+    The result adds `exchange_rate`, with the next higher temperature, and the `round_trips` of an average state.
+
+    >>> Tempering([0.5, 1, 2], cluster_moves=True)
+    Tempering([0.5, 1.0, 2.0], field=0.0, cluster_moves=True)
+    """
+
+    temperature: tuple[float, ...]
+    field: float | tuple[float, ...]
+    cluster_moves: bool
+
+    _name = "tempering"
+    _axes = ("time",)
+    _takes_whole_sweeps = True
+
+    def __init__(self, temperatures: Values, *, field: Values = 0, cluster_moves: bool = False) -> None:
+        if any(isinstance(each, Schedule) for each in (*as_tuple(temperatures), *as_tuple(field))):
+            raise TypeError("Tempering takes constant temperatures and fields, not schedules")
+        if not is_list(temperatures) or not 2 <= len(as_tuple(temperatures)) <= MOST_TEMPERATURES:
+            raise ValueError(
+                f"Tempering takes a list of 2 to {MOST_TEMPERATURES} temperatures, such as one from gw.ladder, "
+                f"not {len(as_tuple(temperatures))}"
+            )
+        ladder = checked_values("temperature", temperatures, least=0)
+        if min(ladder) < 1 / LARGEST_ENERGY:
+            raise ValueError(f"Tempering needs temperatures above 0, not {min(ladder):g}")
+        object.__setattr__(self, "temperature", ladder)
+        object.__setattr__(self, "field", checked_values("field", field, least=-np.inf))
+        object.__setattr__(self, "cluster_moves", checks.flag("cluster_moves", cluster_moves))
+
+    def __repr__(self) -> str:
+        field = list(self.field) if isinstance(self.field, tuple) else self.field
+        return f"Tempering({list(self.temperature)}, field={field}, cluster_moves={self.cluster_moves})"
+
+    def _settings(self) -> list[Setting]:
+        return thermal_settings("TEMPERING" + "_CLUSTERS" * self.cluster_moves, self.temperature, self.field)
+
+    def _needs(self, outline: Outline) -> Needs:
+        if self.cluster_moves and outline.runs % 2:
+            raise ValueError(f"cluster moves are between pairs of runs, so runs must be even, not {outline.runs}")
+        rising, n_fields = np.argsort(self.temperature).tolist(), len(as_tuple(self.field))
+        return Needs(
+            state=(
+                StateArray("rungs", RUNG, struct="Rung"),
+                StateArray("rungs_at_points", RUNG, (len(outline.points),), struct="Rung", per_point=True),
+            ),
+            tables=(Table("sweep", "<i4", partial(sweep_table, outline.graph)),),
+            numbers={"N_RUNGS": len(rising)},
+            together=1 + self.cluster_moves,
+            ladders=tuple(tuple(place * n_fields + field for place in rising) for field in range(n_fields)),
+        )
+
+    def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
+        return [Layout("ladders", "tempering.h", "Tempering")]
+
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+        return {
+            "CLUSTER_MOVES": self.cluster_moves,
+            "FAST_SPINS": _spin_words(graph, platform, crew) <= platform.shared,
+            "LONG_ROWS": False,
+            "FAST_WORDS": False,
+        }
+
+    def _scratch(
+        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+    ) -> tuple[int, int]:
+        spins, stride = _spin_words(graph, platform, crew), site_stride(graph.n_sites)
+        slow = 13 * round_up(crew, 32) + 96 + stride + (3 * stride + 64) * self.cluster_moves
+        return (spins, slow) if constants["FAST_SPINS"] else (0, slow + spins)
+
+    def _coordinates(self) -> dict[str, Any]:
+        rising = np.append(np.sort(self.temperature), np.nan)
+        return {"next_temperature": ("temperature", rising[np.searchsorted(rising, self.temperature) + 1])}
+
+    def _variables(self, outline: Outline) -> dict[str, Variable]:
+        along = ("run", outline.axis)
+        return {
+            "exchange_rate": Variable("share of exchanges with the next higher temperature accepted so far", along),
+            "round_trips": Variable("round trips so far, for each state of the ladder", along, lacks="temperature"),
+        }
+
+    def _values(self, outline: Outline, recorded: Recorded, setting: np.ndarray) -> dict[str, np.ndarray]:
+        """Only the coldest row of a ladder counts round trips, and the result keeps the largest count."""
+        rungs, sweeps = recorded.arrays["rungs_at_points"], np.rint(outline.points)
+        is_hottest = setting // len(as_tuple(self.field)) == np.argmax(self.temperature)
+        was_tried = recorded.reached & (sweeps > 0) & ~is_hottest[:, None]
+        return {
+            "exchange_rate": np.where(was_tried, rungs["exchanges"] / np.maximum(sweeps, 1), np.nan),
+            "round_trips": np.where(recorded.reached, rungs["round_trips"] / len(self.temperature), np.nan),
+        }
+
+    def _trial(self) -> Self:
+        return type(self)([0.3, 2.6, 2.9, 3.0], field=0.1, cluster_moves=self.cluster_moves)
+
+    @classmethod
+    def _rules(cls) -> dict[str, Self]:
+        return {"Tempering": cls([1, 2]), "Tempering (cluster moves)": cls([1, 2], cluster_moves=True)}
+
+
+def _spin_words(graph: Graph, platform: Platform, crew: int) -> int:
+    """With the narrowest vectors."""
+    return site_stride(graph.n_sites) * -(-crew // (32 if platform.shared else 4))

@@ -1,0 +1,79 @@
+"""Temperatures for parallel tempering, from a short trial."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.notices import ThermalWarning
+from .._methods.tempering import MOST_TEMPERATURES, Tempering
+from .._model.glass import SpinGlass, model_of
+from .._run.simulate import simulate
+
+_RATE = 0.4
+_ROUNDS = 8
+_TRIAL_SPINS = 2**13  # of all samples or runs together
+
+
+def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None) -> np.ndarray:
+    """Rising temperatures from `low` to `high`, between which Tempering exchanges evenly, 40% of the time or more.
+
+    The rates are averaged over the first few samples. With a seed, the ladder is the same on any machine.
+
+    >>> import gpu_wtm as gw
+    >>> ladder(gw.edwards_anderson((4, 4, 4), 8, seed=1), 0.5, 2, seed=1)[[0, -1]].tolist()
+    [0.5, 2.0]
+    """
+    n_spins = model_of(glass).graph.n_sites
+    low, high = checks.positive_number("low", low), checks.positive_number("high", high)
+    if not low < high:
+        raise ValueError(f"low must be below high, but they are {low:g} and {high:g}")
+    seed = checks.seed_or_drawn(seed)
+    ladders = min(max(_TRIAL_SPINS // n_spins, 1), 64)
+    glass = glass[:ladders]
+    sweeps = 2000 if n_spins <= _TRIAL_SPINS else 500
+    # A first guess, for a specific heat of 1/4.
+    guess = math.log(high / low) * math.sqrt(n_spins) / 2 / _distance(_RATE)
+    temperatures = _spaced(np.array([low, high]), np.ones(1), min(math.ceil(guess), MOST_TEMPERATURES - 1))
+    for turn in range(_ROUNDS):
+        rates = _rates(glass, temperatures, sweeps, ladders // len(glass), seed)
+        distances = _distance(rates)
+        steps = max(math.ceil(distances.sum() / _distance(_RATE)), 1)
+        if steps >= MOST_TEMPERATURES and len(temperatures) == MOST_TEMPERATURES and turn:
+            raise ValueError(
+                f"{n_spins:,} spins need over {MOST_TEMPERATURES} temperatures from {low:g} to {high:g}; "
+                "narrow the range"
+            )
+        temperatures = _spaced(temperatures, distances, min(steps, MOST_TEMPERATURES - 1))
+        if abs(steps - len(rates)) <= steps // 20 + (turn > 2) and np.ptp(rates) < 0.15:
+            break
+    return temperatures
+
+
+def _rates(glass: SpinGlass, temperatures: np.ndarray, sweeps: int, runs: int, seed: int) -> np.ndarray:
+    """Over the second half."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ThermalWarning)
+        options: dict[str, Any] = {"runs": runs, "seed": seed, "keep_spins": False, "progress": False}
+        result = simulate(glass, Tempering(temperatures), time=[sweeps // 2, sweeps], **options)
+    early, whole = result["exchange_rate"].values[:-1].mean(axis=(1, 2)).T
+    return 2 * whole - early
+
+
+def _distance(rates: np.ndarray | float) -> np.ndarray:
+    """The step in 1/T times the width of the energy, if that is Gaussian. Unlike rates, these add up."""
+    from scipy.special import erfcinv
+
+    return 2 * erfcinv(np.clip(rates, 1e-3, 0.999))
+
+
+def _spaced(temperatures: np.ndarray, distances: np.ndarray, steps: int) -> np.ndarray:
+    """Rounded to a thousandth of the smallest step or so, which also hides the last bits of exp and log."""
+    covered = np.append(0, np.cumsum(distances))
+    logarithms = np.interp(np.linspace(0, covered[-1], steps + 1), covered, np.log(temperatures))
+    digits = max(3, 2 - math.floor(math.log10(np.diff(logarithms).min())))
+    return np.array(
+        [temperatures[0], *(float(f"{each:.{digits}e}") for each in np.exp(logarithms[1:-1])), temperatures[-1]]
+    )
