@@ -43,12 +43,15 @@ def mean_energy(result: xr.Dataset) -> xr.Dataset:
 
 
 def _susceptibility(window: Window) -> xr.Dataset:
-    if not window.has_no_field().all():
+    if not (has_no_field := window.has_no_field()).any():
         return _fluctuation(window, "m", 1, "the susceptibility")
     is_warm = window.temperature > 0
     squares = window.settled(window.average_of("m2"), (is_warm, "the susceptibility needs a known temperature above 0"))
     units = window.units(squares * fact(window.result, "n_sites") / window.temperature.where(is_warm))
-    return widened(average(units), units)
+    plain = widened(average(units), units)
+    return (
+        plain if has_no_field.all() else plain.where(has_no_field, _fluctuation(window, "m", 1, "the susceptibility"))
+    )
 
 
 def _fluctuation(window: Window, name: str, power: int, what: str) -> xr.Dataset:

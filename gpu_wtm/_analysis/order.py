@@ -53,7 +53,8 @@ def _correlation_length(window: Window) -> xr.Dataset:
 def _connected(window: Window, name: str, what: str) -> tuple[xr.DataArray, tuple[xr.DataArray, str]]:
     """The plain square where there is no field, and else the connected one; and where it is to be had."""
     result, has_no_field, squares = window.result, window.has_no_field(), window.average_of(name)
-    reason = f"in a field {what} is the connected one, which needs runs=4 or a multiple of 4"
+    source = "Moments()" if isinstance(window, Intervals) else "Overlap()"
+    reason = f"in a field {what} is the connected one, which needs {source} with runs=4 or a multiple of 4"
     if has_no_field.all():
         return squares, (has_no_field, reason)
     connected = result.get(f"moment_connected_{name}") if isinstance(window, Intervals) else _connected_squares(result)

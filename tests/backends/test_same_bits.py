@@ -16,7 +16,7 @@ from support import IN_CI, RULES, assert_same_bits, every_measurement, method_of
 import gpu_wtm as gw
 from gpu_wtm._backends import compiler
 from gpu_wtm._backends.cpu import CpuBackend
-from gpu_wtm._backends.variant import variants_for
+from gpu_wtm._backends.variant import forcing, variants_for
 from gpu_wtm._job.job import make_job
 from gpu_wtm._run import runner
 
@@ -138,6 +138,21 @@ def test_the_kernels_build_for_other_processors(target, rule, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+def job_of(rule):
+    glass = gw.edwards_anderson((6, 6, 8), 7, seed=10)
+    if rule == "tempering":
+        method = gw.Tempering(np.geomspace(1, 2, 9), cluster_moves=True)
+        return glass[:2], method, {"time": 100, "runs": 4, "measure": gw.Moments()}
+    if rule == "unweighted":  # with rows too long for one byte to count
+        edges = random_glass(200, 16_000, seed=1).edges
+        return (
+            gw.SpinGlass(edges, np.ones(len(edges))),
+            gw.Metropolis([20, 200], order="sweep"),
+            {"time": 50, "runs": 9},
+        )
+    return glass, method_of(rule, [0.01, 0.2, 1]), {"time" if "sweep" in rule else "flips_per_spin": 100}
+
+
 BUILDS = {
     "avx2": {"GPU_WTM_CPU_FLAGS": "-march=haswell"},
     "avx512": {"GPU_WTM_CPU_FLAGS": f"-march=haswell -include {Path(__file__).with_name('avx512_in_loops.h')}"},
@@ -147,7 +162,8 @@ BUILDS = {
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
-@pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo"])
+@pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
+@pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo", "unweighted", "tempering"])
 @pytest.mark.parametrize(
     "build", [pytest.param(each, marks=pytest.mark.validation if each == "avx512" else IN_CI) for each in BUILDS]
 )
@@ -156,9 +172,10 @@ def test_instruction_sets_and_compilers_change_nothing(build, rule, monkeypatch)
         pytest.skip("this processor lacks AVX2")
     if build == "zig" and not importlib.util.find_spec("ziglang"):
         pytest.skip("the extra 'compiler' is not installed")
-    glass, method = gw.edwards_anderson((6, 6, 8), 7, seed=10), method_of(rule, [0.01, 0.2, 1])
-    options = {"time" if "sweep" in rule else "flips_per_spin": 100, "seed": 11, "backend": "cpu"}
-    native = gw.simulate(glass, method, **options)
+    glass, method, options = job_of(rule)
+    options |= {"seed": 11, "backend": "cpu"}
+    with forcing("serial"):
+        native = gw.simulate(glass, method, **options)
     for name, value in BUILDS[build].items():
         monkeypatch.setenv(name, value)
     assert_same_bits(gw.simulate(glass, method, **options), native)

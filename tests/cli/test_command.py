@@ -188,3 +188,18 @@ def test_a_run_continues_on_the_glass_of_an_earlier_result(command):
     np.testing.assert_array_equal(second.energy_per_spin[..., 0], first.energy_per_spin[..., -1])
     assert "repeat its random numbers" in command("run --initial first.nc --time 5 --seed 1")[2]
     assert "another glass" in command("run --initial first.nc --time 5 --disorder-seed 7")[2]
+
+
+def test_tempering_prints_a_table_by_temperature_and_a_job_array_shares_its_ladder(command):
+    line = "run --method tempering -L 3 --ladder 0.5 2 --time 400 --seed 1 --measure overlap --waiting-times 10"
+    status, output, _ = command(f"{line} --samples 0:12 --out a.nc --plot")
+    assert status == 0
+    assert max(map(len, output.splitlines())) <= 80
+    for title in ("specific heat", "χ_SG", "Binder ratio", "ξ_L", "exchange rate", "round trips", "C(t_w = 10)"):
+        assert title in output
+    coldest = gw.specific_heat(xr.load_dataset("a.nc")).sel(temperature=0.5)
+    assert with_error(float(coldest["mean"]), float(coldest["error"])) in output.splitlines()[5]
+    assert command(f"{line} --samples 12:14 --out b.nc")[0] == command("merge a.nc b.nc --out c.nc")[0] == 0
+    assert json.loads(command(f"{line} --json")[1])["round_trips"]["dims"] == ["time"]
+    assert "either --ladder" in command("run --method tempering")[2]
+    assert "is for --method tempering" in command("run --cluster-moves")[2]

@@ -14,7 +14,9 @@ from gpu_wtm._job.job import make_job
 from gpu_wtm._job.state import bytes_per_replica
 from gpu_wtm._run import runner
 
-pytestmark = pytest.mark.filterwarnings("ignore:too few round trips", "ignore:the ladder has", "ignore:equilibrium could not")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:too few round trips", "ignore:the ladder has", "ignore:equilibrium could not"
+)
 METHODS = {**THERMAL, "tempering": gw.Tempering}
 
 

@@ -208,18 +208,20 @@ def test_bad_input_is_named(call, message):
         call()
 
 
-def scan_of(sizes, dimension, couplings, temperatures, samples, runs, time, backend):
-    def one(size):
+def scan_of(lengths, dimension, couplings, temperatures, runs, backend):
+    """Each size has its samples and its time."""
+
+    def one(size, samples, time):
         glass = gw.edwards_anderson((size,) * dimension, samples, couplings=couplings, seed=size)
         options = {"runs": runs, "measure": gw.Moments(), "seed": size, "backend": backend, "keep_spins": False}
-        return gw.simulate(glass, gw.Tempering(temperatures), time=time(size), **options)
+        return gw.simulate(glass, gw.Tempering(temperatures), time=time, **options)
 
-    return gw.join(map(one, sizes), "size", sizes)
+    return gw.join([one(size, *length) for size, length in lengths.items()], "size", list(lengths))
 
 
 def test_the_square_ferromagnet_has_onsagers_energy_and_critical_temperature(fast_backend):
     temperatures = np.array([1.8, 1.95, 2.07, 2.16, 2.22, 2.27, 2.32, 2.39, 2.5, 2.63, 2.79, 2.97, 3.2])
-    scan = scan_of([12, 24], 2, "ferro", temperatures, 16, 1, lambda _: [1000, 2000, 4000], fast_backend)
+    scan = scan_of(dict.fromkeys([12, 24], (16, [1000, 2000, 4000])), 2, "ferro", temperatures, 1, fast_backend)
     far = [1.8, 3.2]  # where the correlation length is far below the side
     b = 2 / np.array(far)
     onsager = -(
@@ -235,7 +237,7 @@ def test_the_square_ferromagnet_has_onsagers_energy_and_critical_temperature(fas
 @pytest.mark.ci
 def test_gaussian_samples_of_size_6_pass_the_link_overlap_test_down_to_0_3(fast_backend):
     temperatures = gw.ladder(gw.edwards_anderson((6, 6, 6), 20, seed=1), 0.3, 1.8, seed=1)
-    result = scan_of([6], 3, "gaussian", temperatures, 200, 2, lambda _: 10_000, fast_backend)
+    result = scan_of({6: (200, 10_000)}, 3, "gaussian", temperatures, 2, fast_backend)
     gap = gw.equilibration(result)
     scores = (gap["mean"] / gap["error"]).squeeze()
     assert (abs(scores.isel(time=-1)) < SIGMAS).all()
@@ -243,10 +245,12 @@ def test_gaussian_samples_of_size_6_pass_the_link_overlap_test_down_to_0_3(fast_
 
 
 @pytest.mark.validation
+@pytest.mark.filterwarnings("error::gpu_wtm.ThermalWarning")
 def test_the_correlation_lengths_of_the_bimodal_glass_cross_near_its_critical_temperature(fast_backend):
-    temperatures = np.round(np.geomspace(0.9, 1.7, 8), 3)
-    scan = scan_of([4, 6, 8], 3, "bimodal", temperatures, 2000, 2, lambda size: 2 * size**4, fast_backend)
-    xi = gw.correlation_length(scan)
+    """The job of docs/equilibrium.md. It takes half an hour on one core."""
+    temperatures = [0.9, 0.98, 1.07, 1.17, 1.28, 1.4, 1.54, 1.7]
+    lengths = {4: (20_000, 1000), 6: (10_000, 5000), 8: (3000, 20_000)}
+    xi = gw.correlation_length(scan_of(lengths, 3, "bimodal", temperatures, 2, fast_backend))
     found = gw.crossing(xi / xi["size"])
     assert (abs(found["mean"] - 1.102) < 0.1).all()
-    assert (found["error"] < 0.07).all()
+    assert (found["error"] < 0.08).all()

@@ -275,3 +275,17 @@ def test_files_of_every_format_open(rule, checkpoint_format, path, flips_made):
     assert_same_bits(fixture_job(rule, checkpoint=path, backend="cpu"), expected)
     assert 0 < sum(flips_made) < expected.flips[..., -1].sum()
     assert_same_bits(fixture_job(rule, seed=2), expected)
+
+
+def tempering_fixture_job(time=(4, 40), **options):
+    """Likewise."""
+    glass, method = gw.edwards_anderson((3, 4), 2, seed=1), gw.Tempering([2, 0.8, 1.3], field=0.1, cluster_moves=True)
+    return gw.simulate(glass, method, time=time, runs=4, measure=[gw.Moments(), gw.Records()], **options)
+
+
+@pytest.mark.filterwarnings("ignore:too few round trips")
+def test_tempering_files_open(path):
+    expected = read_result(FIXTURES / "format2-tempering.nc")
+    shutil.copy(FIXTURES / "format2-tempering.ckpt", path)
+    assert_same_bits(tempering_fixture_job(checkpoint=path, backend="numpy"), expected)
+    assert_same_bits(tempering_fixture_job(seed=2, backend="numpy"), expected)
