@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     from ._methods import Tempering as Tempering
     from ._model.glass import SpinGlass as SpinGlass
     from ._model.lattice import edwards_anderson as edwards_anderson
+    from ._model.mean_field import random_regular as random_regular
+    from ._model.mean_field import sherrington_kirkpatrick as sherrington_kirkpatrick
     from ._model.schedules import GemanGeman as GemanGeman
     from ._model.schedules import Ramp as Ramp
     from ._model.schedules import Steps as Steps
@@ -58,6 +60,7 @@ _HOMES = {
         "_model.glass": "SpinGlass",
         "_instances": "read_instance write_instance",
         "_model.lattice": "edwards_anderson",
+        "_model.mean_field": "random_regular sherrington_kirkpatrick",
         "_measurements": "Autocorrelation EnergyHistogram Moments Overlap Records Snapshots",
         "_analysis.joins": "join merge",
         "_analysis.results": "glass_of",

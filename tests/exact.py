@@ -24,7 +24,7 @@ def state_numbers(spins):
 
 def energies(glass, field=0.0):
     spins = all_states(glass.n_spins)
-    bonds = spins[:, glass.edges[:, 0]] * spins[:, glass.edges[:, 1]]
+    bonds = spins[:, glass.edges.reshape(-1, 2)].prod(axis=-1)
     return -bonds @ glass.couplings[0] - spins @ (glass.fields[0] + field)
 
 

@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import gpu_wtm as gw
 
@@ -18,6 +19,18 @@ THERMAL = {
     "metropolis-sweep": lambda temperature, **options: gw.Metropolis(temperature, order="sweep", **options),
 }
 RULES = [*THERMAL, "eo"]
+# Each is small enough to enumerate.
+MODELS = {
+    "SK": lambda samples: gw.sherrington_kirkpatrick(11, samples, seed=1),
+    "SK, ±J": lambda samples: gw.sherrington_kirkpatrick(10, samples, couplings="bimodal", seed=1),
+    "regular": lambda samples: gw.random_regular(12, 3, samples, seed=1),
+    "diluted": lambda samples: gw.edwards_anderson((3, 4), samples, couplings="bimodal", dilution=0.4, seed=1),
+    "random field": lambda samples: gw.edwards_anderson((3, 4), samples, couplings="ferro", random_field=2.5, seed=1),
+    "twisted": lambda samples: gw.edwards_anderson(
+        (2, 2, 3), samples, periodic=(False, False, True), antiperiodic=2, seed=1
+    ),
+    "laplace": lambda samples: gw.edwards_anderson((3, 4), samples, couplings=stats.laplace.ppf, seed=1),
+}
 
 
 def method_of(rule, temperature=0.9, **options):

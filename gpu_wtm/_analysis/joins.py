@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._base.files import AnyPath
 from .._base.notices import listing, warn
-from .._model.labels import lattice_arguments
+from .._model.labels import arguments_of, samples_are_alike, without_twist
 from .facts import FACTS
 from .parts import with_presence
 from .results import opened
@@ -126,8 +126,8 @@ def _warn_of_shared_couplings(parts: list[xr.Dataset]) -> None:
     owners: dict[int, list[tuple[str, np.ndarray]]] = {}
     for part in parts:
         for label in np.unique(part["glass"].values.astype(str)):
-            lattice, samples = lattice_arguments(label), part["sample"].values
-            if not lattice or lattice["couplings"] == "ferro":
+            lattice, samples, label = arguments_of(label), part["sample"].values, without_twist(label)
+            if not lattice or samples_are_alike(label):
                 continue
             for other, theirs in owners.setdefault(lattice["seed"], []):
                 if other != label and np.isin(samples, theirs).any():

@@ -10,9 +10,9 @@ from .._base.files import AnyPath, read_result
 from .._base.notices import warn
 from .._base.version import RESULT_FORMAT
 from .._model.disorder import Traits
+from .._model.generators import generate
 from .._model.glass import SpinGlass
-from .._model.labels import lattice_arguments
-from .._model.lattice import edwards_anderson
+from .._model.labels import arguments_of
 from .._model.schedules import read_values
 from .facts import AXES, FACTS, with_facts
 from .parts import REPEATS, mixture_in, with_presence
@@ -97,7 +97,7 @@ def glass_of(result: xr.Dataset | xr.DataArray | AnyPath) -> SpinGlass:
     labels = np.unique(fact(data, "glass").values.astype(str))
     if len(labels) > 1:
         raise ValueError(f"this result joins {len(labels)} glasses; select one, along {data['glass'].dims[0]!r}")
-    if not (arguments := lattice_arguments(labels[0])):
+    if not (arguments := arguments_of(labels[0])):
         raise ValueError("this glass was given as arrays or a file, and a result does not hold its couplings")
     numbers = np.ravel(fact(data, "sample").values)
     if "has_sample" in data.coords:
@@ -105,7 +105,7 @@ def glass_of(result: xr.Dataset | xr.DataArray | AnyPath) -> SpinGlass:
     first, stop = int(numbers.min()), int(numbers.max()) + 1
     if not np.array_equal(numbers, np.arange(first, stop)):
         warn(f"the glass has the samples {first}:{stop} in order, and the result does not; match them by number")
-    return edwards_anderson(samples=stop, **arguments)[first:]
+    return generate(range(first, stop), **arguments)
 
 
 def _signs_of_a_join(result: xr.Dataset) -> list[Hashable]:

@@ -153,6 +153,7 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
     constants = {
         "ROW": graph.rows.fixed_length,
         "LATTICE": platform == "cuda" and 0 < len(graph.periodic_shape) <= _MOST_LATTICE_DIMENSIONS,
+        "OWN_GRAPHS": not graph.is_shared,
         "WARPS_PER_BLOCK": WARPS_PER_BLOCK,
         "TEAM": layout.team,
         "JOURNAL": 1,
@@ -161,6 +162,7 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
     if job.probes:  # they need each dwell at once
         constants["JOURNAL"] = 1
     tables = [(each.name, each.dtype) for needs in job.needs for each in needs.tables]
+    tables += [(each.name, each.dtype) for needs in job.needs for each in needs.graph_tables]
     tables += [(each.name, each.dtype) for needs in job.needs for each in needs.system_tables]
     state = [
         Argument(each.name, f"struct {each.struct}" if each.struct else _C_TYPES[np.dtype(each.dtype).str], True)

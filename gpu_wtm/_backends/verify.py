@@ -13,6 +13,7 @@ from .._measurements import PROBED, Autocorrelation, Measurement, Moments
 from .._methods import EO, METHODS, Method
 from .._model.glass import SpinGlass
 from .._model.lattice import edwards_anderson
+from .._model.mean_field import random_regular
 from .interface import Backend
 from .numpy import NumpyBackend
 from .variant import PLATFORMS, Variant
@@ -29,6 +30,8 @@ def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> 
     row = variant.constant("ROW")
     if variant.constant("LATTICE"):
         glass = edwards_anderson((40,) if row == 3 else (4,) + (3,) * (row // 2 - 1), 2, seed=1)
+    elif variant.constant("OWN_GRAPHS"):
+        glass = random_regular(40, max(row - 1, 1), 2, seed=1)
     else:
         glass = _ring(row - 1) if row else _with_hub()
     in_kernel = [each for each, _ in (*like.probes, *filter(None, [like.looker]))]
@@ -47,6 +50,7 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
         ("L = 10, ±J", edwards_anderson((10, 10, 10), 2, couplings="bimodal", seed=2)),
         ("L = 14", edwards_anderson((14, 14, 14), seed=3)),
         ("a graph with a hub", _with_hub()),
+        ("random regular graphs", random_regular(40, 3, 2, seed=4)),
     ):
         for kind in METHODS:
             name, method = next(iter(kind._rules().items()))

@@ -6,49 +6,112 @@ from typing import Any
 
 from . import common
 
-_LATTICE_OPTIONS = ("size", "dimension", "couplings", "open", "samples", "disorder_seed")
+_MODELS = {"ea": "edwards_anderson", "sk": "sherrington_kirkpatrick", "regular": "random_regular"}
+_OWN_OPTIONS = {
+    "ea": ("dimension", "open", "open_axes", "dilution", "random_field", "antiperiodic"),
+    "regular": ("degree",),
+}
+_GENERATING = ("model", "size", "couplings", "samples", "disorder_seed", *_OWN_OPTIONS["ea"], *_OWN_OPTIONS["regular"])
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
     model = parser.add_argument_group("model")
-    model.add_argument("--size", "-L", metavar="L", help="the lattice's side, or its shape as in 16x16x4 (default: 10)")
+    model.add_argument(
+        "--model", choices=_MODELS, help="a lattice (default), Sherrington-Kirkpatrick or random regular graphs"
+    )
+    model.add_argument(
+        "--size",
+        "-L",
+        "-N",
+        metavar="L",
+        help="the lattice's side, or its shape as in 16x16x4 (default: 10); else the number of spins",
+    )
     model.add_argument("--dimension", type=int, help="default: 3")
-    model.add_argument("--couplings", choices=("gaussian", "bimodal", "ferro"), help="default: gaussian")
+    model.add_argument("--degree", type=int, help="of the regular graphs (default: 3)")
+    model.add_argument(
+        "--couplings",
+        metavar="KIND",
+        help="gaussian (default), bimodal, ferro, or a distribution of scipy.stats as in laplace or uniform:-1:2",
+    )
     model.add_argument("--open", action="store_true", default=None, help="open boundaries instead of periodic ones")
+    model.add_argument("--open-axes", type=int, nargs="+", metavar="AXIS", help="the same along some axes, from 0")
+    model.add_argument("--antiperiodic", type=int, metavar="AXIS", help="negate the bonds across that boundary")
+    model.add_argument("--dilution", type=float, metavar="P", help="the chance that a bond is 0")
+    model.add_argument("--random-field", type=float, metavar="WIDTH", help="of Gaussian fields on the sites")
     model.add_argument("--samples", metavar="N|A:B", help="how many, or samples A to B - 1 of a job array (default: 1)")
-    model.add_argument("--instance", metavar="FILE", help="one sample from a file, instead of a lattice")
+    model.add_argument("--instance", metavar="FILE", help="one sample from a file, instead of a model")
     common.add_instance_options(model)
 
 
-def glass_from(options: argparse.Namespace, earlier: Any) -> Any:
-    """A lattice is by default that of the earlier result, if there is one."""
-    from .._analysis.results import glass_of
-    from .._model.labels import lattice_arguments
-    from .._model.lattice import edwards_anderson
+def glass_from(options: argparse.Namespace, earlier: Any = None) -> Any:
+    """The model is by default that of the earlier result, if there is one."""
+    from .._model.generators import generate
+    from .._model.labels import arguments_of
 
-    given = [name for name in _LATTICE_OPTIONS if getattr(options, name) is not None]
+    given = [name for name in _GENERATING if getattr(options, name) is not None]
     if options.instance:
         if given:
-            raise ValueError(f"--{given[0].replace('_', '-')} is for a lattice; --instance is one sample, with --runs")
+            raise ValueError(f"{_flag(given[0])} is for a lattice or another model; --instance is one sample")
         return common.read_instance(options.instance, options)
     if misplaced := [name for name in common.INSTANCE_OPTIONS if getattr(options, name)]:
-        raise ValueError(f"--{misplaced[0].replace('_', '-')} is for --instance")
+        raise ValueError(f"{_flag(misplaced[0])} is for --instance")
 
-    lattice: dict[str, Any] = {"shape": (10, 10, 10), "couplings": "gaussian", "periodic": True, "seed": options.seed}
+    arguments: dict[str, Any] = {"model": _MODELS[options.model or "ea"], "couplings": "gaussian", "seed": options.seed}
     samples = range(1)
     if earlier is not None:
-        if earlier["glass"].ndim or not (found := lattice_arguments(earlier["glass"].item())):
-            raise ValueError("--initial is not a result on one lattice, so give its glass with --instance")
-        first = int(earlier["sample"].min())
-        lattice, samples = found, range(first, first + glass_of(earlier).n_samples)
-    lattice["shape"] = _shape(options, lattice["shape"])
-    lattice["couplings"] = options.couplings or lattice["couplings"]
-    lattice["periodic"] &= not options.open
+        if earlier["glass"].ndim or not (found := arguments_of(earlier["glass"].item())):
+            raise ValueError("--initial is not a result on one generated glass, so give its glass with --instance")
+        arguments = arguments if options.model and found["model"] != arguments["model"] else found
+        samples = range(int(earlier["sample"].min()), int(earlier["sample"].max()) + 1)
+    (model,) = (name for name, generator in _MODELS.items() if generator == arguments["model"])
+    for owner, names in _OWN_OPTIONS.items():
+        if owner != model and (misplaced := [name for name in names if name in given]):
+            raise ValueError(f"{_flag(misplaced[0])} is for --model {owner}, not {model}")
+    arguments |= _lattice(options, arguments) if model == "ea" else _mean_field(options, arguments, model)
+    if options.couplings:
+        arguments["couplings"] = _couplings(options.couplings)
     if options.disorder_seed is not None:
-        lattice["seed"] = options.disorder_seed
-    if options.samples:
-        samples = _samples(options)
-    return edwards_anderson(samples=samples.stop, **lattice)[samples.start :]
+        arguments["seed"] = options.disorder_seed
+    return generate(_samples(options) if options.samples else samples, **arguments)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _lattice(options: argparse.Namespace, earlier: dict[str, Any]) -> dict[str, Any]:
+    shape = _shape(options, earlier.get("shape", (10, 10, 10)))
+    periodic = False if options.open else earlier.get("periodic", True)
+    if options.open_axes and not options.open:
+        if not set(options.open_axes) <= set(range(len(shape))):
+            raise ValueError(f"--open-axes takes axes from 0 to {len(shape) - 1}")
+        periodic = [axis not in options.open_axes for axis in range(len(shape))]
+    extras = {name: getattr(options, name) for name in ("dilution", "random_field", "antiperiodic")}
+    return {"shape": shape, "periodic": periodic, **{name: each for name, each in extras.items() if each is not None}}
+
+
+def _mean_field(options: argparse.Namespace, earlier: dict[str, Any], model: str) -> dict[str, Any]:
+    if not (size := options.size or str(earlier.get("n_spins", ""))).isdecimal():
+        raise ValueError(f"--model {model} takes the number of spins, as in --size 100")
+    degree = earlier.get("degree", 3) if options.degree is None else options.degree
+    return {"n_spins": int(size), **({"degree": degree} if model == "regular" else {})}
+
+
+def _couplings(text: str) -> Any:
+    from .._model.generated import COUPLINGS
+
+    if text in COUPLINGS:
+        return text
+    from scipy import stats
+
+    name, *parameters = text.split(":")
+    if not isinstance(family := getattr(stats, name, None), stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(f"--couplings takes {', '.join(COUPLINGS)} or a distribution of scipy.stats, not {name!r}")
+    try:
+        return family(*map(float, parameters)).ppf
+    except (TypeError, ValueError):
+        shapes = "".join(f":{each.upper()}" for each in (family.shapes or "").replace(",", "").split())
+        raise ValueError(f"--couplings takes {name}{shapes}, and then optionally :LOCATION:SCALE") from None
 
 
 def _shape(options: argparse.Namespace, default: tuple[int, ...]) -> list[int]:

@@ -30,20 +30,26 @@ class Batch:
 
     def _systems(self, setting: np.ndarray, sample: np.ndarray, threads: int) -> dict[str, np.ndarray]:
         """A system is a sample in fixed point, whose unit depends on how strong the field gets."""
-        rows, disorder = self.job.model.graph.rows, self.job.model.disorder
+        model = self.job.model
+        entries, disorder = len(model.graph.rows.neighbors), model.disorder
         largest_fields = np.array([each.largest_field for each in self.job.settings])
         strengths, strength_of = np.unique(largest_fields[setting], return_inverse=True)
         samples, sample_of = np.unique(sample, return_inverse=True)
 
-        shape = (len(strengths) * len(samples), len(rows.neighbors))
+        shape = (len(strengths) * len(samples), entries)
         couplings, residuals = aligned_zeros(shape, np.int32), np.zeros(shape, np.int32)  # untouched pages are free
         units = np.zeros(shape[0])
         declared = [table for needs in self.job.needs for table in needs.system_tables]
         tables = {table.name: np.zeros((shape[0], table.width), table.dtype) for table in declared}
+        of_graphs = [] if model.graph.is_shared else self.job.graph_tables
+        for each in of_graphs:
+            tables[each.name] = aligned_zeros((shape[0], *each.make(model.graphs(samples[:1])[0]).shape), each.dtype)
 
         def fill(chunk: slice) -> bool:
             """Says whether rounding took anything."""
             values, inexact = (disorder.couplings(samples[chunk]), disorder.fields(samples[chunk])), False
+            graphs = model.graphs(samples[chunk])
+            rows = model.rows(graphs)
             for position, strength in enumerate(strengths):
                 these = slice(position * len(samples) + chunk.start, position * len(samples) + chunk.stop)
                 fixed = to_fixed_point(rows, *values, strength)
@@ -52,10 +58,12 @@ class Batch:
                     residuals[these], inexact = rows.laid_out(fixed.residuals), True
                 for table in declared:
                     tables[table.name][these] = table.make(fixed)
+                for each in of_graphs:
+                    tables[each.name][these] = [each.make(graph) for graph in graphs]
             return inexact
 
         with ThreadPoolExecutor(threads) as pool:
-            inexact = any(list(pool.map(fill, chunks_of(len(samples), len(rows.neighbors) // 2))))
+            inexact = any(list(pool.map(fill, chunks_of(len(samples), entries // 2))))
 
         self.identities["system"] = system = strength_of * len(samples) + sample_of
         self.identities["unit"] = units[system]

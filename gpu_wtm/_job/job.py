@@ -18,7 +18,7 @@ from .._methods.base import Setting
 from .._model.disorder import SampleRows
 from .._model.glass import model_of
 from .._model.model import Model
-from .._model.needs import Needs, Outline, StateArray
+from .._model.needs import GraphTable, Needs, Outline, StateArray
 from .initial import checked_initial
 from .plan import MOST_STEPS, Stop, plan_stops, points_from
 from .state_layout import state_arrays
@@ -121,6 +121,11 @@ class Job:
         return [plan_stops(setting, self.points, marks, self.steps_per_unit) for setting in self.settings]
 
     @cached_property
+    def graph_tables(self) -> list[GraphTable]:
+        neighbors = GraphTable("neighbors", "<i4", lambda graph: graph.rows.neighbors)
+        return [neighbors, *(each for needs in self.needs for each in needs.graph_tables)]
+
+    @cached_property
     def tables(self) -> dict[str, np.ndarray]:
         """The kernels' inputs that are the same for all batches."""
         graph, stops = self.model.graph, np.zeros((len(self.plans), max(map(len, self.plans))), STOP)
@@ -129,7 +134,7 @@ class Job:
         return {
             "stops": stops,
             "row_starts": graph.rows.starts,
-            "neighbors": graph.rows.neighbors,
+            **{each.name: each.make(graph) for each in self.graph_tables if graph.is_shared},
             "lattice": graph.lattice_lanes,
             **{
                 each.name: np.ascontiguousarray(each.make(), each.dtype)

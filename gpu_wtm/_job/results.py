@@ -29,8 +29,14 @@ class Results:
         }
 
     def add(self, replicas: np.ndarray, state: State) -> None:
-        job, recorded = self.job, Recorded(state, self.job.states_kept_at)
+        job = self.job
         setting, sample, run = job.locate(replicas)
+
+        def edges(rows: slice) -> np.ndarray:
+            distinct, places = np.unique(sample[rows], return_inverse=True)
+            return job.model.edges(distinct)[places]
+
+        recorded = Recorded(state, job.states_kept_at, edges)
         place = sample - job.model.samples.start
         values = _basic_values(job, recorded) | job.method._values(job.outline, recorded, setting)
         for measurement in job.measurements:

@@ -14,7 +14,8 @@ from .job import Job
 def bytes_per_replica(job: Job) -> int:
     """Its state and its share of the couplings."""
     own = sum(array.row_bytes for array in job.state_arrays)
-    return own + 8 * len(job.model.graph.rows.neighbors) // job.runs
+    graph = job.model.graph
+    return own + (8 if graph.is_shared else 14) * len(graph.rows.neighbors) // job.runs
 
 
 def keys_of(job: Job) -> np.ndarray:

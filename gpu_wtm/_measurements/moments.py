@@ -54,14 +54,18 @@ class MomentsLooks(Looks):
         def apart(weights: Any, a: int, b: int) -> np.ndarray:
             return ((spins[a] != spins[b]) * weights).sum(axis=1, dtype=np.int64).astype(float)
 
-        n_sites, (one, other) = self.outline.n_sites, self.outline.graph.edges.T
+        n_sites, graph = self.outline.n_sites, self.outline.graph
+        owners = np.repeat(np.arange(n_sites), np.diff(graph.rows.starts))
+        neighbors = self.arrays["neighbors"][..., : len(owners)]
+        neighbors = neighbors[None] if graph.is_shared else neighbors[self.arrays["identities"]["system"][first]]
         waves = self.arrays["waves"][:, :n_sites]
         for member in range(runs):
             e, m = self.arrays["progress"]["energy"][first + member].astype(float), spins[member].sum(1, dtype=float)
             add(member, e=e, e2=e * e, abs_m=abs(m), m=m, m2=m * m, m4=(m * m) * (m * m))
         for member in range(0, runs - 1, 2):
             q, differs = n_sites - 2 * apart(1, member, member + 1), spins[member] != spins[member + 1]
-            add(member, q=q, q2=q * q, q4=(q * q) * (q * q), q_link=(differs[:, one] != differs[:, other]).sum(1))
+            broken = (differs[:, owners] > np.take_along_axis(differs, neighbors, axis=1)).sum(axis=1)
+            add(member, q=q, q2=q * q, q4=(q * q) * (q * q), q_link=broken)
             add(member, qk2=sum((apart(wave, member, member + 1) ** 2 for wave in waves), np.zeros(len(first))))
         if runs == 4:
             add(0, connected_q2=connected_square(partial(apart, 1), divisor=1))

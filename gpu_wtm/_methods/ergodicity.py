@@ -23,15 +23,19 @@ def find_trap(model: Model, uniform_fields: Collection[float]) -> str | None:
     graph, is_generated = model.graph, not model.disorder.given
     if is_generated and 0 not in uniform_fields:
         return None
-    if is_generated and graph.n_sites > _LARGEST_PART and graph.n_bonds > graph.n_sites:
-        return None  # a lattice is connected, and this one is no ring
+    is_whole = is_generated and not model.disorder.has_any_range and "dilution" not in model.disorder.attributes()
+    if is_whole and graph.n_sites > _LARGEST_PART and graph.n_bonds > graph.n_sites:
+        return None  # it is connected, and no ring
     for samples, all_couplings, all_fields in model.chunks():
         for number, couplings, fields in zip(samples, all_couplings, all_fields, strict=True):
             is_searched = number < model.samples.start + _SAMPLES_TO_SEARCH
             if is_generated and not is_searched:
                 return None
+            (own,) = model.graphs(range(number, number + 1))
             for uniform in uniform_fields if is_searched or not couplings.all() else ():
-                if trap := _trap_in(graph, couplings, fields + uniform == 0, is_searched, not is_generated):
+                if trap := _trap_in(
+                    own, couplings, fields + uniform == 0, is_searched, not (is_whole and graph.is_shared)
+                ):
                     return f"in sample {number}, {trap}"
     return None
 

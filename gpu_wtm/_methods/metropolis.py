@@ -1,5 +1,4 @@
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from .._base.layout import site_stride
 from .._base.notices import ThermalWarning, warn
 from .._model.graph import Graph
 from .._model.model import Model
-from .._model.needs import Needs, Outline, Table
+from .._model.needs import GraphTable, Needs, Outline
 from .._model.schedules import as_schedule
 from .base import (
     TRIAL_CONDITIONS,
@@ -58,9 +57,9 @@ class Metropolis(Method):
         return thermal_settings(f"METROPOLIS_{self.order}", self.temperature, self.field)
 
     def _needs(self, outline: Outline) -> Needs:
-        sweep = partial(sweep_table, outline.graph) if self.order == "sweep" else partial(np.zeros, 0, np.int32)
+        sweep = sweep_table if self.order == "sweep" else lambda _: np.zeros(0, np.int32)
         return Needs(
-            tables=(Table("sweep", "<i4", sweep),),
+            graph_tables=(GraphTable("sweep", "<i4", sweep),),
             # Attempts between looks at whether a replica can still flip.
             numbers={"FROZEN_CHECK_PERIOD": 1 << max(12, outline.n_sites.bit_length() + 1)},
         )
@@ -71,7 +70,8 @@ class Metropolis(Method):
             return [_SERIAL]
         if platform.shared:
             return [_SERIAL, _BY_COLOUR]
-        return [_SERIAL, _LOCKSTEP] if _lockstep_words(outline.graph) <= _MOST_LOCKSTEP_WORDS else [_SERIAL]
+        fits = outline.graph.is_shared and _lockstep_words(outline.graph) <= _MOST_LOCKSTEP_WORDS
+        return [_SERIAL, _LOCKSTEP] if fits else [_SERIAL]
 
     def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
         return {"SWEEP": self.order == "sweep", **memory_constants(graph, platform)}

@@ -1,5 +1,4 @@
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +7,7 @@ from .._base import checks
 from .._base.layout import round_up, site_stride, struct
 from .._model.graph import Graph
 from .._model.model import LARGEST_ENERGY
-from .._model.needs import Needs, Outline, StateArray, Table
+from .._model.needs import GraphTable, Needs, Outline, StateArray
 from .._model.recorded import Recorded, Variable
 from .._model.schedules import Schedule
 from .base import (
@@ -80,7 +79,7 @@ class Tempering(Method):
                 StateArray("rungs", RUNG, struct="Rung"),
                 StateArray("rungs_at_points", RUNG, (len(outline.points),), struct="Rung", per_point=True),
             ),
-            tables=(Table("sweep", "<i4", partial(sweep_table, outline.graph)),),
+            graph_tables=(GraphTable("sweep", "<i4", sweep_table),),
             numbers={"N_RUNGS": len(rising)},
             together=1 + self.cluster_moves,
             ladders=tuple(tuple(place * n_fields + field for place in rising) for field in range(n_fields)),

@@ -56,6 +56,11 @@ class Disorder(ABC):
     given: tuple[SampleRows, ...] = ()  # what the seed does not settle
     seed: int = -1
     seed_is_provisional = False  # a drawn seed gives way to a checkpoint's, until a simulation has used it
+    has_any_range = True  # of couplings, so that fixed point may not hold them
+
+    def edges(self, samples: Samples) -> np.ndarray:
+        """(samples, bonds, 2), where each sample has a graph of its own."""
+        raise NotImplementedError
 
     @abstractmethod
     def couplings(self, samples: Samples) -> np.ndarray: ...
@@ -84,14 +89,14 @@ class GivenDisorder(Disorder):
         return {"model": "given", "disorder_seed": self.seed, "disorder_digest": self._digest}
 
     def traits(self) -> Traits:
-        return Traits(float(self.given[1].values.any()), _gaussian_variance(self.given[0].values))
+        return Traits(float(self.given[1].values.any()), gaussian_variance(self.given[0].values))
 
     @cached_property
     def _digest(self) -> str:
         return digest_of(*(rows.values.astype("<f8", copy=False) for rows in self.given))
 
 
-def _gaussian_variance(couplings: np.ndarray) -> float:
+def gaussian_variance(couplings: np.ndarray) -> float:
     """Judged by moments, at five standard errors. It is 1 if the couplings allow that."""
     some = couplings[: max(2, 2**20 // max(couplings.shape[1], 1)), : 2**20]
     if not some.size or not (scale := np.abs(some).max()):

@@ -1,5 +1,6 @@
 """Couplings and fields as integers, so that local fields and energies never drift."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,16 +51,17 @@ def _are_spoiled(sizes: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def warn_if_range_is_too_wide(model: Model, largest_field: float) -> None:
-    if not model.disorder.given and largest_field < 100:
+    if not model.disorder.has_any_range and largest_field < 100:
         return
     rows = model.graph.rows
-    for samples, couplings, fields in model.chunks():
+    # Generated samples are alike, so the first few speak for all.
+    for samples, couplings, fields in itertools.islice(model.chunks(), None if model.disorder.given else 16):
         sizes = np.abs(np.concatenate([couplings, fields], axis=1))
         # A bound on the unit clears nearly all samples, without converting them.
         bound = _units(sizes.max(axis=1) * rows.lengths.max() + largest_field)
         if not _are_spoiled(sizes, bound[:, None] / 2).any():
             continue
-        units = to_fixed_point(rows, couplings, fields, largest_field).units[:, None]
+        units = to_fixed_point(model.rows(model.graphs(samples)), couplings, fields, largest_field).units[:, None]
         for index in np.flatnonzero(_are_spoiled(sizes, np.abs(np.rint(sizes / units) * units - sizes)))[:1]:
             present = sizes[index][sizes[index] > 0]
             warn(

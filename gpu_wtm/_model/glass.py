@@ -71,7 +71,9 @@ class SpinGlass:
 
     @property
     def edges(self) -> np.ndarray:
-        return self._model.graph.edges
+        """(bonds, 2), or (samples, bonds, 2) if each sample has a graph of its own."""
+        model = self._model
+        return model.graph.edges if model.graph.is_shared else model.edges(model.samples)
 
     @property
     def couplings(self) -> np.ndarray:
@@ -173,7 +175,9 @@ def terms_of(glass: Any, convention: str | None = None) -> Terms:
         return terms
     if terms and convention in QUBOS and terms.convention in QUBOS:
         return dataclasses.replace(terms, convention=convention)
-    return terms_of_hamiltonian(glass.edges, glass.couplings[0], glass.fields[0], convention or "physics")
+    return terms_of_hamiltonian(
+        glass.edges.reshape(-1, 2), glass.couplings[0], glass.fields[0], convention or "physics"
+    )
 
 
 def _per_sample(name: str, values: ArrayLike, axis: str) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The graph that all samples of a glass share, and its rows as the back ends read them."""
+"""The graph of a glass, and its rows as the back ends read them."""
 
 import hashlib
 import math
@@ -18,7 +18,10 @@ _LONGEST_FIXED_ROW = 32
 
 @dataclass(frozen=True)
 class Rows:
-    """For each site: itself, then the other ends of the bonds that it starts, then of those that it ends."""
+    """For each site: itself, then the other ends of the bonds that it starts, then of those that it ends.
+
+    Where samples have their own graphs, `neighbors` and `sources` have a row for each.
+    """
 
     starts: np.ndarray
     lengths: np.ndarray
@@ -28,10 +31,13 @@ class Rows:
 
     def laid_out(self, values: np.ndarray) -> np.ndarray:
         """From (samples, couplings + fields + 1) to (samples, entries)."""
+        if self.sources.ndim > 1:
+            return np.take_along_axis(values, self.sources, axis=1)
         return values.take(self.sources, axis=1, mode="clip")  # clipping skips the slow check of bounds
 
 
 class Graph:
+    is_shared = True  # if not, it has no edges, and only the layout of its rows counts
     shape: tuple[int, ...] = ()  # of a lattice
     periodic_shape: tuple[int, ...] = ()
 

@@ -4,31 +4,60 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+_EXTRAS = {"dilution": float, "random_field": float, "antiperiodic": int}
+_PATTERN = (
+    r"(?:([\dx]+)|SK (\d+)|(\d+)-regular (\d+)) (\w+)(?: (periodic|open|[01x]+))?((?: \w+=\S+?)*)(?:, seed (\d+))?"
+)
+_KINDS = {"gaussian": "Gaussian", "bimodal": "±J", "ferro": "ferromagnet"}
+
 
 def label_of(attributes: Mapping[str, Any]) -> str:
-    if attributes["model"] == "given":
-        return (
-            f"given, {attributes['n_spins']} spins, {attributes['graph_digest']:.8}{attributes['disorder_digest']:.8}"
-        )
-    seed = "" if attributes["couplings"] == "ferro" else f", seed {attributes['disorder_seed']}"
-    return f"{attributes['shape']} {attributes['couplings']} {'periodic' if attributes['periodic'] else 'open'}{seed}"
+    model, n_spins = attributes["model"], attributes["n_spins"]
+    if model == "given":
+        return f"given, {n_spins} spins, {attributes['graph_digest']:.8}{attributes['disorder_digest']:.8}"
+    if model == "edwards_anderson":
+        boundaries = {1: "periodic", 0: "open"}.get(attributes["periodic"], attributes["periodic"])
+        extras = "".join(f" {name}={kind(attributes[name])!r}" for name, kind in _EXTRAS.items() if name in attributes)
+        label = f"{attributes['shape']} {attributes['couplings']} {boundaries}{extras}"
+    else:
+        graph = f"{attributes['degree']}-regular" if model == "random_regular" else "SK"
+        label = f"{graph} {n_spins} {attributes['couplings']}"
+    return label if samples_are_alike(label) else f"{label}, seed {attributes['disorder_seed']}"
 
 
-def lattice_arguments(label: str) -> dict[str, Any] | None:
-    """Those of `edwards_anderson`; None for a glass that was given as arrays."""
-    if not (found := re.fullmatch(r"([\dx]+) (\w+) (periodic|open)(?:, seed (\d+))?", label)):
+def arguments_of(label: str) -> dict[str, Any] | None:
+    """The name of the generator, as "model", and its arguments; None for a glass that was given as arrays."""
+    if not (found := re.fullmatch(_PATTERN, label)):
         return None
-    shape = tuple(map(int, found[1].split("x")))
-    return {"shape": shape, "couplings": found[2], "periodic": found[3] == "periodic", "seed": int(found[4] or 0)}
+    shape, complete, degree, n_spins, couplings, boundaries, extras, seed = found.groups()
+    common = {"couplings": couplings, "seed": int(seed or 0)}
+    if complete:
+        return {"model": "sherrington_kirkpatrick", "n_spins": int(complete), **common}
+    if degree:
+        return {"model": "random_regular", "n_spins": int(n_spins), "degree": int(degree), **common}
+    periodic = tuple(each == "1" for each in boundaries.split("x")) if "x" in boundaries else boundaries == "periodic"
+    common |= {name: _EXTRAS[name](value) for name, value in (each.split("=") for each in extras.split())}
+    return {"model": "edwards_anderson", "shape": tuple(map(int, shape.split("x"))), "periodic": periodic, **common}
 
 
 def samples_are_alike(label: str) -> bool:
-    return (lattice_arguments(label) or {}).get("couplings") == "ferro"
+    arguments = arguments_of(label) or {}
+    return arguments.get("couplings") == "ferro" and not {"dilution", "random_field", "degree"} & set(arguments)
+
+
+def without_twist(label: str) -> str:
+    """The same for a periodic lattice and its antiperiodic twins."""
+    return re.sub(r" antiperiodic=\d+", "", label)
 
 
 def model_in_short(label: str) -> str:
     """For a title."""
-    if not (lattice := lattice_arguments(label)):
+    if not (given := arguments_of(label)):
         return label.split(", ")[1]
-    kind = {"gaussian": "Gaussian", "bimodal": "±J", "ferro": "ferromagnet"}[lattice["couplings"]]
-    return f"{'×'.join(map(str, lattice['shape']))} {kind}{'' if lattice['periodic'] else ', open'}"
+    kind = _KINDS.get(given["couplings"], "with couplings of your own")
+    if "shape" not in given:
+        return f"{label.split()[0]} {kind}, {given['n_spins']} spins"
+    boundaries = [] if given["periodic"] is True else ["partly open" if given["periodic"] else "open"]
+    extras = [f"{name.replace('_', ' ')} {given[name]:g}" for name in _EXTRAS if name in given]
+    title = ", ".join([f"{'×'.join(map(str, given['shape']))} {kind}", *boundaries, *extras])
+    return title.replace("antiperiodic", "antiperiodic along axis")

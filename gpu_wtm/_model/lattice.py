@@ -7,31 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks, portable
-from .._base.random import Stream, leading_numbers
-from .disorder import Disorder, Samples, Traits, chunks_of
+from .._base import checks
+from .disorder import Samples, Traits, chunks_of
+from .generated import DILUTION, FIELDS, Couplings, GeneratedDisorder, uniform
 from .glass import SpinGlass, glass_from_model
 from .graph import MAX_BONDS, MAX_SPINS, Graph
-from .model import Model
-
-COUPLINGS = ("gaussian", "bimodal", "ferro")
-
-# Gaussian couplings are multiples of this, so that fixed point holds them exactly.
-_GRID = 2.0**-22
+from .model import LARGEST_ENERGY, Model
 
 
 def edwards_anderson(
     shape: Sequence[int],
     samples: int = 1,
     *,
-    couplings: str = "gaussian",
-    periodic: bool = True,
+    couplings: Couplings = "gaussian",
+    periodic: bool | Sequence[bool] = True,
     seed: int | None = None,
+    dilution: float = 0,
+    random_field: float = 0,
+    antiperiodic: int | None = None,
 ) -> SpinGlass:
     """A hypercubic lattice in any dimension. Sample k depends on the seed and k alone.
 
-    `couplings` is "gaussian" (unit variance), "bimodal" (±1) or "ferro" (+1). Sites are numbered in
-    C order, so `spins.reshape(shape)` is the lattice.
+    Sites are numbered in C order, so `spins.reshape(shape)` is the lattice.
+
+    Args:
+        couplings: "gaussian" (unit variance), "bimodal" (±1), "ferro" (+1), or a function from uniform numbers in
+            (0, 1) to couplings, such as `scipy.stats.laplace.ppf`.
+        periodic: for all axes, or for each.
+        dilution: the chance that a bond is 0.
+        random_field: the standard deviation of Gaussian fields on the sites.
+        antiperiodic: an axis. The samples are the same, but for the sign of the bonds across its boundary.
 
     >>> edwards_anderson((4, 4, 4), samples=10, seed=1)
     <SpinGlass: 64 spins, 192 bonds, samples 0:10>
@@ -39,24 +44,39 @@ def edwards_anderson(
     if np.ndim(shape) != 1 or not len(shape):
         raise TypeError(f"shape must be a sequence of sides such as (10, 10, 10), not {shape!r}")
     sides = tuple(checks.whole_number("each side of shape", side) for side in shape)
-    if not isinstance(periodic, bool | np.bool_):
-        raise TypeError(f"periodic must be True or False, not {periodic!r}")
-    if periodic and min(sides) < 3:
-        flaw = "joins a site to itself" if min(sides) == 1 else "joins two sites twice"
-        raise ValueError(f"a periodic side of {min(sides)} {flaw}; use sides of 3 or more, or periodic=False")
+    flags: Any = periodic if np.ndim(periodic) else [periodic] * len(sides)
+    wraps = tuple(checks.flag("periodic", each) for each in flags)
+    if len(wraps) != len(sides):
+        raise ValueError(f"periodic must be True or False, or one of those for each of the {len(sides)} axes")
+    if (least := min((side for side, wrap in zip(sides, wraps, strict=True) if wrap), default=3)) < 3:
+        flaw = "joins a site to itself" if least == 1 else "joins two sites twice"
+        raise ValueError(f"a periodic side of {least} {flaw}; use sides of 3 or more, or periodic=False")
+    if antiperiodic is not None:
+        antiperiodic = checks.whole_number("the axis antiperiodic", antiperiodic, -len(sides), len(sides) - 1) % len(
+            sides
+        )
+        if not wraps[antiperiodic]:
+            raise ValueError(f"axis {antiperiodic} is open, so it cannot be antiperiodic")
+    if not 0 <= (dilution := checks.real_number("dilution", dilution)) <= 1:
+        raise ValueError(f"dilution is the chance that a bond is 0, from 0 to 1, not {dilution:g}")
+    if (random_field := checks.real_number("random_field", random_field, least=0)) > LARGEST_ENERGY / 10:
+        raise ValueError(f"random_field must be at most {LARGEST_ENERGY / 10:g}, not {random_field:g}")
     checks.whole_number("the number of spins", math.prod(sides), 1, MAX_SPINS)
-    graph = _lattice(sides, bool(periodic))
+    graph = _lattice(sides, wraps)
     checks.whole_number("the number of bonds", graph.n_bonds, 0, MAX_BONDS)
-    disorder = LatticeDisorder(graph, checks.one_of("couplings", couplings, COUPLINGS), seed)
+    disorder = LatticeDisorder(graph, couplings, seed, dilution, random_field, antiperiodic)
     return glass_from_model(Model(graph, disorder, range(checks.whole_number("samples", samples))))
 
 
 class Lattice(Graph):
-    def __init__(self, shape: tuple[int, ...], periodic: bool) -> None:
+    def __init__(self, shape: tuple[int, ...], periodic: tuple[bool, ...]) -> None:
         self.shape, self.periodic = shape, periodic
-        self.periodic_shape = shape if periodic else ()
+        self.periodic_shape = shape if all(periodic) else ()
         self.n_sites = math.prod(shape)
-        self.n_bonds = sum(self.n_sites // side * (side - (not periodic)) for side in shape)
+        self.bonds_by_axis = [
+            self.n_sites // side * (side - (not wrap)) for side, wrap in zip(shape, periodic, strict=True)
+        ]
+        self.n_bonds = sum(self.bonds_by_axis)
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -65,13 +85,17 @@ class Lattice(Graph):
         parts = []
         for axis, side in enumerate(self.shape):
             pairs = np.stack([sites, np.roll(sites, -1, axis)], axis=-1)
-            parts.append((pairs if self.periodic else pairs.take(np.arange(side - 1), axis)).reshape(-1, 2))
+            parts.append((pairs if self.periodic[axis] else pairs.take(np.arange(side - 1), axis)).reshape(-1, 2))
         edges = np.concatenate(parts)
         edges.flags.writeable = False
         return edges
 
+    def boundary(self, axis: int) -> np.ndarray:
+        """The bonds that wrap around a periodic axis."""
+        return sum(self.bonds_by_axis[:axis]) + np.arange(self.n_sites).reshape(self.shape).take(-1, axis).ravel()
+
     def _greedy_colours(self) -> np.ndarray:
-        if self.periodic and any(side % 2 for side in self.shape):
+        if any(side % 2 and wrap for side, wrap in zip(self.shape, self.periodic, strict=True)):
             return super()._greedy_colours()
         return (sum(np.indices(self.shape, sparse=True), np.zeros(1, int)) % 2).reshape(-1)  # the checkerboard
 
@@ -80,47 +104,55 @@ class Lattice(Graph):
 
 
 @lru_cache(maxsize=1)
-def _lattice(shape: tuple[int, ...], periodic: bool) -> Lattice:
+def _lattice(shape: tuple[int, ...], periodic: tuple[bool, ...]) -> Lattice:
     """Cached, so that a worker with many tasks on one lattice builds its rows once."""
     return Lattice(shape, periodic)
 
 
-class LatticeDisorder(Disorder):
-    def __init__(self, lattice: Lattice, kind: str, seed: int | None) -> None:
-        self.lattice, self.kind = lattice, kind
-        self.seed = checks.seed_or_drawn(seed)
-        self.seed_is_provisional = seed is None
+class LatticeDisorder(GeneratedDisorder):
+    def __init__(
+        self,
+        lattice: Lattice,
+        kind: Couplings,
+        seed: int | None,
+        dilution: float,
+        random_field: float,
+        antiperiodic: int | None,
+    ) -> None:
+        wraps = [int(each) for each in lattice.periodic]
+        described = {
+            "model": "edwards_anderson",
+            "shape": "x".join(map(str, lattice.shape)),
+            "periodic": wraps[0] if len(set(wraps)) == 1 else "x".join(map(str, wraps)),
+            **({"dilution": dilution} if dilution else {}),
+            **({"random_field": random_field} if random_field else {}),
+            **({} if antiperiodic is None else {"antiperiodic": antiperiodic}),
+        }
+        super().__init__(lattice, kind, seed, described)
+        self.lattice, self.dilution, self.random_field, self.antiperiodic = (
+            lattice,
+            dilution,
+            random_field,
+            antiperiodic,
+        )
+        self.has_any_range |= not (random_field == 0 or 1e-2 <= random_field <= 1e2)
 
-    def couplings(self, samples: Samples) -> np.ndarray:
-        values = np.ones((len(samples), self.lattice.n_bonds))
-        if self.kind != "ferro":
-            for chunk in chunks_of(len(samples), self.lattice.n_bonds):
-                values[chunk] = self._draw(samples[chunk])
+    def _draw(self, samples: Samples) -> np.ndarray:
+        values = super()._draw(samples)
+        if self.antiperiodic is not None:
+            values[:, self.lattice.boundary(self.antiperiodic)] *= -1
+        if self.dilution:
+            values[uniform(self.bits(DILUTION, samples, self.lattice.n_bonds)) < self.dilution] = 0
+        return values
+
+    def fields(self, samples: Samples) -> np.ndarray:
+        if not self.random_field:
+            return super().fields(samples)
+        values = np.empty((len(samples), self.lattice.n_sites))
+        for chunk in chunks_of(len(samples), self.lattice.n_sites):
+            values[chunk] = self.random_field * self.normal(FIELDS, samples[chunk], self.lattice.n_sites)
         values.flags.writeable = False
         return values
 
-    def _draw(self, samples: Samples) -> np.ndarray:
-        n_bonds = self.lattice.n_bonds
-        bits = leading_numbers(self.seed, Stream.DISORDER, np.asarray(samples), 0, n_bonds + n_bonds % 2)
-        if self.kind == "bimodal":
-            return 1 - 2.0 * (bits[:, :n_bonds] >> 31)
-        # Box and Muller.
-        radius = np.sqrt(-2 * portable.log((bits[:, ::2] + 0.5) * 2.0**-32))
-        cos, sin = portable.cos_and_sin(((bits[:, 1::2] + 0.5) * 2.0**-31 - 1) * math.pi)
-        normal = np.stack([radius * cos, radius * sin], axis=-1).reshape(len(samples), -1)[:, :n_bonds]
-        return np.rint(normal / _GRID) * _GRID
-
-    def fields(self, samples: Samples) -> np.ndarray:
-        return np.broadcast_to(0.0, (len(samples), self.lattice.n_sites))
-
     def traits(self) -> Traits:
-        return Traits(0.0, float(self.kind == "gaussian"))
-
-    def attributes(self) -> dict[str, Any]:
-        return {
-            "model": "edwards_anderson",
-            "shape": "x".join(map(str, self.lattice.shape)),
-            "couplings": self.kind,
-            "periodic": int(self.lattice.periodic),
-            "disorder_seed": self.seed,
-        }
+        return Traits(float(self.random_field > 0), 0.0 if self.dilution else super().traits().gaussian_variance)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .conventions import Terms
-from .disorder import VALUES_AT_A_TIME, Disorder, chunks_of
-from .graph import Graph
+from .disorder import VALUES_AT_A_TIME, Disorder, Samples, chunks_of
+from .graph import Graph, Rows
 
 LARGEST_ENERGY = 1e100
 
@@ -38,6 +38,25 @@ class Model:
         disorder.seed = 0
         return replace(self, disorder=disorder, samples=range(64))
 
+    def edges(self, samples: Samples) -> np.ndarray:
+        """(samples, bonds, 2)."""
+        if self.graph.is_shared:
+            return np.broadcast_to(self.graph.edges, (len(samples), self.graph.n_bonds, 2))
+        return self.disorder.edges(samples)
+
+    def graphs(self, samples: Samples) -> list[Graph]:
+        if self.graph.is_shared:
+            return [self.graph] * len(samples)
+        return [Graph(edges, self.graph.n_sites) for edges in self.disorder.edges(samples)]
+
+    def rows(self, graphs: list[Graph]) -> Rows:
+        if self.graph.is_shared:
+            return self.graph.rows
+        neighbors, sources = (
+            np.stack([getattr(each.rows, name) for each in graphs]) for name in ("neighbors", "sources")
+        )
+        return replace(self.graph.rows, neighbors=neighbors, sources=sources)
+
     def chunks(self) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
         """Sample numbers with their couplings and fields, a few at a time."""
         for chunk in chunks_of(len(self.samples), self.graph.n_bonds + self.graph.n_sites):
@@ -46,13 +65,15 @@ class Model:
 
     def energies(self, states: np.ndarray) -> np.ndarray:
         """For states with the samples first."""
-        n_sites, (first, second) = self.graph.n_sites, self.graph.edges.T
+        n_sites = self.graph.n_sites
         states = np.broadcast_to(states, (len(self.samples), *states.shape[1:]))
         energies = np.empty(states.shape[:-1])
-        step = max(1, 16 * VALUES_AT_A_TIME // (len(first) + n_sites))
+        step = max(1, 16 * VALUES_AT_A_TIME // (self.graph.n_bonds + n_sites))
         for samples, couplings, fields in self.chunks():
-            for number, bond_values, site_values in zip(samples, couplings, fields, strict=True):
-                index = number - self.samples.start
+            for number, edges, bond_values, site_values in zip(
+                samples, self.edges(samples), couplings, fields, strict=True
+            ):
+                index, (first, second) = number - self.samples.start, edges.T
                 flat, out = states[index].reshape(-1, n_sites), energies[index : index + 1].reshape(-1)
                 for start in range(0, len(flat), step):
                     some = flat[start : start + step]

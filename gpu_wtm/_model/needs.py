@@ -63,6 +63,15 @@ class Table:
 
 
 @dataclass(frozen=True)
+class GraphTable:
+    """Read-only. It is made once, or with a row for each system where samples have their own graphs."""
+
+    name: str
+    dtype: str
+    make: Callable[[Graph], np.ndarray]
+
+
+@dataclass(frozen=True)
 class SystemTable:
     """Read-only, with a row for each system, which is a sample in fixed point."""
 
@@ -76,6 +85,7 @@ class SystemTable:
 class Needs:
     state: tuple[StateArray, ...] = ()
     tables: tuple[Table, ...] = ()
+    graph_tables: tuple[GraphTable, ...] = ()
     system_tables: tuple[SystemTable, ...] = ()
     numbers: Mapping[str, int] = field(default_factory=dict)  # kernels see `settings.numbers[<NAME>]`
     together: int = 1  # consecutive runs that must stay in one batch

@@ -1,5 +1,6 @@
 """What replicas write down, and the variables that methods and measurements make of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ class Recorded:
 
     arrays: State
     kept_at: tuple[float, ...]
+    edges: Callable[[slice], np.ndarray]  # of some of the replicas: (replica, bond, 2)
 
     @property
     def reached(self) -> np.ndarray:

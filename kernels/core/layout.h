@@ -7,6 +7,7 @@
 //   ROW            sites touched by a flip if that is the same everywhere, else 0
 //   LONG_ROWS      rows are long enough to fill the wide lanes
 //   LATTICE        neighbours come from arithmetic instead of the table
+//   OWN_GRAPHS     each system has its own neighbours and order of sweeping
 //   TEAM           lanes of a GPU's warp that share a replica
 //   JOURNAL        32-bit words of scratch for each flip of a block
 //   FAST_WORDS     the sites' words are copied to fast memory during a launch

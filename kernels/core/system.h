@@ -26,6 +26,11 @@ INLINE void pack_bits(const i32* words, int bit, int n_sites, i32* packed) {
     sync_lanes();
 }
 
+// A system's sites in the order of a sweep, and then where each one's colour ends.
+INLINE const i32* sweep_of(const i32* table, const Settings& settings, i64 system) {
+    return table + (OWN_GRAPHS ? system * 2 * settings.site_stride : 0);
+}
+
 // A site followed by its neighbours, as entries of the tables.
 struct Row {
     int site, begin, length;
@@ -51,7 +56,7 @@ public:
     const i32 *row_starts, *neighbors, *couplings;
 
     INLINE System(const Settings& settings, const Arrays& arrays, int system, i32* words)
-        : n_sites(settings.n_sites), words(words), row_starts(arrays.row_starts), neighbors(arrays.neighbors),
+        : n_sites(settings.n_sites), words(words), row_starts(arrays.row_starts), neighbors(arrays.neighbors + (OWN_GRAPHS ? system * settings.table_size : 0)),
           couplings(arrays.couplings + system * settings.table_size) {
         if constexpr (LATTICE) {
             step = reinterpret<u32>(load<ROW_LANES>(arrays.lattice));

@@ -68,6 +68,8 @@ protected:
     u32 block_start;
     i64 moment;
 
+    INLINE const i32* sweep_order() const { return sweep_of(replica.arrays.sweep, replica.settings, replica.identity.system); }
+
     // A bit for each accepted one of `count` <= MOST attempts from `position` on, against the present state.
     template <int MOST> INLINE u64 accepted(const i32* chosen, int count, i64 position) {
         u64 found = 0, doubtful = 0;
@@ -102,7 +104,7 @@ protected:
 
     // A sweep goes colour by colour. Sites of one colour are not neighbours, so no flip changes a verdict.
     INLINE int attempt_in_order(int most, int room) {
-        const i32 *order = replica.arrays.sweep + place, *colour_end = order + replica.settings.site_stride;
+        const i32 *order = sweep_order() + place, *colour_end = order + replica.settings.site_stride;
         int count = lesser(most, *colour_end - place);
         // Tests run 64 attempts ahead of the flips, or their loads would wait for the flips' stores.
         u64 ahead = 0;

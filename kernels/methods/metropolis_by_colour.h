@@ -10,7 +10,7 @@ public:
         : Metropolis(replica, tally), packed(replica.scratch.take(replica.settings.site_stride, false)) {}
 
     INLINE bool run(const Stop& stop) {
-        const i32 *order = replica.arrays.sweep, *colour_end = order + replica.settings.site_stride;
+        const i32 *order = sweep_order(), *colour_end = order + replica.settings.site_stride;
         const i32 uniform_field = replica.fixed_point(replica.stored.field);
         const int length = int(lesser<i64>(stop.count - state.draws, 1 << 16));  // so that the moment fits 64 bits
         Turn* const turns = reinterpret_cast<Turn*>(tally.journal);

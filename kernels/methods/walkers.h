@@ -16,7 +16,7 @@ public:
     INLINE Walkers(const Settings& settings, const Arrays& arrays, i64 first, Scratch& scratch)
         : count(settings.crew), n_sites(settings.n_sites),
           system(settings, arrays, arrays.identities[first].system, nullptr), arrays(arrays), first(first),
-          stride(settings.site_stride) {
+          stride(settings.site_stride), sweep_order(sweep_of(arrays.sweep, settings, arrays.identities[first].system)) {
         const int room = (count + 31) & -32;
         energies = reinterpret_cast<i64*>(scratch.take(2 * room, false));
         row_of = scratch.take(room, false), walker_of = scratch.take(room, false);
@@ -116,6 +116,7 @@ private:
     const Arrays& arrays;
     const i64 first;
     const int stride;
+    const i32* const sweep_order;
     i32 *by_row, *sums, *all_up, *spins;
 
     // Of a chunk of terms below 2^30. It is kept as its low 32 bits, and roughly.
@@ -167,7 +168,7 @@ private:
         const Seeds streams = seeds(own);
         const Floats slopes = reinterpret<float>(own(by_row + 3 * ((count + 31) & -32)));
         const System bonds = system;  // copies, which no store can change
-        const i32 *const order = arrays.sweep, *const fields = all_up;
+        const i32 *const order = sweep_order, *const fields = all_up;
         i32* const words = words_of(first_walker);
         const int end = lesser(start + CHUNK, n_sites);
 

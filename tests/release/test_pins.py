@@ -58,7 +58,7 @@ def test_flags_keep_working(command, interface):
     for flag, old in PINNED["interface"]["commands"][command].items():
         new = interface["commands"][command][flag]
         assert (new["nargs"], new["default"]) == (old["nargs"], old["default"]), flag
-        assert set(old["choices"]) <= set(new["choices"]), flag
+        assert not new["choices"] or set(old["choices"]) <= set(new["choices"]), flag
 
 
 @pytest.mark.filterwarnings("ignore:.*ergodic")

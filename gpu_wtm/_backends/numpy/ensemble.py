@@ -33,6 +33,8 @@ class Ensemble:
         self.unit = batch.identities["unit"].copy()
         self.system = batch.identities["system"].astype(np.intp)
         self.couplings = batch.inputs["couplings"]
+        self.neighbors = np.atleast_2d(batch.inputs["neighbors"])
+        self.graph = self.system * (not batch.job.model.graph.is_shared)  # each replica's row of that
 
         words = batch.state["words"][:, : self.n_sites]
         self.spins = (1 - 2 * (words & 1)).astype(np.int8)
@@ -66,7 +68,7 @@ class Ensemble:
             which = np.repeat(np.arange(len(r)), lengths)
             offset = np.arange(len(which)) - (np.cumsum(lengths) - lengths)[which]
         entry = self.rows.starts[site].astype(np.intp)[which] + offset
-        replica, neighbor = r[which], self.rows.neighbors.take(entry)
+        replica, neighbor = r[which], self.neighbors.take((self.graph[r] * self.neighbors.shape[1])[which] + entry)
 
         # Flat indices are several times faster than pairs.
         spins, costs = self.spins.reshape(-1), self.costs.reshape(-1)
@@ -93,11 +95,11 @@ class Ensemble:
         return -(spins * (from_bonds + 2 * own)).sum(axis=1) // 2
 
     def fields_on(self, r: np.ndarray, sites: np.ndarray) -> np.ndarray:
-        """(replica, site), afresh from the spins, and without the uniform field."""
+        """(replica, site), afresh from the spins, and without the uniform field. The replicas share a graph."""
         lengths = self.rows.lengths[sites]
         firsts = np.cumsum(lengths) - lengths
         entries = np.arange(lengths.sum()) + np.repeat(self.rows.starts[sites] - firsts, lengths)
-        factors = self.spins[r[:, None], self.rows.neighbors[entries]]
+        factors = self.spins[r[:, None], self.neighbors[self.graph[r[0]], entries]]
         factors[:, firsts] = 1
         return np.add.reduceat(self.couplings[self.system[r, None], entries] * factors, firsts, axis=1)
 
@@ -106,4 +108,5 @@ class Ensemble:
         entries, starts = table[self.system[r]].astype(np.int64), self.rows.starts[:-1]
         own = entries[:, starts]
         entries[:, starts] = 0
-        return np.add.reduceat(entries * spins[:, self.rows.neighbors], starts, axis=1), own
+        neighbors = self.neighbors if len(self.neighbors) == 1 else self.neighbors[self.graph[r]]
+        return np.add.reduceat(entries * np.take_along_axis(spins, neighbors, axis=1), starts, axis=1), own

@@ -17,13 +17,16 @@ class Dynamics:
         self.n_sites, self.by_flips = job.n_sites, job.by_flips
         self.frozen_check_period = job.numbers["FROZEN_CHECK_PERIOD"]
         self.sweeps = job.settings[0].rule == "METROPOLIS_SWEEP"
+        self.sweep = (
+            ensemble.batch.inputs["sweep"].reshape(len(ensemble.neighbors), 2, -1) if self.sweeps else np.zeros(0)
+        )
 
     def step(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Makes a few attempts in each replica. Returns where the stop is reached."""
         attempts, counter = self.state["draws"], self.state["flips" if self.by_flips else "draws"]
         positions = attempts[r, None] + np.arange(_ATTEMPTS_PER_STEP)
         if self.sweeps:
-            sites = self.ensemble.batch.inputs["sweep"][0, positions % self.n_sites]
+            sites = self.sweep[self.ensemble.graph[r, None], 0, positions % self.n_sites]
         else:
             sites = self.ensemble.random(r[:, None], Stream.SITES, positions).astype(np.int64) * self.n_sites >> 32
         thresholds = self._thresholds(r[:, None], positions)

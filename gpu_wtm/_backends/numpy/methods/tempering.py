@@ -19,17 +19,15 @@ class Dynamics:
         self.rungs, self.rows = tally.arrays["rungs"], ensemble.rows
         self.n_rungs, self.width = job.numbers["N_RUNGS"], job.block_of_runs
         self.has_cluster_moves = job.settings[0].rule.endswith("CLUSTERS")
-        order, colour_ends = ensemble.batch.inputs["sweep"][:, : job.n_sites]
-        self.colours = [
-            (places, order[places]) for places in np.split(np.arange(job.n_sites), np.unique(colour_ends)[:-1])
-        ]
+        self.sweep = ensemble.batch.inputs["sweep"].reshape(len(ensemble.neighbors), 2, -1)[..., : job.n_sites]
 
     def step(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """One sweep of whole ladders. Returns where the stop is reached."""
         sweeps = self.state["draws"]
         if (going := r[sweeps[r] < stop["count"]]).size:
             self.tally.hold(going, np.ones(len(going)))
-            self._sweep(going)
+            for graph in np.unique(self.ensemble.graph[going]):
+                self._sweep(going[self.ensemble.graph[going] == graph], *self.sweep[graph])
             for_exchange, for_cluster, *_ = self._random(going, Stream.EXCHANGES, sweeps[going, None])
             if self.has_cluster_moves:
                 self._move_clusters(going[::2], for_cluster[::2, 0])
@@ -43,7 +41,7 @@ class Dynamics:
             self.tally.shift_energy(going, energy - self.state["energy"][going], sweeps[going].astype(float))
         return sweeps[r] == stop["count"]
 
-    def _sweep(self, r: np.ndarray) -> None:
+    def _sweep(self, r: np.ndarray, order: np.ndarray, colour_ends: np.ndarray) -> None:
         """Heat bath: a spin ends up against its field with the probability 1 / (1 + exp(2 |field| / T))."""
         counters = -(-self.ensemble.n_sites // 8)
         first = self.state["draws"][r, None] * counters
@@ -53,7 +51,8 @@ class Dynamics:
         uniform = (leading + midpoint(finer)) * f32(2**-16)
         slope = slope_at(self.state["temperature"][r], self.ensemble.unit[r], _LOG2_E)[:, None]
         before = self.spins[r]
-        for places, sites in self.colours:  # sites of one colour are not neighbours
+        for places in np.split(np.arange(len(order)), np.unique(colour_ends)[:-1]):
+            sites = order[places]  # of one colour, so they are not neighbours
             field = self.ensemble.fields_on(r, sites) + self._uniform_field(r)[:, None]
             odds = np.ldexp(*power_of_two(np.minimum(np.abs(field).astype(f32) * slope, f32(50))))
             is_against = uniform[:, places] * (odds + f32(1)) < 1
@@ -66,9 +65,10 @@ class Dynamics:
         rank = random.astype(np.int64) * differs.sum(axis=1) >> 32
         seed = (differs.cumsum(axis=1) > rank[:, None]).argmax(axis=1)
         owners = np.repeat(np.arange(n_sites), np.diff(self.rows.starts))
-        neighbors, couplings = self.rows.neighbors[: len(owners)], self.ensemble.couplings[self.ensemble.system[r]]
-        pair, entry = np.nonzero(differs[:, owners] & differs[:, neighbors] & (couplings[:, : len(owners)] != 0))
-        ends = pair * n_sites + owners[entry], pair * n_sites + neighbors[entry]
+        neighbors = self.ensemble.neighbors[self.ensemble.graph[r], : len(owners)]
+        couplings = self.ensemble.couplings[self.ensemble.system[r], : len(owners)]
+        pair, entry = np.nonzero(differs[:, owners] & np.take_along_axis(differs, neighbors, 1) & (couplings != 0))
+        ends = pair * n_sites + owners[entry], pair * n_sites + neighbors[pair, entry]
         links = sparse.coo_array((np.ones(len(pair)), ends), shape=(differs.size,) * 2)
         labels = sparse.csgraph.connected_components(links, directed=False)[1].reshape(differs.shape)
         sign = np.where(differs & (labels == labels[np.arange(len(r)), seed, None]), -1, 1).astype(np.int8)

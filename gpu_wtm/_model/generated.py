@@ -1,0 +1,123 @@
+"""Disorder that is made on demand: sample k depends on the seed and k alone."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base import checks, portable
+from .._base.random import Stream, leading_numbers
+from .disorder import Disorder, Samples, Traits, chunks_of, gaussian_variance
+from .graph import Graph, digest_of
+from .model import LARGEST_ENERGY
+
+COUPLINGS = ("gaussian", "bimodal", "ferro")
+Couplings = str | Callable[[np.ndarray], np.ndarray]
+
+# Each part of a sample has its own numbers, in the place of a run's.
+BONDS, DILUTION, FIELDS, GRAPH = range(4)
+# Gaussian values are multiples of this, so that fixed point holds them exactly.
+_GRID = 2.0**-22
+
+
+class GeneratedDisorder(Disorder):
+    """`described` has the model's own attributes."""
+
+    def __init__(
+        self, graph: Graph, kind: Couplings, seed: int | None, described: dict[str, Any], scale: float = 1
+    ) -> None:
+        if not callable(kind) and (not isinstance(kind, str) or kind not in COUPLINGS):
+            choices = ", ".join(map(repr, COUPLINGS))
+            raise ValueError(f"couplings must be one of {choices}, or a function of uniform numbers, not {kind!r}")
+        self.graph, self.kind, self.described, self.scale = graph, kind, described, scale
+        self.name = kind if isinstance(kind, str) else f"custom_{_fingerprint(kind)}"
+        self.has_any_range = callable(kind)
+        self.seed = checks.seed_or_drawn(seed)
+        self.seed_is_provisional = seed is None
+
+    def couplings(self, samples: Samples) -> np.ndarray:
+        values = np.empty((len(samples), self.graph.n_bonds))
+        for chunk in chunks_of(len(samples), self.graph.n_bonds):
+            values[chunk] = self._draw(samples[chunk])
+        values.flags.writeable = False
+        return values
+
+    def fields(self, samples: Samples) -> np.ndarray:
+        return np.broadcast_to(0.0, (len(samples), self.graph.n_sites))
+
+    def traits(self) -> Traits:
+        return Traits(0.0, self._variance * self.scale**2)
+
+    def attributes(self) -> dict[str, Any]:
+        return {**self.described, "couplings": self.name, "disorder_seed": self.seed}
+
+    def bits(self, part: int, samples: Samples, count: int) -> np.ndarray:
+        return leading_numbers(self.seed, Stream.DISORDER, np.asarray(samples), part, count)
+
+    def normal(self, part: int, samples: Samples, count: int) -> np.ndarray:
+        """Box and Muller."""
+        bits = self.bits(part, samples, count + count % 2)
+        radius = np.sqrt(-2 * portable.log(uniform(bits[:, ::2])))
+        cos, sin = portable.cos_and_sin((2 * uniform(bits[:, 1::2]) - 1) * math.pi)
+        normal = np.stack([radius * cos, radius * sin], axis=-1).reshape(len(samples), -1)[:, :count]
+        return np.rint(normal / _GRID) * _GRID
+
+    def _draw(self, samples: Samples) -> np.ndarray:
+        n_bonds = self.graph.n_bonds
+        if callable(self.kind):
+            values = _called(self.kind, uniform(self.bits(BONDS, samples, n_bonds)).ravel()).reshape(len(samples), -1)
+        elif self.kind == "gaussian":
+            values = self.normal(BONDS, samples, n_bonds)
+        elif self.kind == "bimodal":
+            values = 1 - 2.0 * (self.bits(BONDS, samples, n_bonds) >> 31)
+        else:
+            values = np.ones((len(samples), n_bonds))
+        return values if self.scale == 1 else values * self.scale
+
+    @cached_property
+    def _variance(self) -> float:
+        if not callable(self.kind):
+            return float(self.kind == "gaussian")
+        return gaussian_variance(_called(self.kind, _probe(2**18)).reshape(2, -1))
+
+
+def uniform(bits: np.ndarray) -> np.ndarray:
+    return (bits + 0.5) * 2.0**-32
+
+
+def _probe(count: int) -> np.ndarray:
+    return uniform(leading_numbers(0, Stream.DISORDER, np.zeros(1), 0, count)[0])
+
+
+def _fingerprint(function: Callable[[np.ndarray], np.ndarray]) -> str:
+    """Of its values, far into both tails. Single precision hides the last bits, in which machines may differ."""
+    tail = 2.0 ** -np.arange(8, 34)
+    probe = np.concatenate([_probe(2**14), tail, 1 - tail])
+    values = _called(function, probe)
+    if not np.allclose(_called(function, probe[:100]), values[:100], rtol=1e-12, atol=0):
+        raise ValueError(
+            "the function for the couplings must turn each uniform number into a coupling, whatever the others are "
+            "and without random numbers of its own, as scipy.stats.laplace.ppf does"
+        )
+    mantissas, exponents = np.frexp(values + 0.0)
+    return digest_of(mantissas.astype("<f4"), exponents.astype("<i4"))[:12]
+
+
+def _called(function: Callable[[np.ndarray], np.ndarray], numbers: np.ndarray) -> np.ndarray:
+    name = "the function for the couplings"
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(numbers.copy()))
+    except Exception as error:
+        raise ValueError(f"{name} fails on an array of uniform numbers: {type(error).__name__}: {error}") from error
+    if values.shape != numbers.shape:
+        raise ValueError(f"{name} must keep the shape of its argument, {numbers.shape}, but returns {values.shape}")
+    if values.dtype.kind not in "iufb":
+        raise TypeError(f"{name} must return real numbers, not {values.dtype} values")
+    values = values.astype(np.float64)
+    if (wrong := np.flatnonzero(~(np.abs(values) <= LARGEST_ENERGY))).size:
+        found = "NaN" if np.isnan(values[wrong[0]]) else f"{values[wrong[0]]:g}"
+        raise ValueError(f"{name} returns {found} for {numbers[wrong[0]]:.12g}; they must be finite, and at most 1e100")
+    return values

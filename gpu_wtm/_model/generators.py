@@ -1,0 +1,17 @@
+"""The models that are made on demand, by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .glass import SpinGlass
+from .lattice import edwards_anderson
+from .mean_field import random_regular, sherrington_kirkpatrick
+
+_GENERATORS: tuple[Callable[..., SpinGlass], ...] = (edwards_anderson, sherrington_kirkpatrick, random_regular)
+
+
+def generate(samples: range, model: str, **arguments: Any) -> SpinGlass:
+    if str(arguments["couplings"]).startswith("custom"):
+        raise ValueError("this glass has couplings from a function of your own, and a result does not hold that")
+    (generator,) = (each for each in _GENERATORS if each.__name__ == model)
+    return generator(samples=samples.stop, **arguments)[samples.start :]
