@@ -1,83 +1,129 @@
-"""How soon `gw.solve` reaches the mean result of annealing by dwave-samplers, both on one thread.
+"""`solve` and the dimod sampler beside the annealing of dwave-samplers, all on one thread.
 
-    python -m benchmarks.solving [FILE:CONVENTION ...]
-
-Fresh Gaussian samples of L = 10 are always included. The convention `qubo-max` is a QUBO to maximise.
+GPU_WTM_INSTANCES names the folder of the public instances, which all but `sampler` need.
 """
 
 import argparse
-import itertools
+import math
+import os
 import time
 import warnings
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import dimod
 import numpy as np
+from dwave.samplers import SimulatedAnnealingSampler as Peer
 
 import gpu_wtm as gw
-from gpu_wtm._model.glass import terms_of
-from gpu_wtm._search.annealing import temperature_range
 
 from .peers import as_bqm
+from .problems import PROBLEMS
 
-SWEEPS = 1000  # its default
-LENGTHS = np.unique(np.round(10 * 1.25 ** np.arange(32)))
-
-
-def dwave(glass: gw.SpinGlass, reads: int, seed: int, beta_range: Any = None) -> tuple[float, float]:
-    """The mean energy, and the seconds."""
-    from dwave.samplers import SimulatedAnnealingSampler
-
-    bqm, started = as_bqm(glass), time.perf_counter()
-    samples = SimulatedAnnealingSampler().sample(
-        bqm, num_reads=reads, num_sweeps=SWEEPS, beta_range=beta_range, seed=seed
-    )
-    return float(samples.record.energy.mean()), time.perf_counter() - started
-
-
-def tuned_range(glass: gw.SpinGlass, reads: int) -> tuple[float, float]:
-    """The best of a grid, by runs with another seed that are not timed."""
-    hot, cold = temperature_range(glass)
-    grid = [(start / hot, end / cold) for start, end in itertools.product((0.5, 0.8, 1.2), (1, 2, 4))]
-    return min(grid, key=lambda beta_range: dwave(glass, reads // 3, 1, beta_range)[0])
+FOLDER = Path(os.environ.get("GPU_WTM_INSTANCES", "."))
+# The published best cuts.
+CUTS = {
+    "t3g7_5555": 28302918,
+    "torusg3-8.dat.gz": 41684814,
+    "G1.txt": 11624,
+    "G11.txt": 564,
+    "G22.txt": 13359,
+    "G51.mtx": 3848,
+    "ising2.5-300_5555": 8579363,
+    "mannino_k487b.mc": 3655475,
+    "imgseg_138032.mc": 2338744733670468,
+}
+TUNED_BETAS = 0.6, 3.0  # for the Gaussian cubic lattice; its default range is far wider, and worse
+OURS = gw.dimod.SimulatedAnnealingSampler(backend="cpu", threads=1)
 
 
-def ours(glass: gw.SpinGlass, reads: int, steps: float) -> tuple[float, float]:
+def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
     started = time.perf_counter()
-    solution = gw.solve(glass, steps=steps, runs=reads, seed=3, backend="cpu", threads=1)
-    seconds, terms = time.perf_counter() - started, terms_of(glass)
-    zero = terms.values_of_energies(0.0)
-    return float((solution.values.mean() - zero) / (terms.values_of_energies(1.0) - zero)), seconds
+    return call(*arguments, **options), time.perf_counter() - started
 
 
-def cells(glass: gw.SpinGlass, reads: int, beta_range: Any) -> list[str]:
-    goal = dwave(glass, reads, 2, beta_range)[0]
-    steps = next((steps for steps in LENGTHS if ours(glass, reads, steps)[0] <= goal + 1e-9 * abs(goal)), None)
-    if steps is None:
-        return [f"{goal:.6g}", "not reached", ""]
-    turns = [(dwave(glass, reads, 2, beta_range)[1], ours(glass, reads, steps)[1]) for _ in range(3)]
-    return [f"{goal:.6g}", f"{steps:g}", f"{np.median([theirs / mine for theirs, mine in turns]):.1f}"]
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def heading(*titles: str) -> None:
+    print(f"\n| {' | '.join(titles)} |\n|{'---|' * len(titles)}")
+
+
+def solved(problem: Any, seconds: float, target: float) -> gw.Solution:
+    return gw.solve(problem, seconds=seconds, target=target, seed=1, backend="cpu", threads=1)
+
+
+def cubes() -> None:
+    """Target: 18 of 20 within 5 s each, and a median 50 times as short as the peer's.
+
+    The peer's time is that of a read, times the reads that give an even chance. That chance would take it hours to
+    measure, so it is taken from our sampler, which makes the same sweeps on the same schedule.
+    """
+    table = np.loadtxt(FOLDER / "ground_states_L10" / "energies.tsv", str, skiprows=1)
+    samples = [
+        (gw.read_instance(FOLDER / "ground_states_L10" / name, "physics"), 1000 * (float(energy) + 5e-6))
+        for name, energy in table
+    ]
+    solutions = [(solved(glass, 5, target), target) for glass, target in samples]
+    seconds = [each.seconds if each.value <= target else math.inf for each, target in solutions]
+    heading("L = 10, best known state", "samples reached", "median seconds")
+    row("solve, within 5 s", np.isfinite(seconds).sum(), f"{np.median(seconds):.2g}")
+    for sweeps, reads in ((3000, 640), (10_000, 192), (30_000, 64), (100_000, 32)):
+        each_read = timed(Peer().sample, as_bqm(samples[0][0]), TUNED_BETAS, 100_000 // sweeps, sweeps)[1] / (
+            100_000 // sweeps
+        )
+        chances = np.array(
+            [
+                (OURS.sample(as_bqm(glass), TUNED_BETAS, reads, sweeps, seed=1).record.energy <= target).mean()
+                for glass, target in samples
+            ]
+        )
+        with np.errstate(divide="ignore"):
+            median = np.median(each_read * np.maximum(np.log(2) / np.abs(np.log1p(-chances)), 1))
+        least = f"over {each_read * reads * np.log(2) / 2:.2g}"
+        row(
+            f"dwave-samplers, {reads} reads of {sweeps:,} sweeps",
+            np.count_nonzero(chances),
+            f"{median:.2g}" if median < math.inf else least,
+        )
+
+
+def files() -> None:
+    """Target: the optima of ising2.5 and mannino, and imgseg within 1e-6."""
+    heading("file", "best known cut", "shortfall within 10 s", "seconds")
+    for name, cut in CUTS.items():
+        solution = solved(gw.read_instance(FOLDER / name, "maxcut"), 10, cut)
+        row(name, cut, f"{1 - solution.value / cut:.1g}", f"{solution.seconds:.2g}")
+
+
+def sampler() -> None:
+    """Target: a mean as low as the peer's at 1,000 sweeps, and sooner; a tiny call in under 5 ms."""
+    heading("problem", "reads", "dwave-samplers", "gpu_wtm", "lead in time")
+    problems = {name: make() for name, make in PROBLEMS.items()}
+    problems["Gaussian, L = 10"] = as_bqm(gw.edwards_anderson((10, 10, 10), seed=1))
+    for name, bqm in problems.items():
+        reads = 96 if bqm.num_variables > 500 else 512
+        OURS.sample(bqm, num_reads=2, num_sweeps=1)
+        (theirs, slow), (ours, quick) = (timed(each.sample, bqm, num_reads=reads, seed=1) for each in (Peer(), OURS))
+        means = (
+            f"{each.mean():.6g} ± {each.std() / math.sqrt(reads):.2g}"
+            for each in (theirs.record.energy, ours.record.energy)
+        )
+        row(name, reads, *means, f"{slow / quick:.1f}")
+    tiny = dimod.BQM({0: 1}, {(0, 1): -1}, 0, "SPIN")
+    calls = np.median([[timed(each.sample, tiny)[1] for each in (Peer(), OURS)] for _ in range(200)], axis=0)
+    row("a call on two spins", 1, *(f"{1e3 * each:.2g} ms" for each in calls), f"{calls[0] / calls[1]:.1f}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("files", nargs="*", metavar="FILE:CONVENTION")
+    parts = {each.__name__: each for each in (cubes, files, sampler)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.solving", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     warnings.simplefilter("ignore")
-    problems = {}
-    for path, _, convention in (each.rpartition(":") for each in parser.parse_args().files):
-        read = partial(gw.read_instance, maximize=convention.endswith("-max"))
-        problems[Path(path).name] = read(path, convention.removesuffix("-max"))
-    fresh = gw.edwards_anderson((10, 10, 10), 3, seed=1)
-    problems |= {f"L = 10, sample {number}": fresh[number] for number in range(3)}
-
-    print(
-        f"| instance | reads | default: energy | our sweeps | lead | tuned: energy | our sweeps | lead |\n|{'---|' * 8}"
-    )
-    for name, glass in problems.items():
-        reads = max(48, 60_000 // glass.n_spins)
-        found = [*cells(glass, reads, None), *cells(glass, reads, tuned_range(glass, reads))]
-        print(f"| {name} | {reads} | {' | '.join(found)} |", flush=True)
+    for name in parser.parse_args().only:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from ._model.schedules import Steps as Steps
     from ._run.simulate import partial_result as partial_result
     from ._run.simulate import simulate as simulate
+    from ._search.ground_states import ground_states as ground_states
     from ._search.ladder import ladder as ladder
     from ._search.solve import Solution as Solution
     from ._search.solve import solve as solve
@@ -72,6 +73,7 @@ _HOMES = {
         "_analysis.crossings": "crossing",
         "_model.schedules": "GemanGeman Ramp Steps",
         "_run.simulate": "partial_result simulate",
+        "_search.ground_states": "ground_states",
         "_search.ladder": "ladder",
         "_search.solve": "Solution solve",
         "_analysis.statistics": "average jackknife optimal_parameter paired_difference",

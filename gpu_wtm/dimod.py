@@ -1,7 +1,7 @@
 """A dimod sampler that stands in for the one in dwave-samplers. It needs the extra `dimod`."""
 
-import warnings
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,32 @@ try:
 except ImportError as error:
     raise ImportError("gpu_wtm.dimod needs dimod: pip install dimod (the extra 'dimod')") from error
 
+from . import _backends
 from ._base import checks
-from ._base.notices import ThermalWarning
-from ._methods import Metropolis
+from ._methods.metropolis import Gibbs, Metropolis
 from ._model.glass import SpinGlass
 from ._model.model import LARGEST_ENERGY
 from ._model.schedules import Steps
-from ._run.simulate import simulate
-from ._search.annealing import cooling, temperature_range
+from ._search.reads import Reader
 
 __all__ = ["SimulatedAnnealingSampler"]
 
-_SCHEDULE_TYPES = ("geometric", "linear", "custom")
+_SCHEDULE_TYPES = ("linear", "geometric", "custom")
+_CRITERIA = {"metropolis": Metropolis, "gibbs": Gibbs}
+
+
+class _Timing(dict):
+    """Sample sets compare their info, and those of one seed must be equal however long they took."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Timing) or super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
-    """Simulated annealing by Metropolis sweeps, with all reads at once.
+    """Simulated annealing by sweeps, with many reads at once.
 
     >>> SimulatedAnnealingSampler().sample_ising({"a": 1}, {("a", "b"): -1}, seed=1).first.energy.item()
     -2.0
@@ -37,8 +47,11 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
 
     @property
     def parameters(self) -> dict[str, list[str]]:
-        names = "beta_range num_reads num_sweeps num_sweeps_per_beta beta_schedule_type seed beta_schedule"
-        return {name: [] for name in f"{names} initial_states initial_states_generator randomize_order".split()}
+        names = (
+            "beta_range num_reads num_sweeps num_sweeps_per_beta seed interrupt_function beta_schedule initial_states"
+        )
+        others = "initial_states_generator randomize_order proposal_acceptance_criteria"
+        return {name: [] for name in f"{names} {others}".split()} | {"beta_schedule_type": ["beta_schedule_options"]}
 
     @property
     def properties(self) -> dict[str, Any]:
@@ -47,79 +60,121 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
     def sample(
         self,
         bqm: dimod.BinaryQuadraticModel,
-        *,
         beta_range: Sequence[float] | None = None,
         num_reads: int | None = None,
         num_sweeps: int | None = None,
         num_sweeps_per_beta: int = 1,
         beta_schedule_type: str = "geometric",
         seed: int | None = None,
+        interrupt_function: Callable[[], Any] | None = None,
         beta_schedule: Sequence[float] | None = None,
         initial_states: Any = None,
         initial_states_generator: Any = "random",
         randomize_order: bool = False,
+        proposal_acceptance_criteria: str = "Metropolis",
         **kwargs: Any,
     ) -> dimod.SampleSet:
         """The final state of each read. Arguments mean what they do in dwave-samplers.
 
-        Without `beta_range`, the schedule is the one that `solve` uses.
+        Without `beta_range`, the temperatures come from a short trial on the problem.
         """
+        started = time.perf_counter_ns()
         self.remove_unknown_kwargs(**kwargs)
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"bqm must be a dimod.BinaryQuadraticModel, not {type(bqm).__name__}")
-        seed = checks.seed_or_drawn(seed)
+        _backends.check_choice(self._backend, self._threads, None)
+        seed, variables = checks.seed_or_drawn(seed), list(bqm.variables)
+        reads, initial = self._initial(bqm, variables, num_reads, initial_states, initial_states_generator, seed)
+        if interrupt_function and not callable(interrupt_function):
+            raise TypeError(f"interrupt_function must be callable, not {interrupt_function!r}")
         per_beta = checks.whole_number("num_sweeps_per_beta", num_sweeps_per_beta)
-        if (checks.one_of("beta_schedule_type", beta_schedule_type, _SCHEDULE_TYPES) == "custom") != (
-            beta_schedule is not None
-        ):
-            raise ValueError("beta_schedule and beta_schedule_type='custom' go together")
-        default_sweeps = 1000 if beta_schedule is None else len(beta_schedule) * per_beta
-        sweeps = checks.whole_number("num_sweeps", default_sweeps if num_sweeps is None else num_sweeps, 0)
-        if sweeps % per_beta or (beta_schedule is not None and sweeps != default_sweeps):
-            raise ValueError("num_sweeps must be num_sweeps_per_beta times the number of betas")
+        betas = _custom_betas(beta_schedule_type, beta_schedule, beta_range)
+        sweeps = _checked_sweeps(num_sweeps, per_beta, betas)
+        if betas is None and beta_range is not None:
+            betas = _spaced_betas(beta_range, beta_schedule_type, sweeps // per_beta)
+        if (kind := _CRITERIA.get(str(proposal_acceptance_criteria).lower())) is None:
+            raise ValueError(
+                f"proposal_acceptance_criteria must be 'Metropolis' or 'Gibbs', not {proposal_acceptance_criteria!r}"
+            )
 
-        variables, ising = list(bqm.variables), bqm.change_vartype(dimod.SPIN, inplace=False)
-        reads, initial = checks.whole_number("num_reads", 1 if num_reads is None else num_reads), None
-        if initial_states is not None:
-            given = self.parse_initial_states(bqm, initial_states, initial_states_generator, num_reads, seed % 2**32)
-            order = [given.initial_states.variables.index(variable) for variable in variables]
-            reads, initial = given.num_reads, np.where(given.initial_states.record.sample[:, order] > 0, 1, -1)
-
-        states = np.zeros((reads, 0), np.int8)
+        states, prepared = np.zeros((reads, 0), np.int8), time.perf_counter_ns()
         if variables:
+            ising = bqm if bqm.vartype is dimod.SPIN else bqm.change_vartype(dimod.SPIN, inplace=False)
             linear, (rows, columns, quadratic), *_ = ising.to_numpy_vectors(variables)
             glass = SpinGlass(np.column_stack([rows, columns]), -quadratic.astype(float), -linear.astype(float))
-            if beta_range is None and beta_schedule_type == "geometric" and per_beta == 1:
-                hot, cold = temperature_range(glass)
-                schedule, beta_range = cooling(hot, cold, max(sweeps, 1)), [1 / hot, 1 / cold]
+            reader = Reader(glass, self._backend, self._threads)
+            if betas is None:
+                cooling = reader.cooling()
+                beta_range = [1 / each for each in cooling.ends]
+                if beta_schedule_type == "linear":  # it spends most of its time near the cold end
+                    beta_range[1] = 1 / cooling.ladder(2)[1]
+                    betas = _spaced_betas(beta_range, "linear", sweeps // per_beta)
+            if betas is None:
+                schedule = cooling.schedule(sweeps // per_beta, per_beta)
             else:
-                betas = _betas(glass, beta_range, beta_schedule_type, beta_schedule, max(sweeps // per_beta, 1))
                 temperatures = 1 / np.maximum(betas, 2 / LARGEST_ENERGY)
-                schedule = Steps(dict(zip(range(0, max(sweeps, 1), per_beta), temperatures.tolist(), strict=True)))
-                beta_range = [float(betas[0]), float(betas[-1])]
-            method = Metropolis(schedule, order="random" if randomize_order else "sweep")
-            options: dict[str, Any] = {"backend": self._backend, "threads": self._threads, "progress": False}
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ThermalWarning)  # an anneal makes no claim to equilibrium
-                result = simulate(glass, method, time=[sweeps], runs=reads, initial=initial, seed=seed, **options)
-            states = result["spins"].values[0]
+                schedule = Steps(dict(zip(range(0, max(sweeps, 1), per_beta), temperatures.tolist(), strict=False)))
+            method, prepared = kind(schedule, order="random" if randomize_order else "sweep"), time.perf_counter_ns()
+            states = reader.read(method, sweeps, reads, initial, seed, interrupt_function or None)
+        sampled = time.perf_counter_ns()
+        if beta_range is None and betas is not None:
+            beta_range = [float(betas[0]), float(betas[-1])]
         info = {"beta_range": beta_range, "beta_schedule_type": beta_schedule_type, "seed": seed}
         states = states if bqm.vartype is dimod.SPIN else (states + 1) // 2
-        return dimod.SampleSet.from_samples_bqm((states, variables), bqm, info=info)
+        samples = dimod.SampleSet.from_samples_bqm((states, variables), bqm, info=info)
+        durations = np.diff([started, prepared, sampled, time.perf_counter_ns()]).tolist()
+        samples.info["timing"] = _Timing(
+            zip(("preprocessing_ns", "sampling_ns", "postprocessing_ns"), durations, strict=True)
+        )
+        return samples
+
+    def _initial(
+        self, bqm: dimod.BinaryQuadraticModel, variables: list[Any], reads: Any, states: Any, generator: Any, seed: int
+    ) -> tuple[int, np.ndarray | None]:
+        reads = None if reads is None else checks.whole_number("num_reads", reads)
+        if states is None and generator == "random":
+            return reads or 1, None
+        given = self.parse_initial_states(bqm, states, generator, reads, seed % 2**32)
+        order = [given.initial_states.variables.index(variable) for variable in variables]
+        return given.num_reads, np.where(given.initial_states.record.sample[:, order] > 0, 1, -1)
 
 
-def _betas(glass: SpinGlass, beta_range: Any, kind: str, custom: Any, count: int) -> np.ndarray:
-    if kind == "custom":
-        name, betas = "beta_schedule", checks.finite_array("beta_schedule", custom)
-    else:
-        given = 1 / np.array(temperature_range(glass)) * (1, 3) if beta_range is None else beta_range
-        name, betas = "beta_range", checks.finite_array("beta_range", given)
-        if betas.shape != (2,):
-            raise ValueError(f"beta_range must be two numbers, not {beta_range!r}")
-    if betas.ndim != 1 or not betas.size or betas.min() < 0 or (kind == "geometric" and betas.min() == 0):
-        raise ValueError(f"{name} must be a list of {'positive' if kind == 'geometric' else 'non-negative'} numbers")
-    if kind == "custom":
-        return betas
-    return (
-        betas[1:] if count == 1 else (np.geomspace if kind == "geometric" else np.linspace)(betas[0], betas[1], count)
-    )
+def _checked_sweeps(sweeps: Any, per_beta: int, betas: np.ndarray | None) -> int:
+    implied = 1000 if betas is None else len(betas) * per_beta
+    sweeps = checks.whole_number("num_sweeps", implied if sweeps is None else sweeps, 0)
+    if sweeps % per_beta or (betas is not None and sweeps != implied):
+        raise ValueError("num_sweeps must be num_sweeps_per_beta times the number of betas")
+    return sweeps
+
+
+def _custom_betas(kind: Any, schedule: Any, beta_range: Any) -> np.ndarray | None:
+    if (checks.one_of("beta_schedule_type", kind, _SCHEDULE_TYPES) == "custom") != (schedule is not None):
+        raise ValueError("beta_schedule and beta_schedule_type='custom' go together")
+    if schedule is None:
+        return None
+    betas = _checked_betas("beta_schedule", schedule)
+    if beta_range is not None and (beta_range[0], beta_range[-1]) != (betas[0], betas[-1]):
+        raise ValueError("beta_range must be None, or the ends of beta_schedule")
+    return betas
+
+
+def _spaced_betas(beta_range: Any, kind: str, count: int) -> np.ndarray:
+    if (ends := _checked_betas("beta_range", beta_range)).shape != (2,):
+        raise ValueError(f"beta_range must be two numbers, not {beta_range!r}")
+    if count <= 1:
+        return ends[1:]
+    if kind == "geometric" and ends.min() == 0:
+        raise ValueError("beta_range must be positive for a geometric schedule")
+    hot, cold = np.minimum(ends, LARGEST_ENERGY)
+    return (np.geomspace if kind == "geometric" else np.linspace)(hot, cold, count)
+
+
+def _checked_betas(name: str, values: Any) -> np.ndarray:
+    """They may be infinite."""
+    try:
+        betas = np.array(values, float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a list of numbers") from None
+    if betas.ndim != 1 or not betas.size or not (betas >= 0).all():
+        raise ValueError(f"{name} must be a list of non-negative numbers")
+    return betas

@@ -52,7 +52,7 @@ def has_any_field(result: xr.Dataset) -> bool:
 
 def counts_of(result: xr.Dataset) -> str:
     counts = []
-    for name in ("sample", "run"):
+    for name in ("sample", "run")[: 1 + ("hits" not in result)]:
         most = result.sizes.get(name, 1)
         counts.append(f"{'up to ' * (f'has_{name}' in result.coords)}{most:,} {name}{'s' * (most > 1)}")
     return " × ".join(counts)

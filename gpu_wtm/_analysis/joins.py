@@ -12,7 +12,7 @@ from .._base.notices import listing, warn
 from .._model.labels import arguments_of, samples_are_alike, without_twist
 from .facts import FACTS
 from .parts import with_presence
-from .results import opened
+from .results import holds_ground_states, opened
 
 _MAY_DIFFER = ("backend", "version")
 _PARAMETERS = ("temperature", "field", "gamma")
@@ -54,6 +54,8 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
     _, parts = _opened_all("join", results)
     index = _checked_labels(name, labels, parts)
     if len({part.attrs["axis"] for part in parts}) > 1:
+        if any(map(holds_ground_states, parts)):
+            raise ValueError("some of these results are ground states and others are simulations")
         raise ValueError("some of these results run along time and others along flips_per_spin")
     _warn_of_shared_couplings(parts)
     shared = set.intersection(*(set(part.data_vars) for part in parts))

@@ -27,10 +27,11 @@ _FIXED_ACROSS_SAMPLES = {
 
 
 def with_presence(result: xr.Dataset) -> xr.Dataset:
-    """xarray fills the gaps of a join with NaN, which no count of flips ever is."""
-    if "flips" not in result or result["flips"].dtype.kind != "f" or not result["flips"].isnull().any():
+    """xarray fills the gaps of a join with NaN, which no count of flips or hits ever is."""
+    counts = result.get("flips", result.get("hits"))
+    if counts is None or counts.dtype.kind != "f" or not counts.isnull().any():
         return result
-    present, marks = result["flips"].variable.notnull(), {}
+    present, marks = counts.variable.notnull(), {}
     inner = [name for name in ("sample", "run", *AXES) if name in present.dims]
     for name in inner:
         marks[name] = present.any([other for other in inner if other != name])

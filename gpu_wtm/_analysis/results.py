@@ -29,10 +29,16 @@ def require(result: xr.Dataset, variable: str = "flips", measurement: str = "") 
         raise TypeError(f"expected a whole result of simulate, with its attributes, not this {type(result).__name__}")
     if set(AXES) <= set(result.dims):
         raise ValueError("this joins results along time and along flips_per_spin, which have no points in common")
+    if holds_ground_states(result):
+        raise ValueError("this takes a result of simulate, not ground states; average their energy_per_spin")
     if variable not in result:
         advice = f"; simulate with measure=[{measurement}]" if measurement else ""
         raise ValueError(f"the result has no variable {variable!r}{advice}")
     return result
+
+
+def holds_ground_states(result: Any) -> bool:
+    return isinstance(result, xr.Dataset) and result.attrs.get("axis") == "none"
 
 
 def checked(result: xr.Dataset, variable: str = "flips", measurement: str = "") -> xr.Dataset:
@@ -51,7 +57,9 @@ def checked(result: xr.Dataset, variable: str = "flips", measurement: str = "") 
 
 def opened(source: xr.Dataset | AnyPath) -> xr.Dataset:
     """A result or its file, in the present format."""
-    return upgraded(require(source) if isinstance(source, xr.Dataset) else read_result(source))
+    if not isinstance(source, xr.Dataset):
+        return upgraded(read_result(source))
+    return source if holds_ground_states(source) else upgraded(require(source))
 
 
 def fact(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:

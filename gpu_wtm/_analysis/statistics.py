@@ -8,9 +8,10 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import listing, warn
+from .._model.labels import without_twist
 from .facts import AXES, without_facts
 from .parts import Data, by_part, mixture_in, with_presence
-from .results import checked, fact, require
+from .results import checked, fact, holds_ground_states, require
 from .units import independent_units, per_sample
 
 _OF_MEASUREMENTS = ("looks", "wave_number", "next_temperature")
@@ -70,8 +71,12 @@ def _jackknife(function: Callable[..., xr.DataArray], values: Sequence[xr.DataAr
 
 
 def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "best_energy_per_spin") -> xr.Dataset:
-    """first - second, sample by sample, which cancels the spread that the samples have in common."""
-    first, second = checked(first, variable), checked(second, variable)
+    """first - second, sample by sample, which cancels the spread that the samples have in common.
+
+    They must be on one glass, or on a periodic lattice and its antiperiodic twin. The best energy of ground states is
+    their `energy_per_spin`.
+    """
+    first, second = (_with_best_energy(each, variable) for each in (first, second))
     if first.attrs["axis"] != second.attrs["axis"] and set(AXES) <= {*first.dims, *second.dims}:
         raise ValueError("one result runs along time and the other along flips_per_spin; select a point of each")
     means = [by_part(each[variable], lambda part: per_sample(part).to_dataset(name="mean")) for each in (first, second)]
@@ -80,7 +85,10 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
         glasses = xr.align(fact(first, "glass"), fact(second, "glass"), join="exact")
     except ValueError:
         raise ValueError("the two results must have the same samples and points; select those they share") from None
-    if (glasses[0] != glasses[1]).any():
+    untwisted = [
+        each.copy(data=np.vectorize(without_twist, otypes=[object])(each.values.astype(str))) for each in glasses
+    ]
+    if (untwisted[0] != untwisted[1]).any():
         one, other = (listing(map(str, np.ravel(each))) for each in glasses)
         raise ValueError(f"the two results are not on the same glass, but on {one} and {other}")
     if "sample" not in minuend.dims or "sample" not in subtrahend.dims:
@@ -90,6 +98,14 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
         if "has_sample" in each.coords:
             difference = difference.assign_coords(has_sample=fact(each, "has_sample"))
     return average(difference)
+
+
+def _with_best_energy(result: xr.Dataset, variable: str) -> xr.Dataset:
+    if not holds_ground_states(result):
+        return checked(result, variable)
+    if variable not in (result := result.assign(best_energy_per_spin=result["energy_per_spin"])):
+        raise ValueError(f"ground states have no variable {variable!r}")
+    return with_presence(result)
 
 
 def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 0) -> xr.Dataset:

@@ -1,7 +1,9 @@
 """The kernels compiled for the host, on a thread per core."""
 
 import ctypes
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,6 +54,7 @@ class CpuSession:
         self.scratch = [aligned_zeros((sum(variant.scratch_sizes(batch.job)),), np.int32) for _ in range(threads)]
         self.pool = ThreadPoolExecutor(threads)
         self.running: list[Future[None]] = []
+        self.own_share: Callable[[], None] = lambda: None
 
     def launch(self, seconds: float) -> None:
         batch, queue = self.batch, unfinished_rows(self)
@@ -63,13 +66,16 @@ class CpuSession:
         self.settings["group"] = min(self.at_once, -(-len(queue) // len(self.scratch)))
         arrays = [queue.astype(np.int32), *self.arrays]
         cursor = np.zeros(1, np.int32)
-        self.running = [self.pool.submit(self._work, arrays, cursor, scratch) for scratch in self.scratch]
+        self.own_share = partial(self._work, arrays, cursor, self.scratch[0])  # starting a thread takes a while
+        self.running = [self.pool.submit(self._work, arrays, cursor, scratch) for scratch in self.scratch[1:]]
 
     def _work(self, arrays: list[Any], cursor: np.ndarray, scratch: np.ndarray) -> None:
         pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
         self.kernel(*(array.ctypes.data for array in (self.settings, pointers, cursor, scratch)))
 
     def wait(self) -> None:
+        share, self.own_share = self.own_share, lambda: None
+        share()
         for thread in self.running:
             thread.result()
 

@@ -69,21 +69,21 @@ class Variant:
         platform = KERNELS / "platform"
         return "\n".join(
             [
-                _expand(platform / "types.h", seen),
+                expanded(platform / "types.h", seen),
                 *(f"constexpr int {name} = {value};" for name, value in self.constants),
                 f"enum Number {{ {', '.join(self.numbers)} }};",
                 f"struct Arrays {{ {' '.join(f'{each.declaration};' for each in self.arguments)} }};",
                 f"#define ARRAY_PARAMETERS {', '.join(each.declaration for each in self.arguments)}",
                 f"#define ARRAY_NAMES {', '.join(each.name for each in self.arguments)}",
-                _expand(platform / f"lanes_{self.platform.name}.h", seen),
-                _expand(KERNELS / "core" / "probe.h", seen),
-                *(_expand(header, seen) for _, header in self.probes),
+                expanded(platform / f"lanes_{self.platform.name}.h", seen),
+                expanded(KERNELS / "core" / "probe.h", seen),
+                *(expanded(header, seen) for _, header in self.probes),
                 f"using Measurements = Probes<{', '.join(name for name, _ in self.probes)}>;",
-                _expand(self.looks[1], seen),
+                expanded(self.looks[1], seen),
                 f"using Looks = {self.looks[0]};",
-                _expand(KERNELS / "methods" / self.layout.header, seen),
+                expanded(KERNELS / "methods" / self.layout.header, seen),
                 f"using Layout = {self.layout.type};",
-                _expand(platform / f"entry_{self.platform.name}.h", seen),
+                expanded(platform / f"entry_{self.platform.name}.h", seen),
             ]
         )
 
@@ -115,7 +115,7 @@ class Variant:
             "crew": job.crew_size,
             "insists": forced_layout() is not None,
             "has_residuals": batch.inputs["residuals"].size > 0,
-            "numbers": np.pad(numbers, (0, MOST_NUMBERS - len(numbers))),
+            "numbers": numbers + [0] * (MOST_NUMBERS - len(numbers)),
         }.items():
             settings[name] = value
         return settings
@@ -182,7 +182,7 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
     )
 
 
-def _expand(path: Path, seen: set[Path]) -> str:
+def expanded(path: Path, seen: set[Path]) -> str:
     path = path.resolve()
     if path in seen:
         return ""
@@ -191,7 +191,7 @@ def _expand(path: Path, seen: set[Path]) -> str:
     for number, line in enumerate(["", *path.read_text(encoding="utf-8").splitlines(keepends=True)]):
         included = re.match(r'#include "(.+)"', line)
         if included:
-            parts.append(_expand(path.parent / included[1], seen))
+            parts.append(expanded(path.parent / included[1], seen))
         if included or number == 0 or line.startswith("#pragma once"):
             parts.append(f'#line {number + 1} "{path.name}"\n')
         else:

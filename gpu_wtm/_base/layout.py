@@ -1,5 +1,6 @@
 """The structs of kernels/core/layout.h as NumPy types. Checkpoints store Progress and Observation."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -62,7 +63,7 @@ def packed_size(n_sites: int) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Starts on a cache line, so that vector loads of a row do not straddle two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = int(math.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     return np.ndarray(shape, dtype, raw.data, offset=-raw.ctypes.data % 64)
 

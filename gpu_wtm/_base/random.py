@@ -40,6 +40,15 @@ def philox(counter: tuple[Any, Any, Any, Any], key: Any) -> list[np.ndarray]:
     return [a, b, c, d]
 
 
+def _one_counter(a: int, b: int, c: int, d: int, key: int) -> list[int]:
+    low, high = key % 2**32, key >> 32
+    for _ in range(10):
+        first, second = a * 0xD2511F53, c * 0xCD9E8D57
+        a, b, c, d = second >> 32 ^ b ^ low, second % 2**32, first >> 32 ^ d ^ high, first % 2**32
+        low, high = (low + 0x9E3779B9) % 2**32, (high + 0xBB67AE85) % 2**32
+    return [a, b, c, d]
+
+
 def _product(word: np.ndarray, factor: int) -> np.ndarray:
     """Its low and high halves, on a new last axis."""
     return np.multiply(word[..., None], factor, dtype=np.uint64).astype("<u8", copy=False).view("<u4")
@@ -48,6 +57,8 @@ def _product(word: np.ndarray, factor: int) -> np.ndarray:
 def leading_numbers(key: Any, stream: int, sample: np.ndarray, run: Any, count: int) -> np.ndarray:
     """(len(sample), count) numbers, four to a counter: for the streams that only the host draws."""
     key, sample, run = (np.asarray(value)[..., None] for value in (key, sample, run))
+    if len(sample) == 1 and count <= 4:  # Python's integers are far quicker for one counter
+        return np.array([_one_counter(0, stream << 24, int(sample.item()), run.item(), key.item())[:count]], np.uint32)
     words = philox((np.arange((count + 3) // 4), stream << 24, sample, run), key)
     return np.stack(words, axis=-1).reshape(len(sample), -1)[:, :count]
 

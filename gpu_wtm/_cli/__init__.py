@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from .._base.version import __version__
-from . import bench, check, merge, paper, plot, run, solve
+from . import bench, check, ground_states, merge, paper, plot, run, solve
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,8 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="gpu-wtm", description="Spin glasses at low temperature.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"gpu-wtm {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (run, solve, plot, paper, merge, bench, check):
-        name = module.__name__.rpartition(".")[2]
+    for module in (run, solve, ground_states, plot, paper, merge, bench, check):
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(main=module.main)

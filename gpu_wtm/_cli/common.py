@@ -3,7 +3,9 @@
 import argparse
 import json
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,26 @@ def add_machine_options(parser: argparse.ArgumentParser, devices: bool = True) -
     group.add_argument("--threads", type=int, help="for the cpu back end (default: every allowed core)")
     if devices:
         group.add_argument("--devices", type=int, nargs="+", metavar="N", help="GPUs to use (default: all visible)")
+
+
+def add_job_options(group: Any) -> None:
+    group.add_argument("--seed", type=int, help="default: drawn, and recorded")
+    group.add_argument("--disorder-seed", type=int, help="default: the same as --seed")
+    group.add_argument("--checkpoint", metavar="PATH", help="save progress there, and resume from it")
+    group.add_argument("--checkpoint-every", type=float, default=60, metavar="SECONDS", help="default: 60")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def job_arguments(options: argparse.Namespace, stack: ExitStack) -> dict[str, Any]:
+    passed_on = ("seed", "backend", "threads", "devices", "progress", "checkpoint", "checkpoint_every")
+    client = stack.enter_context(_client(options.scheduler)) if options.scheduler else None
+    return {name: getattr(options, name) for name in passed_on} | {"client": client, "keep_spins": not options.no_spins}
+
+
+def status_of(is_partial: bool) -> int:
+    from .._run.signals import Interruption
+
+    return (Interruption.last_status or 1) if is_partial else 0
 
 
 def add_instance_options(group: Any) -> None:
@@ -86,3 +108,39 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install distributed (the extra 'dask')") from None
+    try:
+        return Client(address, timeout=10)
+    except OSError:
+        raise ValueError(f"no Dask scheduler answers at {address}") from None
+
+
+def say(text: str) -> None:
+    print(textwrap.fill(text, WIDTH))
+
+
+def with_error(mean: float, error: float) -> str:
+    """Two digits of the error, and the mean to the same place."""
+    if math.isnan(mean):
+        return "-"
+    if not error > 1e-9 * abs(mean):
+        return f"{mean:.6g}"
+    if not 1e-8 < error < 1e5:
+        return f"{mean:.3e} ± {error:.1e}"
+    places = max(1 - math.floor(math.log10(error)), 0)
+    return f"{mean:.{places}f} ± {error:.{places}f}"
+
+
+def heading(*parts: str, attributes: Mapping[str, Any]) -> str:
+    seeds = [
+        f"{name.replace('_', ' ')} {attributes[name]}"
+        for name in ("seed", "disorder_seed")
+        if attributes.get(name, -1) >= 0
+    ]
+    return ", ".join([*parts, *seeds, f"back end {attributes['backend']}"])

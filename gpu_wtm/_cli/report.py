@@ -1,7 +1,6 @@
 """A result's averages, for people and for programs."""
 
 import math
-import textwrap
 from collections.abc import Hashable
 from pathlib import Path
 
@@ -10,11 +9,13 @@ import xarray as xr
 
 from .._analysis import captions
 from .._analysis.entries import named
+from .._analysis.results import holds_ground_states
 from .._base.files import write_result, written_whole
 from .._model.conventions import Terms
 from .._model.glass import glass_from_terms
-from . import common
+from . import common, ground_state_report
 from .averages import as_frame, averages_of
+from .common import say, with_error
 
 _THERMAL = {
     "thermal_energy_per_spin": "energy per spin",
@@ -57,11 +58,16 @@ def deliver(result: xr.Dataset, out: str | None, force: bool, as_json: bool, ter
         if out and not is_csv:
             write_result(result, out, force)
         elif out:
-            averages = averages_of(result)
+            averages = {} if holds_ground_states(result) else averages_of(result)
             with written_whole(out, force) as draft:
-                as_frame(result, averages).to_csv(draft, index=False)
+                (as_frame(result, averages) if averages else ground_state_report.as_frame(result)).to_csv(
+                    draft, index=False
+                )
     finally:  # the averages are worth having even if the disk is full
-        (_print_json if as_json else _print_tables)(result, averages or averages_of(result), terms)
+        if holds_ground_states(result):
+            ground_state_report.show(result, as_json, terms)
+        else:
+            (_print_json if as_json else _print_tables)(result, averages or averages_of(result), terms)
 
 
 def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Terms | None) -> None:
@@ -87,23 +93,20 @@ def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Term
 
 def _print_tables(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Terms | None) -> None:
     attrs, lists = result.attrs, result["flips"].dims[:-3]
-    seeds = [
-        f"{name.replace('_', ' ')} {attrs[name]}" for name in ("seed", "disorder_seed") if attrs.get(name, -1) >= 0
-    ]
-    _say(", ".join([captions.models_of(result), captions.counts_of(result), *seeds, f"back end {attrs['backend']}"]))
+    say(common.heading(captions.models_of(result), captions.counts_of(result), attributes=attrs))
     if captions.states_are_not_thermal(result):
-        _say(
+        say(
             "* Not thermal: states at a count of flips favour short-lived ones. For thermal averages give --time, or "
             "read the time average."
         )
     if result.sizes["sample"] == 1 < result.sizes["run"]:
-        _say("Errors are across the runs of this one sample.")
+        say("Errors are across the runs of this one sample.")
     if "best_since" in attrs:
-        _say(f"The best energy and the records start again at {attrs['best_since']:g}.")
+        say(f"The best energy and the records start again at {attrs['best_since']:g}.")
     elif (result["field_now"].max(attrs["axis"]) > result["field_now"].min(attrs["axis"])).any():
-        _say("The best energy may be from an earlier field; --best-since starts it again.")
+        say("The best energy may be from an earlier field; --best-since starts it again.")
     if "snapshots" in result:
-        _say(f"Snapshots were taken at {result.sizes[attrs['axis']]} points; --out FILE.nc keeps them.")
+        say(f"Snapshots were taken at {result.sizes[attrs['axis']]} points; --out FILE.nc keeps them.")
     averages = {name: each for name, each in averages.items() if not name.startswith("moment_") or name in _TITLES}
     by_temperature = "exchange_rate" in result and "temperature" in lists
     lists = tuple(name for name in lists if name != "temperature" or not by_temperature)
@@ -112,7 +115,7 @@ def _print_tables(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Te
         chosen = {name: each.isel(where, missing_dims="ignore") for name, each in averages.items()}
         (_print_ladder if by_temperature else _print_entry)(result, where, chosen)
     if terms:
-        _say(f"best {terms.quantity} of all runs ({terms.convention}): {_best_value(result, terms):.12g}")
+        say(f"best {terms.quantity} of all runs ({terms.convention}): {_best_value(result, terms):.12g}")
 
 
 def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[str, xr.Dataset]) -> None:
@@ -142,7 +145,7 @@ def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[
     if result.sizes["sample"] == 1 < result.sizes["run"]:
         lines.append(f"lowest energy per spin of all runs: {float(entry['best_energy_per_spin'][..., -1].min()):.8g}")
     for line in [*lines, f"mean best energy per spin: {_cells(averages['best_energy_per_spin'])[-1]}"]:
-        _say(line)
+        say(line)
 
 
 def _print_ladder(result: xr.Dataset, where: dict[Hashable, int], averages: dict[str, xr.Dataset]) -> None:
@@ -153,13 +156,13 @@ def _print_ladder(result: xr.Dataset, where: dict[Hashable, int], averages: dict
     for name in ("flips", "elapsed", "frozen", "interval_flips", "moment_e", "round_trips", "energy_density"):
         last.pop(name, None)
     thermal = {title: _cells(last.pop(name)) for name, title in _THERMAL.items() if name in last}
-    _say("Averages over about the second half of the run:")
+    say("Averages over about the second half of the run:")
     common.print_columns({"T": temperatures, **thermal, "exchange rate": _cells(last.pop("exchange_rate"))})
     columns = {"T": temperatures}
     for name, estimate in last.items():
         columns |= _columns(_TITLES.get(name, name.replace("_", " ")), estimate)
     print()
-    _say(f"At the last point, {result['time'].values[-1]:g}, or since the one before:")
+    say(f"At the last point, {result['time'].values[-1]:g}, or since the one before:")
     common.print_columns(columns)
     if "energy_density" in averages:
         _print_densities(
@@ -170,7 +173,7 @@ def _print_ladder(result: xr.Dataset, where: dict[Hashable, int], averages: dict
         )
     trips = result["round_trips"].isel(where).isel(time=-1).mean("run")
     print()
-    _say(
+    say(
         f"round trips of a state: {_cells(averages['round_trips'])[-1]}, and {float(trips.min()):.3g} in the "
         f"slowest sample, {int(trips.idxmin('sample'))}"
     )
@@ -180,7 +183,7 @@ def _print_heading(result: xr.Dataset, where: dict[Hashable, int]) -> None:
     entry = result.isel(where)
     joined = [named(result[name], place) for name, place in where.items() if name not in result["protocol"].dims]
     print()
-    _say(", ".join(filter(None, [captions.methods_of(entry), captions.conditions_of(entry), *joined])))
+    say(", ".join(filter(None, [captions.methods_of(entry), captions.conditions_of(entry), *joined])))
 
 
 def _print_densities(densities: dict[str, xr.Dataset]) -> None:
@@ -208,22 +211,6 @@ def _unaveraged(result: xr.Dataset) -> dict[str, xr.DataArray]:
 
 def _cells(estimate: xr.Dataset) -> list[str]:
     return list(map(with_error, np.ravel(estimate["mean"]), np.ravel(estimate["error"])))
-
-
-def _say(text: str) -> None:
-    print(textwrap.fill(text, common.WIDTH))
-
-
-def with_error(mean: float, error: float) -> str:
-    """Two digits of the error, and the mean to the same place."""
-    if math.isnan(mean):
-        return "-"
-    if not error > 1e-9 * abs(mean):
-        return f"{mean:.6g}"
-    if not 1e-8 < error < 1e5:
-        return f"{mean:.3e} ± {error:.1e}"
-    places = max(1 - math.floor(math.log10(error)), 0)
-    return f"{mean:.{places}f} ± {error:.{places}f}"
 
 
 def _best_value(result: xr.Dataset, terms: Terms) -> float:

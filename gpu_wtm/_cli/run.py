@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from . import common
+from . import common, output
 from .method_options import add_method_options, method_from, values_of
 from .model_options import add_model_options, glass_from
 
@@ -34,11 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--initial", metavar="RESULT", help="start from its final states, by default with its lattice, samples and runs"
     )
     run.add_argument("--best-since", type=float, default=0, metavar="t", help="start the best energy and records again")
-    run.add_argument("--seed", type=int, help="default: drawn, and recorded")
-    run.add_argument("--disorder-seed", type=int, help="default: the same as --seed")
-    run.add_argument("--checkpoint", metavar="PATH", help="save progress there, and resume from it")
-    run.add_argument("--checkpoint-every", type=float, default=60, metavar="SECONDS", help="default: 60")
-    run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    common.add_job_options(run)
     common.add_machine_options(parser)
 
     measure = parser.add_argument_group("further measurements")
@@ -53,33 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     measure.add_argument("--burn-in", type=float, help="where the histogram starts")
     measure.add_argument("--waiting-times", nargs="+", metavar="t", help="for the autocorrelation")
 
-    output = parser.add_argument_group("output")
-    output.add_argument(
-        "--out", metavar="FILE", help="write the result as NetCDF, or its averages if FILE ends in .csv"
-    )
-    output.add_argument(
-        "--plot", nargs="?", const="", metavar="FILE", help="draw it (default: beside --out, or run.png)"
-    )
-    output.add_argument("--force", action="store_true", help="replace files that exist")
-    output.add_argument("--no-spins", action="store_true", help="leave the final and best states out")
-    output.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    output.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+    output.add_options(parser, "run", csv_has="its averages")
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._base.files import check_writable
-    from .._model.glass import model_of
     from .._run.simulate import simulate
-    from . import plot, report
 
-    picture = None if options.plot is None else options.plot or Path(options.out or "run").with_suffix(".png")
-    common.refuse_same_file(
-        **{"--out": options.out, "--plot": picture, "--checkpoint": options.checkpoint, "--instance": options.instance}
-    )
-    if options.out is not None:
-        check_writable(options.out, options.force)
-    if picture:
-        plot.check_picture(picture, options.force)
+    picture = output.checked_picture(options, "run")
     measure, axis = _measurements(options), _axis(options)
     earlier = _earlier_result(options.initial)
     glass = glass_from(options, earlier)
@@ -97,21 +73,9 @@ def main(options: argparse.Namespace) -> None:
             initial=earlier and earlier["spins"],
             best_since=options.best_since,
             measure=measure,
-            seed=options.seed,
-            backend=options.backend,
-            threads=options.threads,
-            devices=options.devices,
-            progress=options.progress,
-            checkpoint=options.checkpoint,
-            checkpoint_every=options.checkpoint_every,
-            client=stack.enter_context(_client(options.scheduler)) if options.scheduler else None,
-            keep_spins=not options.no_spins,
+            **common.job_arguments(options, stack),
         )
-    try:
-        report.deliver(result, options.out, options.force, options.json, model_of(glass).terms)
-    finally:  # whoever has seen enough of the table still wants the picture
-        if picture:
-            plot.draw(result, picture)
+    output.deliver(result, glass, picture, options)
 
 
 @contextmanager
@@ -174,14 +138,3 @@ def _measurements(options: argparse.Namespace) -> list[Any]:
     if options.waiting_times:
         measure.append(Autocorrelation(values_of("waiting-times", options.waiting_times)))
     return measure
-
-
-def _client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install distributed (the extra 'dask')") from None
-    try:
-        return Client(address, timeout=10)
-    except OSError:
-        raise ValueError(f"no Dask scheduler answers at {address}") from None

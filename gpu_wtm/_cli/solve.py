@@ -16,20 +16,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", type=common.count, help="default: 16 with --steps, else enough to fill the machine")
     parser.add_argument("--seed", type=int, help="default: drawn, and reported")
     parser.add_argument("--json", action="store_true")
-    add_method_options(parser, "metropolis", "auto", with_defaults=False)
+    parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a value as good as this")
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+    add_method_options(parser, "auto", "auto", with_defaults=False)
     common.add_machine_options(parser)
 
 
-def main(options: argparse.Namespace) -> None:
+def main(options: argparse.Namespace) -> int:
     from .._model.glass import terms_of
     from .._search.solve import solve
 
+    if options.method == "auto" and (options.temperature or options.order):
+        options.method = "metropolis"
     given = given_parameters(options)
     if given and options.method != "eo" and "temperature" not in given:
         raise ValueError(f"--{next(iter(given))} needs --temperature; without both, solve chooses them")
     method = method_from(options) if given else options.method
     glass = common.read_instance(options.file, options)
-    passed_on = ("seconds", "steps", "runs", "seed", "backend", "threads", "devices")
+    passed_on = ("seconds", "steps", "runs", "seed", "backend", "threads", "devices", "target", "progress")
     solution = solve(glass, method=method, **{name: getattr(options, name) for name in passed_on})
 
     is_qubo = solution.convention.startswith("qubo")
@@ -37,9 +41,10 @@ def main(options: argparse.Namespace) -> None:
     if options.json:
         document = {name: value for name, value in vars(solution).items() if name != "values"}
         common.print_json(document | ({"x": state} if is_qubo else {}))
-        return
+        return common.status_of(solution.partial)
     print(f"{solution.n_spins} spins, {solution.n_bonds} bonds, convention {solution.convention}")
-    print(f"best {terms_of(glass).quantity}: {solution.value:.15g}")
+    print(f"best {terms_of(glass).quantity}: {solution.value:.15g}" + " (partial: interrupted)" * solution.partial)
     print(f"reached by {solution.hits} of {solution.runs} runs in {solution.seconds:.1f} s, seed {solution.seed}")
     chosen = " ".join(str(site) for site, value in zip(solution.sites, state, strict=True) if value == 1)
     print(f"sites with {'x = 1' if is_qubo else 'spin +1'}:\n{textwrap.fill(chosen or 'none', common.WIDTH)}")
+    return common.status_of(solution.partial)

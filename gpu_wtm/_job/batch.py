@@ -8,7 +8,7 @@ from .._base.layout import IDENTITY, State, aligned_zeros
 from .._model.disorder import chunks_of
 from .._model.fixed_point import to_fixed_point
 from .job import Job
-from .state import keys_of, make_room
+from .state import make_room
 
 
 class Batch:
@@ -18,7 +18,7 @@ class Batch:
         setting, sample, run = job.locate(replicas)
         self.identities = np.zeros(len(replicas), IDENTITY)
         for name, values in (
-            ("key", keys_of(job)[setting]),
+            ("key", job.keys[setting]),
             ("sample", sample),
             ("run", run),
             ("parameter", setting),
@@ -62,8 +62,9 @@ class Batch:
                     tables[each.name][these] = [each.make(graph) for graph in graphs]
             return inexact
 
+        chunks = list(chunks_of(len(samples), entries // 2))
         with ThreadPoolExecutor(threads) as pool:
-            inexact = any(list(pool.map(fill, chunks_of(len(samples), entries // 2))))
+            inexact = any(list(pool.map(fill, chunks) if min(threads, len(chunks)) > 1 else map(fill, chunks)))
 
         self.identities["system"] = system = strength_of * len(samples) + sample_of
         self.identities["unit"] = units[system]

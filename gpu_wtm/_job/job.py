@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.layout import STOP, StopKind
+from .._base.random import dynamics_key
 from .._measurements import Measurement
 from .._methods import METHODS, Method
 from .._methods.base import Setting
@@ -43,6 +44,11 @@ class Job:
     @cached_property
     def settings(self) -> list[Setting]:
         return self.method._settings()
+
+    @cached_property
+    def keys(self) -> np.ndarray:
+        """Of each setting's random numbers."""
+        return np.array([dynamics_key(self.seed, setting.spelled_out()) for setting in self.settings], np.uint64)
 
     @cached_property
     def outline(self) -> Outline:
@@ -180,7 +186,8 @@ class Job:
         return self.ladders[ladder, rest // width], place + self.model.samples.start, block * width + rest % width
 
     def n_stops(self, replicas: np.ndarray) -> np.ndarray:
-        return np.array([len(plan) for plan in self.plans])[self.locate(replicas)[0]]
+        lengths = np.array([len(plan) for plan in self.plans])
+        return lengths[self.locate(replicas)[0]] if len(lengths) > 1 else lengths.repeat(len(replicas))
 
     def initial_spins(self, replicas: np.ndarray) -> np.ndarray:
         assert self.initial is not None

@@ -45,7 +45,9 @@ def plan_stops(setting: Setting, points: np.ndarray, marks: Sequence[Stop], step
     marked, at_points = np.zeros(len(marks), STOP), np.zeros(len(points), STOP)
     marked["time"], marked["kind"], marked["slot"] = np.reshape(marks, (-1, 3)).T
     at_points["time"], at_points["kind"], at_points["slot"] = points, StopKind.POINT, np.arange(len(points))
-    stops = np.concatenate([_stages(setting, points[-1]), marked, at_points])
+    stops = np.concatenate([each.view(np.uint8) for each in (_stages(setting, points[-1]), marked, at_points)]).view(
+        STOP
+    )
     stops["count"] = np.rint(np.minimum(stops["time"] * steps_per_unit, 2 * MOST_STEPS))
     position = stops["count"] if steps_per_unit else stops["time"]
 

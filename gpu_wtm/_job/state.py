@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.layout import State, aligned_zeros, pack_spins
-from .._base.random import Stream, dynamics_key, leading_numbers
+from .._base.random import Stream, leading_numbers
 from .._model.needs import LIST_MARGIN, StateArray
 from .job import Job
 
@@ -18,10 +18,6 @@ def bytes_per_replica(job: Job) -> int:
     return own + (8 if graph.is_shared else 14) * len(graph.rows.neighbors) // job.runs
 
 
-def keys_of(job: Job) -> np.ndarray:
-    return np.array([dynamics_key(job.seed, setting.spelled_out()) for setting in job.settings], np.uint64)
-
-
 def fresh_state(job: Job, replicas: np.ndarray) -> State:
     """Replicas that have not started. A back end finds their initial spins in `best_spins`."""
     state = {array.name: aligned_zeros((len(replicas), *array.shape), array.dtype) for array in job.state_arrays}
@@ -30,7 +26,7 @@ def fresh_state(job: Job, replicas: np.ndarray) -> State:
         state["best_spins"][...] = pack_spins(job.initial_spins(replicas))
     else:
         setting, sample, run = job.locate(replicas)
-        bits = leading_numbers(keys_of(job)[setting], Stream.INITIAL, sample, run, state["best_spins"].shape[1])
+        bits = leading_numbers(job.keys[setting], Stream.INITIAL, sample, run, state["best_spins"].shape[1])
         bits[:, -1] &= np.uint32(0xFFFFFFFF >> (-job.n_sites % 32))
         state["best_spins"][...] = bits.view(np.int32)
     return state

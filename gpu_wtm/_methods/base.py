@@ -164,7 +164,7 @@ def checked_values(name: str, values: Any, least: float) -> Any:
         value if isinstance(value, Schedule) else checks.real_number(name, value) for value in as_tuple(values)
     )
     for value in checked:
-        for extreme in as_schedule(value)._extremes():
+        for extreme in (pick(as_schedule(value)._extremes()) for pick in (min, max)):
             if abs(checks.real_number(name, extreme, least)) > LARGEST_ENERGY:
                 raise ValueError(f"{name} must be at most {LARGEST_ENERGY:g} in size, not {extreme:g}")
     if not checked:

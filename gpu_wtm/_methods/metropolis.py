@@ -48,13 +48,14 @@ class Metropolis(Method):
 
     _name = "metropolis"
     _axes = ("time", "flips_per_spin")
+    _rule = "METROPOLIS"
 
     def __post_init__(self) -> None:
         checks.one_of("order", self.order, ORDERS)
         check_thermal(self)
 
     def _settings(self) -> list[Setting]:
-        return thermal_settings(f"METROPOLIS_{self.order}", self.temperature, self.field)
+        return thermal_settings(f"{self._rule}_{self.order}", self.temperature, self.field)
 
     def _needs(self, outline: Outline) -> Needs:
         sweep = sweep_table if self.order == "sweep" else lambda _: np.zeros(0, np.int32)
@@ -74,7 +75,7 @@ class Metropolis(Method):
         return [_SERIAL, _LOCKSTEP] if fits else [_SERIAL]
 
     def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
-        return {"SWEEP": self.order == "sweep", **memory_constants(graph, platform)}
+        return {"SWEEP": self.order == "sweep", "GIBBS": self._rule == "GIBBS", **memory_constants(graph, platform)}
 
     def _scratch(
         self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
@@ -100,6 +101,15 @@ class Metropolis(Method):
     @classmethod
     def _rules(cls) -> dict[str, Self]:
         return {f"Metropolis ({order})": cls(1, order=order) for order in ORDERS}
+
+
+class Gibbs(Metropolis):
+    """For the dimod sampler: an attempt is accepted with the probability 1 / (1 + exp(Δ/T))."""
+
+    _rule = "GIBBS"
+
+    def _warn_about(self, model: Model) -> None:
+        """It is always ergodic."""
 
 
 def _lockstep_words(graph: Graph) -> int:

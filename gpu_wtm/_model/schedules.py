@@ -4,6 +4,8 @@ import ast
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
 from typing import Any, get_args
 
 import numpy as np
@@ -79,12 +81,20 @@ class Steps:
         object.__setattr__(self, "_items", tuple(items))
 
     def __repr__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         return f"Steps({dict(self._items)})"
 
     def _extremes(self) -> tuple[float, ...]:
-        return tuple(value for _, value in self._items)
+        return tuple(map(itemgetter(1), self._items))
 
     def _staircase(self, end: float) -> Staircase:
+        return self._stairs
+
+    @cached_property
+    def _stairs(self) -> Staircase:
         starts, values = np.array(self._items).T
         return starts, values
 

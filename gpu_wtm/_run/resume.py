@@ -10,6 +10,7 @@ import numpy as np
 from .._job.job import Job
 from .._job.results import describe
 from .._model.graph import digest_of
+from .._model.model import Model
 
 
 def job_header(job: Job) -> dict[str, Any]:
@@ -19,12 +20,14 @@ def job_header(job: Job) -> dict[str, Any]:
     return header
 
 
-def resumed_job(job: Job, saved: dict[str, Any], path: Path, seed_was_given: bool) -> Job:
-    disorder, header = job.model.disorder, job_header(job)
+def refuse_other_job(
+    header: dict[str, Any], saved: dict[str, Any], path: Path, model: Model, seed_was_given: bool
+) -> None:
+    """Seeds that were not given, and the points, may differ."""
     open_questions = {
         "points",
         "" if seed_was_given else "seed",
-        "disorder_seed" if disorder.seed_is_provisional else "",
+        "disorder_seed" if model.disorder.seed_is_provisional else "",
     }
     for name in header | saved:
         if name not in open_questions and saved.get(name) != (value := header.get(name)):
@@ -33,6 +36,9 @@ def resumed_job(job: Job, saved: dict[str, Any], path: Path, seed_was_given: boo
                 detail = f"{name} is {str(saved.get(name))[:200]} there and {str(value)[:200]} here"
             raise ValueError(f"the checkpoint {path} belongs to another job: {detail}. Choose another path")
 
+
+def resumed_job(job: Job, saved: dict[str, Any], path: Path, seed_was_given: bool) -> Job:
+    refuse_other_job(job_header(job), saved, path, job.model, seed_was_given)
     points, earlier = job.points, np.array(saved["points"])
     # An earlier end that is off the grid of default points stays a point.
     if not job.points_were_given and points[-1] >= earlier[-1] and np.isin(points[points < earlier[-1]], earlier).all():
@@ -42,20 +48,26 @@ def resumed_job(job: Job, saved: dict[str, Any], path: Path, seed_was_given: boo
             f"the checkpoint {path} belongs to a job with other points: {np.array2string(earlier, threshold=12)}. "
             "Points can be added after the last of these only"
         )
-    disorder.seed = saved["disorder_seed"]  # in place, so that the caller's glass matches the result
+    job.model.disorder.seed = saved["disorder_seed"]  # in place, so that the caller's glass matches the result
     return dataclasses.replace(job, seed=saved["seed"], points=points)
 
 
 def sample_digests(job: Job) -> Iterator[tuple[int, str]]:
     """Of all that a sample's replicas start from, unless the seeds settle it."""
-    disorder = job.model.disorder
-    if not disorder.given and job.initial is None:
+    if job.initial is None:
+        yield from disorder_digests(job.model)
         return
+    each = job.replicas_per_sample
     for index, number in enumerate(job.model.samples):
-        arrays, one = [], range(number, number + 1)
-        if disorder.given:
-            arrays += [disorder.couplings(one).astype("<f8"), disorder.fields(one).astype("<f8")]
-        if job.initial is not None:
-            each = job.replicas_per_sample
-            arrays.append(job.initial_spins(np.arange(index * each, (index + 1) * each)))
-        yield number, digest_of(*arrays)
+        yield (
+            number,
+            digest_of(*_given(job.model, number), job.initial_spins(np.arange(index * each, (index + 1) * each))),
+        )
+
+
+def disorder_digests(model: Model) -> Iterator[tuple[int, str]]:
+    return ((number, digest_of(*_given(model, number))) for number in (model.samples if model.disorder.given else ()))
+
+
+def _given(model: Model, number: int) -> list[np.ndarray]:
+    return [rows.at(range(number, number + 1)).astype("<f8") for rows in model.disorder.given]

@@ -17,6 +17,7 @@ from .queue import WorkQueue, share_of
 
 LAUNCH_SECONDS = 0.2
 FULL = 0.75  # a batch with a lower share of unfinished replicas is worth filling up
+_SURELY_AVAILABLE = 2**22  # bytes; asking takes longer than a job so small
 
 
 class Runner:
@@ -24,7 +25,8 @@ class Runner:
 
     def __init__(self, queue: WorkQueue, backends: list[Backend], say: Say = say_once) -> None:
         self.queue, self.job, self.say = queue, queue.job, say
-        fitting = available_bytes() // (4 * len(backends) * bytes_per_replica(self.job))
+        size = 4 * len(backends) * bytes_per_replica(self.job)
+        fitting = (_SURELY_AVAILABLE if size * self.job.n_replicas < _SURELY_AVAILABLE else available_bytes()) // size
         self.capacities = {each: max(min(each.capacity(self.job), fitting), self.job.group_size) for each in backends}
         self.enough = {each: min(each.enough(self.job), self.capacities[each]) for each in backends}
         self.sessions: dict[Backend, Session] = {}
@@ -157,11 +159,13 @@ def advance_for(seconds: float, runner: Runner, should_stop: Callable[[], bool] 
             return
 
 
-def run_for(seconds: float, job: Job, work: Work, backends: list[Backend]) -> list[Work]:
+def run_for(
+    seconds: float, job: Job, work: Work, backends: list[Backend], should_stop: Callable[[], bool] = lambda: False
+) -> list[Work]:
     """Advances some replicas for at most about that long, and returns their states, finished or not."""
     finished: list[Work] = []
     queue = WorkQueue(job, finished.append)
     queue.put_back(work)
     with closing(Runner(queue, backends)) as runner:
-        advance_for(seconds, runner)
+        advance_for(seconds, runner, should_stop)
         return [*finished, *runner.held()]

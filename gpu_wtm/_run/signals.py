@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
@@ -38,6 +38,10 @@ class Signals:
             number, self._pending = self._pending, None
             self._receive(number, None)
 
+    def has_come(self) -> bool:
+        """While held."""
+        return self._pending is not None
+
     def _receive(self, number: int, frame: FrameType | None) -> None:
         if self._depth:
             self._pending = number
@@ -45,3 +49,20 @@ class Signals:
             self._previous[number](number, frame)
         else:
             raise SystemExit(128 + number)
+
+
+class Interruption:
+    """For work that has a result worth returning after a signal. That ends the block quietly, once it looks."""
+
+    status = 0
+    last_status = 0  # in this process, for the command to exit with
+
+    @contextmanager
+    def awaited(self) -> Iterator[Callable[[], bool]]:
+        try:
+            with Signals() as signals, signals.held():
+                yield signals.has_come
+                self.status = 130 * signals.has_come()
+        except (KeyboardInterrupt, SystemExit) as stop:
+            self.status = stop.code if isinstance(stop, SystemExit) and isinstance(stop.code, int) else 130
+        Interruption.last_status = self.status

@@ -1,4 +1,4 @@
-"""A cooling schedule from the scale of a problem's couplings."""
+"""The cooling schedule of methods that `solve` is given by name, from the scale of the couplings."""
 
 import numpy as np
 
@@ -15,12 +15,12 @@ _DENSE_HOT, _LEAST_HOT, _COLD = 0.9, 0.5, 0.2
 
 def temperature_range(glass: SpinGlass) -> tuple[float, float]:
     """From about where the strongest sites freeze to where the weakest have. Of the first sample."""
-    squares = sum_at_sites(glass.edges, glass.couplings[0] ** 2, glass.n_spins)
+    squares = sum_at_sites(glass.edges.reshape(-1, 2), glass.couplings[0] ** 2, glass.n_spins)
     scales = np.sqrt(squares + glass.fields[0] ** 2)
     if not scales.any():
         return 1.0, 0.1
     weak, strong = np.quantile(scales[scales > 0], [0.2, 0.8])
-    degree = 2 * len(glass.edges) / glass.n_spins
+    degree = 2 * glass.couplings.shape[1] / glass.n_spins
     return max(_DENSE_HOT * (1 - 2 / max(degree, 2)), _LEAST_HOT) * float(strong), _COLD * float(weak)
 
 

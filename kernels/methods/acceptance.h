@@ -23,6 +23,16 @@ struct RoughThreshold {
     }
 };
 
+// The x of the test. With the constant GIBBS it is ln(1 + exp(x)) instead, so that 1 / (1 + exp(x)) are accepted.
+INLINE Floats exponent_of(Ints costs, Floats slopes) {
+    const Floats x = convert<float>(costs) * slopes;
+    if constexpr (!GIBBS) return x;
+    const Scaled<Floats> power = power_of_two(greater(lesser(x, -x) * 1.442695f, splat<WIDE>(-40.0f)));
+    const Floats odds = reinterpret<float>(reinterpret<i32>(power.mantissa) + power.exponent * (1 << 23));
+    const Floats likelier = 1.0f / (1.0f + odds);
+    return greater(x, Floats{}) - logarithm(likelier, odds * likelier);
+}
+
 // A bit for each attempt. Those that are doubtful may have been accepted wrongly.
 struct Verdicts {
     u32 accepted, doubtful;

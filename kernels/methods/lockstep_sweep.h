@@ -258,7 +258,7 @@ private:
         int entry = next_entry;
         for (int place = first; place < first + length; ++place) {
             const Ints cost = own.cost_at<SHARED>(place, entry);
-            const Floats x = convert<float>(cost) * own.slopes, bound = reinterpret<float>(bound_at[place]);
+            const Floats x = exponent_of(cost, own.slopes), bound = reinterpret<float>(bound_at[place]);
             Ints accepted = (x < bound) & own.is_loaded;
             if (rarely(ballot_less(accepted & (Acceptance::certain(bound) < x), Ints{})))
                 accepted = settled(accepted, x, now + place - first);

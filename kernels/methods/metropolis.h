@@ -78,14 +78,14 @@ protected:
             const Ints words =
                 SWEEP ? gather_nearby(system.words, replica.settings.site_stride, chosen + first, count - first)
                       : gather_listed<WIDE>(system.words, chosen + first, count - first);
-            Verdicts verdicts = acceptance.rough_test(convert<float>(words >> 1) * slope, position + first);
+            Verdicts verdicts = acceptance.rough_test(exponent_of(words >> 1, splat<WIDE>(slope)), position + first);
             found |= u64(verdicts.accepted) << first;
             doubtful |= u64(verdicts.doubtful) << first;
         }
         found &= ~u64(0) >> (64 - count);
         ROLLED for (doubtful &= found; rarely(doubtful); doubtful &= doubtful - 1) {
             const int attempt = lowest_bit(doubtful);
-            const float x = float(system.words[chosen[attempt]] >> 1) * slope;
+            const float x = first_of(exponent_of(splat<WIDE>(system.words[chosen[attempt]] >> 1), splat<WIDE>(slope)));
             found ^= u64(!acceptance.full_test(x, position + attempt)) << attempt;
         }
         return found;

@@ -25,7 +25,7 @@ public:
             const int site = order[place + lesser(lane(), count - 1)];
             const i32 word = system.words[site], field = uniform_field + field_on(site);
             const i32 cost = word & 1 ? -field : field;
-            const float x = float(cost) * slope, bound = acceptance.bounds_from(state.draws + made);
+            const float x = exponent_of(cost, slope), bound = acceptance.bounds_from(state.draws + made);
             bool accepted = x < bound && lane() < count;
             if (rarely(accepted && Acceptance::certain(bound) < x))
                 accepted = acceptance.full_test(x, state.draws + made + lane());

@@ -11,7 +11,7 @@ from support import assert_same_bits, every_measurement
 
 import gpu_wtm as gw
 from gpu_wtm._backends import verify
-from gpu_wtm._cli.report import with_error
+from gpu_wtm._cli.common import with_error
 from gpu_wtm._run import timing
 
 SMALL = "run --size 4 --samples 4 --flips-per-spin 10 --seed 1"

@@ -53,6 +53,18 @@ def test_ladders_stay_whole_on_the_workers(client):
     assert_same_bits(gw.simulate(*arguments, client=client, **options), gw.simulate(*arguments, **options))
 
 
+@pytest.mark.parametrize(
+    "glass",
+    [random_glass(30, 70, seed=1, samples=12)[2:], gw.random_regular(30, 3, 9, couplings=lambda u: u - 0.4, seed=1)],
+)
+def test_ground_states_are_the_same_on_the_workers(glass, client, tmp_path):
+    expected = gw.ground_states(glass, seed=2)
+    assert_same_bits(gw.ground_states(glass, seed=2, client=client, checkpoint=tmp_path / "job.ckpt"), expected)
+    np.testing.assert_allclose(
+        gw.ground_states(glass, seconds=1, client=client).energy_per_spin, expected.energy_per_spin
+    )
+
+
 def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
     victims, report = list(client.run(os.getpid).values())[:1], Ledger.report
 

@@ -1,5 +1,6 @@
 import json
-import unittest
+import signal
+from pathlib import Path
 
 import exact
 import numpy as np
@@ -7,8 +8,14 @@ import pytest
 from support import random_glass
 
 import gpu_wtm as gw
+from gpu_wtm._methods import Tempering
+from gpu_wtm._model.glass import model_of
+from gpu_wtm._search.bonds import Bonds
+from gpu_wtm._search.findings import Findings
+from gpu_wtm._search.host import BUDGET, Host
+from gpu_wtm._search.rounds import Rounds
+from gpu_wtm._search.strategy import KINDS, TEMPERED, Round, Search
 
-dimod = pytest.importorskip("dimod")
 pytestmark = pytest.mark.filterwarnings("ignore:.*both directions")
 
 # Convention, spins, bonds, the published optimum, and whether it is certified or planted.
@@ -30,6 +37,8 @@ PUBLIC = {
     "bqp50.txt": ("qubo-symmetric --maximize --index 2", 50, 120, 3702, True),
     "labs005.qs.xz": ("qubo-symmetric", 15, 65, 2, True),
     "bqp50_1.qubo": ("qubo --maximize", 50, 108, 2098, True),
+    "ising2.5-300_5555": ("maxcut", 300, 34576, 8579363, True),
+    "mannino_k487b.mc": ("maxcut", 487, 5391, 3655475, True),
 }
 
 
@@ -43,7 +52,7 @@ def test_public_instances(name, budget, instances, command):
     assert -1e-6 < 1 - found["value"] / optimum <= tolerance
 
 
-@pytest.mark.parametrize("method", ["metropolis", "wtm", "eo", gw.WTM(0.8)])
+@pytest.mark.parametrize("method", ["auto", "metropolis", "wtm", "eo", gw.WTM(0.8)])
 def test_a_budget_in_steps_is_reproducible(method):
     glass = random_glass(30, 70, seed=1)
     options = {"method": method, "steps": 10, "runs": 5, "seed": 2}
@@ -51,6 +60,7 @@ def test_a_budget_in_steps_is_reproducible(method):
     np.testing.assert_array_equal(first.values, second.values)
     np.testing.assert_array_equal(first.spins, second.spins)
     assert first.value == pytest.approx(glass.energy(first.spins), rel=1e-14) == first.values.min()
+    assert first.runs == len(first.values) == 5
 
 
 def test_a_budget_in_seconds_makes_independent_runs_at_any_scale():
@@ -67,32 +77,98 @@ def test_a_deadline_that_has_passed_still_gives_a_true_answer():
     assert solution.value == pytest.approx(glass.energy(solution.spins)) == solution.values.min()
 
 
-@dimod.testing.load_sampler_bqm_tests(gw.dimod.SimulatedAnnealingSampler)
-class TestDimodsOwnChecks(unittest.TestCase):
-    def test_interface(self):
-        dimod.testing.assert_sampler_api(gw.dimod.SimulatedAnnealingSampler())
+@pytest.mark.parametrize("integer", [False, True])
+def test_the_compiled_crossover_is_the_reference(integer):
+    """With fields, ties, and clusters enough for the inner search to recurse."""
+    glass = random_glass(260, 700, seed=1, integer=integer)
+    bonds, found = Bonds.of(glass.edges, glass.couplings[0], glass.fields[0]), []
+    for host in (Host("cpu"), Host("numpy")):
+        states = bonds.states_of(np.random.default_rng(1).choice([-1, 1], (7, 260)))
+        budget = np.array((0, 2**60, -(2**62), 0), BUDGET)
+        energy = host.evolve(bonds, states, 5, budget)
+        found.append((energy, int(budget["work"]), states[0].tolist(), host.quench(bonds, 2).tolist()))
+    assert Host("cpu").library
+    assert found[0] == found[1]
+    assert energy * bonds.unit == pytest.approx(glass.energy(bonds.spins_of(states[0])))
 
 
-@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
-def test_the_sampler_stands_in_for_annealing(vartype):
-    sampler, labels = gw.dimod.SimulatedAnnealingSampler(), ["a", ("b", 1), 7, frozenset([1]), 0, "z"]
-    bqm = dimod.generators.gnp_random_bqm(
-        labels, 0.7, vartype, random_state=1, bias_generator=lambda n: np.sin(np.arange(n) * 7.0)
+def test_the_kind_of_round_that_does_best_gets_most_of_the_effort():
+    for best in KINDS:
+        search, spent = Search(0), dict.fromkeys(KINDS, 0)
+        for _ in range(30):
+            planned = search.next_round(1000, np.inf, False)
+            spent[planned.kind] += planned.effort
+            energy = -(10**6) * (planned.level + 2 * (planned.kind == best)) - 10**4 * search.rounds
+            search.note(planned, [energy], [np.ones(3)], planned.effort, 1)
+        assert spent[best] > 0.6 * sum(spent.values())
+        assert all(spent.values())
+
+
+def test_a_tempered_round_finds_the_ground_state():
+    glass = random_glass(14, 40, seed=3)
+    rounds = Rounds(model_of(glass), 1, ("cpu", 1, None))
+    rounds.take(model_of(glass), [0])
+    ((_, _, outcome),) = rounds.run([(Search(0), Round(TEMPERED, 0, 16, 100, 1))], copies=2)
+    assert Tempering in rounds._backends
+    np.testing.assert_allclose(glass.energy(np.array(outcome.states)), [exact.energies(glass).min()] * 2)
+
+
+@pytest.mark.parametrize("penalty", [1e12, 1e15])
+def test_a_huge_penalty_does_not_round_the_objective_away(penalty):
+    matrix = np.triu(np.random.default_rng(1).integers(-9, 10, (12, 12))).astype(float)
+    matrix[:2, :2] += penalty * np.array([[-0.5, 1], [0, -0.5]])
+    x = (exact.all_states(12) + 1) // 2
+    solution = gw.solve(gw.SpinGlass.from_matrix(matrix, convention="qubo"), steps=1000, seed=1)
+    assert solution.value == np.einsum("si,ij,sj->s", x, matrix, x).min()
+
+
+def test_a_strong_minority_and_penalties_reach_their_optima():
+    from benchmarks.problems import assignment, strong_minority
+
+    for bqm, optimum in ((strong_minority(), -411172), (assignment(), 39)):
+        fields, (rows, columns, couplings), offset = bqm.spin.to_numpy_vectors(list(bqm.variables))
+        glass = gw.SpinGlass(np.column_stack([rows, columns]), -couplings, -fields)
+        assert gw.solve(glass, steps=10**5, runs=1, seed=1, target=optimum - offset).value + offset == optimum
+
+
+@pytest.mark.parametrize("method", ["auto", "metropolis"])
+@pytest.mark.parametrize("maximize", [False, True])
+def test_a_target_ends_the_search(method, maximize):
+    glass = gw.SpinGlass.from_matrix(
+        np.triu(np.sin(np.arange(100.0)).reshape(10, 10)), convention="qubo", maximize=maximize
     )
-    every = dimod.ExactSolver().sample(bqm)
-    samples = sampler.sample(bqm, num_reads=20, seed=1)
-    dimod.testing.assert_sampleset_energies(samples, bqm)
-    assert len(samples) == 20
-    assert samples.first.energy == pytest.approx(every.first.energy)
-    assert samples == sampler.sample(bqm, num_reads=20, seed=1)
+    best = gw.solve(glass, steps=1000, seed=1).value
+    for target in (best, best / 2):
+        solution = gw.solve(glass, seconds=1e6, method=method, target=target, seed=1)
+        assert abs(solution.value) >= abs(target)
+        assert not solution.partial
 
-    start = [{label: sample[label] for label in reversed(labels)} for sample in list(every.samples())[::9]]
-    kept = sampler.sample(bqm, initial_states=start, num_sweeps=0)
-    assert [dict(sample) for sample in kept.samples(sorted_by=None)] == start
 
-    warm = sampler.sample(bqm, num_reads=4000, num_sweeps=50, beta_range=(0.7, 0.7), seed=2, randomize_order=True)
-    weights = np.exp(-0.7 * every.record.energy)
-    assert (
-        abs(warm.record.energy.mean() - weights @ every.record.energy / weights.sum())
-        < 4 * warm.record.energy.std() / 63
-    )
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize("method", ["auto", "metropolis"])
+def test_a_signal_gives_the_best_state_so_far(method, number, status, command, monkeypatch, ctrl_c_is_heard):
+    offer = Findings.offer
+
+    def offer_and_signal(self, *arguments):
+        offer(self, *arguments)
+        if self.value == 20:
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(Findings, "offer", offer_and_signal)
+    Path("ring.txt").write_text("".join(f"{site} {(site + 1) % 20} 1\n" for site in range(20)))
+    with pytest.warns(UserWarning, match="interrupted"):
+        solution = gw.solve("ring.txt", "maxcut", seconds=1e6, method=method)
+    assert (solution.value, solution.partial) == (20, True)
+    found, output, errors = command(f"solve ring.txt --convention maxcut --seconds 1e6 --method {method} --progress")
+    assert found == status
+    assert "best cut: 20 (partial" in output
+    assert "best cut 20" in errors
+
+
+@pytest.mark.validation
+def test_the_public_samples_of_size_10_reach_their_best_known_energies(instances):
+    folder, reached = instances / "ground_states_L10", 0
+    for name, energy in np.loadtxt(folder / "energies.tsv", str, skiprows=1):
+        target = 1000 * (float(energy) + 5e-6)
+        reached += gw.solve(folder / name, "physics", steps=2.5e6, runs=1, target=target, seed=1).value <= target
+    assert reached >= 18

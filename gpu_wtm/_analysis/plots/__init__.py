@@ -2,6 +2,7 @@
 
 from .curves import estimate, place_legend
 from .equilibrium import crossing, exchange_rates, logarithmic_bins
+from .ground_states import ground_states
 from .panels import (
     acceptance_rate,
     autocorrelation,
@@ -22,6 +23,7 @@ __all__ = [
     "equilibration",
     "estimate",
     "exchange_rates",
+    "ground_states",
     "histogram",
     "logarithmic_bins",
     "overlap_distribution",

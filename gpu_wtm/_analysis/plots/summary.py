@@ -13,16 +13,17 @@ from matplotlib.figure import Figure
 from .. import captions
 from ..fluctuations import specific_heat
 from ..order import binder_ratio
-from ..results import checked
+from ..results import checked, holds_ground_states
 from . import equilibrium, panels
 from .curves import estimate
+from .ground_states import ground_states
 
 Panel = Callable[[xr.Dataset, Axes], Any]
 
 
 def summary(result: xr.Dataset) -> Figure:
     """A new figure with a panel for everything that the result holds."""
-    result = checked(result)
+    result = result if holds_ground_states(result) else checked(result)
     if "sample" not in result.dims and "run" not in result.dims:
         result = result.drop_vars("sample", errors="ignore").expand_dims("sample")
     chosen = _panels_for(result)
@@ -43,6 +44,9 @@ def summary(result: xr.Dataset) -> Figure:
 
 
 def _panels_for(result: xr.Dataset) -> list[Panel]:
+    if holds_ground_states(result):
+        return [partial(ground_states, variable=name) for name in ("energy_per_spin", "hits", "steps")]
+
     def along_the_run(variable: str) -> Panel:
         return partial(panels.energy, variable=variable)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._base.random import Stream
-from ..elementary import f32, logarithm, midpoint, slope_at
+from ..elementary import f32, logarithm, midpoint, power_of_two, slope_at
 from ..ensemble import Ensemble
 from ..tally import Tally
 
@@ -16,7 +16,7 @@ class Dynamics:
         self.ensemble, self.tally, self.state = ensemble, tally, ensemble.state
         self.n_sites, self.by_flips = job.n_sites, job.by_flips
         self.frozen_check_period = job.numbers["FROZEN_CHECK_PERIOD"]
-        self.sweeps = job.settings[0].rule == "METROPOLIS_SWEEP"
+        self.sweeps, self.is_gibbs = job.settings[0].rule.endswith("SWEEP"), job.settings[0].rule.startswith("GIBBS")
         self.sweep = (
             ensemble.batch.inputs["sweep"].reshape(len(ensemble.neighbors), 2, -1) if self.sweeps else np.zeros(0)
         )
@@ -39,7 +39,8 @@ class Dynamics:
             if not going.any():
                 break
             attempts[r] += going
-            accepted = going & (self.ensemble.costs[r, site].astype(f32) * slope <= threshold)  # Δ/T <= -ln u
+            x = self.ensemble.costs[r, site].astype(f32) * slope
+            accepted = going & ((_softened(x) if self.is_gibbs else x) <= threshold)  # Δ/T <= -ln u
             if accepted.any():
                 self._flip(r[accepted], site[accepted])
         return (counter[r] == stop["count"]) | (self.state["ended"][r] == 1)
@@ -76,3 +77,10 @@ class Dynamics:
     def is_frozen(self, r: np.ndarray) -> np.ndarray:
         """No threshold exceeds 34. A run to a number of flips gives up at an acceptance of e^-22."""
         return self.ensemble.costs[r].min(axis=1).astype(f32) * self._slope(r) > (22 if self.by_flips else 34)
+
+
+def _softened(x: np.ndarray) -> np.ndarray:
+    """ln(1 + exp(x)), so that 1 / (1 + exp(x)) of the attempts are accepted."""
+    odds = np.ldexp(*power_of_two(np.maximum(-np.abs(x) * f32(1.442695), f32(-40))))
+    likelier = 1 / (1 + odds)
+    return np.maximum(x, f32(0)) - logarithm(likelier, odds * likelier)

@@ -1,0 +1,38 @@
+"""The picture of an ensemble's ground states."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..entries import named
+from ..results import holds_ground_states
+from .curves import joined, new_axes, place_legend
+
+_LABELS = {"energy_per_spin": r"lowest energy per spin $\varepsilon_0$", "steps": "effort spent (sweeps)"}
+
+
+def ground_states(
+    result: xr.Dataset, ax: Axes | None = None, *, variable: str = "energy_per_spin", **style: Any
+) -> Axes:
+    """The distribution over samples of the lowest energy, or of "hits" or "steps"."""
+    if not holds_ground_states(result) or variable not in result or "site" in result[variable].dims:
+        raise ValueError("this draws the energy_per_spin, hits or steps of a result of gw.ground_states")
+    values = result[variable].where(result["hits"] > 0)
+    values = (values if "sample" in values.dims else values.expand_dims("sample")).transpose(..., "sample")
+    ax, label = ax or new_axes(), style.pop("label", "")
+    for index in np.ndindex(values.shape[:-1]):
+        found = values.values[index][np.isfinite(values.values[index])]
+        bins: Any = min(max(round(np.sqrt(found.size)), 1), 40)
+        if found.size and variable != "energy_per_spin":
+            bins = (
+                np.geomspace(found.min() / 1.1, found.max() * 1.1, 25)
+                if variable == "steps"
+                else np.arange(found.max() + 1) + 0.5
+            )
+        name = joined(label, *(named(values[name], place) for name, place in zip(values.dims, index, strict=False)))
+        ax.hist(found, **{"bins": bins, "histtype": "step", "label": name} | style)
+    ax.set(xlabel=_LABELS.get(variable, variable), ylabel="samples", xscale="log" if variable == "steps" else "linear")
+    place_legend(ax)
+    return ax

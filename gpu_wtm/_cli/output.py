@@ -1,0 +1,52 @@
+"""Where the result of a job goes."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from . import common, plot
+
+
+def add_options(parser: argparse.ArgumentParser, stem: str, csv_has: str) -> None:
+    output = parser.add_argument_group("output")
+    output.add_argument("--out", metavar="FILE", help=f"write the result as NetCDF, or {csv_has} if FILE ends in .csv")
+    output.add_argument(
+        "--plot", nargs="?", const="", metavar="FILE", help=f"draw it (default: beside --out, or {stem}.png)"
+    )
+    output.add_argument("--force", action="store_true", help="replace files that exist")
+    output.add_argument("--no-spins", action="store_true", help="leave the states out")
+    output.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    output.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+
+
+def checked_picture(options: argparse.Namespace, stem: str) -> str | Path | None:
+    """Checks the other files too."""
+    from .._base.files import check_writable
+
+    picture = None if options.plot is None else options.plot or Path(options.out or stem).with_suffix(".png")
+    common.refuse_same_file(
+        **{"--out": options.out, "--plot": picture, "--checkpoint": options.checkpoint, "--instance": options.instance}
+    )
+    if options.out is not None:
+        check_writable(options.out, options.force)
+    if picture:
+        plot.check_picture(picture, options.force)
+    return picture
+
+
+def deliver(result: Any, glass: Any, picture: str | Path | None, options: argparse.Namespace) -> None:
+    """A partial result must not stand where the whole one is expected."""
+    from .._model.glass import model_of
+    from . import report
+
+    out, force = options.out, options.force
+    if result.attrs["partial"]:
+        out, force, picture = out and str(Path(out).with_suffix(f".partial{Path(out).suffix}")), True, None
+        if out:
+            print(f"gpu-wtm: note: the result is partial, and goes to {out}", file=sys.stderr)
+    try:
+        report.deliver(result, out, force, options.json, model_of(glass).terms)
+    finally:  # whoever has seen enough of the table still wants the picture
+        if picture:
+            plot.draw(result, picture)

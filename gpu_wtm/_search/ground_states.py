@@ -1,0 +1,182 @@
+"""`ground_states`: the lowest state that a search finds in each sample of an ensemble."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _backends
+from .._base import checks
+from .._base.files import AnyPath
+from .._base.notices import listing, warn
+from .._base.resources import available_bytes, readable_size
+from .._base.version import RESULT_FORMAT, __version__
+from .._model.disorder import chunks_of
+from .._model.glass import SpinGlass, model_of
+from .._model.labels import label_of
+from .._model.model import Model
+from .._run.cluster import check_client
+from .._run.progress import ProgressBar
+from .._run.resume import disorder_digests, refuse_other_job
+from .._run.signals import Interruption
+from .._run.store import Store
+from .campaign import Campaign
+from .pursuit import Goal
+from .rounds import Rounds
+from .strategy import ENOUGH_HITS, Search, checked_steps
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BYTES_OF_A_SEARCH = 600
+
+
+def ground_states(
+    glass: SpinGlass,
+    *,
+    seconds: float | None = None,
+    steps: float | None = None,
+    seed: int | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: Sequence[int] | None = None,
+    progress: bool | None = None,
+    checkpoint: AnyPath | None = None,
+    checkpoint_every: float = 60,
+    client: Any = None,
+    keep_spins: bool = True,
+) -> xr.Dataset:
+    """Searches each sample, and returns `energy_per_spin`, `spins`, `hits` and the `steps` spent, on `sample`.
+
+    `hits` is the number of independent searches that found that energy. Nothing proves that it is the lowest.
+    Without a budget, a sample is searched until it has three hits, or has had 500 times the effort of its first search.
+    Ctrl-C or SIGTERM returns what has been found, with the attribute `partial` set to 1.
+
+    Args:
+        seconds: for the whole call. The samples with the fewest hits get the most.
+        steps: instead, the effort for each sample, in sweeps. With this or no budget, a seed fixes the result.
+
+    The other arguments are those of `simulate`.
+
+    >>> import gpu_wtm as gw
+    >>> ground_states(gw.edwards_anderson((3, 3), 2, couplings="ferro")).energy_per_spin.values.tolist()
+    [-2.0, -2.0]
+    """
+    model = model_of(glass)
+    if seconds is not None and steps is not None:
+        raise ValueError("give either seconds or steps, and not both")
+    budget = math.inf if seconds is None else checks.positive_number("seconds", seconds)
+    goal = Goal(glass.n_spins, None if steps is None else checked_steps(steps), is_timed=seconds is not None)
+    save_every = checks.real_number("checkpoint_every", checkpoint_every, least=0)
+    _backends.check_choice(backend, threads, devices)
+    _refuse_if_too_large(model, checks.flag("keep_spins", keep_spins))
+    if client is not None:
+        check_client(client, devices)
+    described = {
+        "method": "ground states",
+        "budget": f"{goal.steps} steps" if steps else "seconds" if seconds else "hits",
+    }
+    machine, interruption = (backend, threads, devices), Interruption()
+
+    with ExitStack() as stack:
+        store, chosen = None, checks.seed_or_drawn(seed)
+        if checkpoint is not None:
+            store = stack.enter_context(closing(Store(checkpoint, _BYTES_OF_A_SEARCH + glass.n_spins // 8)))
+            chosen = _resumed_seed(store, model, described | {"seed": chosen}, seed is not None)
+        model.disorder.seed_is_provisional = False
+        campaign = Campaign(
+            model, goal, chosen, store, save_every, stack.enter_context(closing(ProgressBar(len(glass), progress)))
+        )
+        sweep = (
+            partial(campaign.here, Rounds(model, chosen, machine))
+            if client is None
+            else partial(campaign.on_dask, client, machine)
+        )
+        with interruption.awaited() as campaign.is_interrupted:
+            campaign.run(budget, sweep)
+    result = _dataset(campaign, keep_spins)
+    is_partial = bool(interruption.status) or not all(campaign.searches)
+    result.attrs = {
+        **model.attributes(),
+        **described,
+        "axis": "none",
+        "seed": chosen,
+        "backend": "+".join(sorted(campaign.backends_used)),
+        "partial": int(is_partial),
+        "version": __version__,
+        "format_version": RESULT_FORMAT,
+    }
+    _warn_about(result, bool(interruption.status), has_budget=bool(seconds or steps))
+    return result
+
+
+def _refuse_if_too_large(model: Model, keep_spins: bool) -> None:
+    size = len(model.samples) * (_BYTES_OF_A_SEARCH + model.graph.n_sites * (1 / 8 + keep_spins))
+    if size > (available := available_bytes()):
+        raise ValueError(
+            f"the result would take {readable_size(size)}, and {readable_size(available)} of memory is available; "
+            f"{'leave out the spins (keep_spins=False, or --no-spins), or ' * keep_spins}take the samples in parts"
+        )
+
+
+def _resumed_seed(store: Store, model: Model, described: dict[str, Any], seed_was_given: bool) -> int:
+    header = {name: value for name, value in (described | model.attributes()).items() if name != "disorder_digest"}
+    with store.opening() as saved:
+        if saved:
+            refuse_other_job(header, saved, store.path, model, seed_was_given)
+            model.disorder.seed = saved["disorder_seed"]  # in place, so that the caller's glass matches the result
+        store.match_samples(disorder_digests(model))
+        store.write_header(saved or header)
+    return (saved or header)["seed"]
+
+
+def _dataset(campaign: Campaign, keep_spins: bool) -> xr.Dataset:
+    import xarray as xr
+
+    from .._analysis.facts import FACTS
+
+    model, n_spins, count = campaign.model, campaign.goal.n_spins, len(campaign.searches)
+    energies, steps, spins = (
+        np.full(count, np.nan),
+        np.zeros(count, int),
+        np.zeros((count, n_spins * keep_spins), np.int8),
+    )
+    for chunk in chunks_of(count, model.graph.n_bonds + n_spins):
+        states = np.zeros((chunk.stop - chunk.start, n_spins), np.int8)
+        for place, data in enumerate(campaign.searches[chunk]):
+            if data:
+                search = Search.unpacked(data, n_spins)
+                states[place], steps[chunk.start + place] = search.states[0], search.spent
+        found = replace(model, samples=model.samples[chunk]).energies(states) / n_spins
+        energies[chunk], spins[chunk] = np.where(states[:, 0], found, np.nan), states[:, : spins.shape[1]]
+    variables = {
+        "energy_per_spin": ("sample", energies, {"long_name": "lowest energy per spin found"}),
+        "hits": ("sample", campaign.hits, {"long_name": "independent searches that found it"}),
+        "steps": ("sample", steps, {"long_name": "effort spent, in sweeps"}),
+        **({"spins": (("sample", "site"), spins, {"long_name": "a state of that energy"})} if keep_spins else {}),
+    }
+    facts = {"glass": label_of(model.attributes()), "n_sites": n_spins, "n_links": model.graph.n_bonds}
+    coordinates: dict[str, Any] = {name: ((), value, {"long_name": FACTS[name]}) for name, value in facts.items()}
+    if keep_spins and model.terms and isinstance(model.terms.sites, range):
+        coordinates["site"] = np.array(model.terms.sites)
+    return xr.Dataset(variables, {"sample": np.arange(model.samples.start, model.samples.stop), **coordinates})
+
+
+def _warn_about(result: xr.Dataset, was_interrupted: bool, has_budget: bool) -> None:
+    hits, samples = result["hits"].values, result["sample"].values
+    if was_interrupted:
+        warn(f"the search was interrupted; these are the best states so far, and {(hits == 0).sum()} samples have none")
+    elif (hits == 0).any():
+        warn(f"the time was too short for {(hits == 0).sum()} samples, whose energy is NaN; give more seconds")
+    elif (doubtful := samples[hits < ENOUGH_HITS]).size:
+        remedy = "give more, or no budget" if has_budget else "give a budget in steps beyond the result's"
+        warn(
+            f"{len(doubtful)} of {len(samples)} samples ({listing(map(str, doubtful))}) have under {ENOUGH_HITS} "
+            f"hits, so their energies may be too high; {remedy}"
+        )

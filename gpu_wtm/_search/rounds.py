@@ -1,0 +1,181 @@
+"""Carries out the rounds of some samples' searches: sweeps on the back ends, and then crossover on the host."""
+
+import hashlib
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _backends
+from .._backends.interface import Backend
+from .._base.layout import unpack_spins
+from .._job.job import Job, make_job
+from .._job.work import Work
+from .._methods import Method, Metropolis, Tempering
+from .._model.glass import glass_from_model
+from .._model.model import Model
+from .._run.runner import run_for
+from .bonds import Bonds
+from .host import BUDGET, Host
+from .strategy import TEMPERED, Round, Search, work_of_a_sweep
+from .temperatures import Cooling, cooling_for
+
+Machine = tuple[str, int | None, Sequence[int] | None]  # the back end, threads and devices
+
+_SPINS_AT_A_TIME = 2**24
+_COARSE = 4, 4  # knots and steps of a schedule that many samples can share
+_POLL_SECONDS = 0.02
+_NO_LIMIT = 2**62
+
+
+class Outcome(NamedTuple):
+    """The best state of each copy of a round."""
+
+    energies: list[int]
+    states: list[np.ndarray]
+    effort: int  # of an average copy
+    is_whole: bool
+
+
+class Rounds:
+    def __init__(self, model: Model, seed: int, machine: Machine) -> None:
+        self.seed, self.machine = seed, machine
+        self.should_stop: Callable[[], bool] = lambda: False
+        self.deadline, self.target = math.inf, -_NO_LIMIT
+        self._backends: dict[type, list[Backend]] = {}
+        self.take(model, [])
+        self.backends = self.backends_for(Metropolis(1, order="sweep"))
+        self.host, self.threads = Host(self.backends[0].name), self.backends[0].threads
+        self.sweep_work = work_of_a_sweep(model.graph.n_sites, model.graph.n_bonds)
+
+    def take(self, model: Model, samples: list[int]) -> None:
+        """The samples of the next rounds."""
+        self.model, numbers = model, np.array(samples, int)
+        parts = (
+            (model.edges(numbers), model.disorder.couplings(numbers), model.disorder.fields(numbers)) if samples else ()
+        )
+        self.bonds = {number: Bonds.of(*terms) for number, *terms in zip(samples, *parts, strict=True)}
+
+    def backends_for(self, method: Method) -> list[Backend]:
+        if type(method) not in self._backends:
+            # A single run would be given no parallel layout.
+            started = time.monotonic()
+            self._backends[type(method)] = _backends.choose(self._job(method, 1, 2, 0), *self.machine)
+            self.deadline += time.monotonic() - started  # compiling is no part of a budget
+        return self._backends[type(method)]
+
+    def is_over(self) -> bool:
+        return time.monotonic() >= self.deadline or self.should_stop()
+
+    def run(
+        self, plans: list[tuple[Search, Round]], copies: int = 1, oversampling: int = 1
+    ) -> Iterator[tuple[Search, Round, Outcome]]:
+        """With oversampling, a population is the best of that many times more states."""
+        alike: dict[tuple[Cooling, Round, int], list[Search]] = defaultdict(list)
+        for search, planned in plans:
+            search.cooling = search.cooling or cooling_for(self.bonds[search.sample], self.host, *_COARSE)
+            alike[search.cooling, planned, search.rounds].append(search)
+        for (cooling, planned, number), searches in alike.items():
+            runs = planned.size * copies * oversampling
+            step = max(_SPINS_AT_A_TIME // (runs * self.model.graph.n_sites), 1)
+            for some in (searches[start : start + step] for start in range(0, len(searches), step)):
+                populations = self._populations(some, cooling, planned, number, runs, copies)
+                outcomes = self._crossed(some, planned, populations)
+                yield from ((search, planned, each) for search, each in zip(some, outcomes, strict=True) if each.states)
+                if self.is_over():
+                    return
+
+    def merge(self, search: Search, kept: int) -> None:
+        """Crosses the best states of different rounds, which counts as a hit only if it finds a lower energy."""
+        bonds, budget = self.bonds[search.sample], self._budgets(1, _NO_LIMIT)
+        states = bonds.states_of(np.array(search.states))
+        (energy,) = self._evolve([(bonds, states, _seed(self.seed, search.sample, search.rounds))], budget, 0.05)
+        if energy < search.energies[0] - Bonds.TOLERANCE:
+            search.admit(energy, bonds.spins_of(states[0]), kept)
+
+    def _job(self, method: Method, sweeps: int, runs: int, seed: int) -> Job:
+        return make_job(glass_from_model(self.model), method, time=[sweeps], runs=runs, seed=seed, keep_spins=False)
+
+    def _populations(
+        self, searches: list[Search], cooling: Cooling, planned: Round, number: int, runs: int, copies: int
+    ) -> list[list[np.ndarray]]:
+        """For each search and copy."""
+        method: Method = Metropolis(cooling.schedule(planned.sweeps), order="sweep")
+        if planned.kind == TEMPERED and len(set(ladder := cooling.ladder(planned.size))) == planned.size:
+            method, runs = Tempering(ladder), runs // planned.size
+        job = self._job(method, planned.sweeps, runs, _seed(self.seed, number))
+        each = job.replicas_per_sample
+        firsts = (np.array([search.sample for search in searches]) - self.model.samples.start) * each
+        replicas = (firsts[:, None] + np.arange(each)).ravel()
+        packed = np.zeros((len(replicas), -(-job.n_sites // 32)), np.int32)
+        energies = np.full(len(replicas), np.inf)
+        for work in run_for(
+            self.deadline - time.monotonic(), job, Work(replicas), self.backends_for(method), self.should_stop
+        ):
+            if work.state:
+                places, progress = np.searchsorted(replicas, work.replicas), work.state["progress"]
+                packed[places] = work.state["best_spins"]
+                energies[places] = np.where(progress["next_stop"] > 0, progress["best"], np.inf)
+        copy_of = job.locate(np.arange(each))[2] * copies // runs
+        members = np.argsort(copy_of, kind="stable").reshape(copies, -1)
+        populations = []
+        for first in range(0, len(replicas), each):
+            ranked = [rows[np.argsort(energies[rows], kind="stable")[: planned.size]] for rows in first + members]
+            populations.append(
+                [unpack_spins(packed[rows[np.isfinite(energies[rows])]], job.n_sites) for rows in ranked]
+            )
+        return populations
+
+    def _crossed(self, searches: list[Search], planned: Round, populations: list[list[np.ndarray]]) -> list[Outcome]:
+        tasks, owners = [], []
+        for place, (search, copies) in enumerate(zip(searches, populations, strict=True)):
+            for copy, spins in enumerate(filter(len, copies)):
+                bonds = self.bonds[search.sample]
+                tasks.append((bonds, bonds.states_of(spins), _seed(self.seed, search.sample, search.rounds, copy)))
+                owners.append(place)
+        # Crossover may take a few times what was planned, and no more.
+        budgets = self._budgets(len(tasks), min(4 * planned.effort * self.sweep_work, _NO_LIMIT))
+        energies, is_whole = self._evolve(tasks, budgets), not self.is_over()
+        outcomes = []
+        for own in np.split(np.arange(len(tasks)), np.searchsorted(owners, np.arange(1, len(searches)))):
+            effort = planned.size * planned.sweeps + int(budgets["work"][own].sum()) // (
+                self.sweep_work * max(len(own), 1)
+            )
+            states = [tasks[task][0].spins_of(tasks[task][1][0]) for task in own]
+            outcomes.append(Outcome([energies[task] for task in own], states, effort, is_whole))
+        return outcomes
+
+    def _budgets(self, count: int, most_work: int) -> np.ndarray:
+        budgets = np.zeros(count, BUDGET)
+        budgets["most_work"], budgets["target"] = most_work, self.target
+        return budgets
+
+    def _evolve(self, tasks: list[tuple[Bonds, np.ndarray, int]], budgets: np.ndarray, grace: float = 0) -> list[int]:
+        """On other threads, so that this one can hear a signal."""
+        energies, queue, started = [0] * len(tasks), iter(range(len(tasks))), time.monotonic()
+
+        def work() -> None:
+            for place in queue:
+                energies[place] = self.host.evolve(*tasks[place], budgets[place, ...])
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            workers = [pool.submit(work) for _ in range(min(self.threads, len(tasks)))]
+            try:
+                while (
+                    not (self.is_over() and time.monotonic() >= started + grace)
+                    and wait(workers, _POLL_SECONDS).not_done
+                ):
+                    pass
+            finally:
+                budgets["stop"] = 1
+        for worker in workers:
+            worker.result()
+        return energies
+
+
+def _seed(*parts: int) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(tuple(map(int, parts))).encode(), digest_size=8).digest(), "little") >> 1

@@ -1,0 +1,167 @@
+import json
+import shutil
+import signal
+
+import exact
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from conftest import FIXTURES
+from support import IN_CI, MODELS, assert_same_bits, random_glass
+
+import gpu_wtm as gw
+from gpu_wtm._search import pursuit
+from gpu_wtm._search.rounds import Rounds
+
+
+def enumerated(glass):
+    return [exact.energies(glass[number]).min() / glass.n_spins for number in range(len(glass))]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", [*MODELS, "unlike scales", "no bonds"])
+def test_it_equals_enumeration(name):
+    some = random_glass(13, 30, seed=1, samples=40)
+    scales = np.geomspace(1e-30, 1e30, 40)[:, None]
+    glass = {
+        **MODELS,
+        "unlike scales": lambda _: gw.SpinGlass(some.edges, some.couplings * scales, some.fields * scales),
+        "no bonds": lambda _: gw.SpinGlass([], [], some.fields * (np.arange(40)[:, None] > 0)),
+    }[name](40)
+    result = gw.ground_states(glass, seed=1)
+    np.testing.assert_allclose(result.energy_per_spin, enumerated(glass), rtol=1e-12)
+    np.testing.assert_allclose(glass.energy(result.spins) / glass.n_spins, result.energy_per_spin, rtol=1e-12)
+    assert (result.hits == 3).all()
+
+
+@pytest.mark.parametrize(
+    ("glass", "mean", "error"),
+    [
+        (gw.sherrington_kirkpatrick(15, 2000, couplings="bimodal", seed=1), -0.6445, 0.0011),
+        pytest.param(gw.sherrington_kirkpatrick(63, 400, couplings="bimodal", seed=1), -0.7191, 0.0011, marks=IN_CI),
+        pytest.param(gw.random_regular(64, 3, 400, couplings="bimodal", seed=1), -1.228, 0.002, marks=IN_CI),
+        pytest.param(gw.edwards_anderson((10, 10, 10), 30, seed=1), -1.6977, 0.0005, marks=pytest.mark.validation),
+    ],
+    ids=["SK 15", "SK 63", "regular", "L = 10"],
+)
+def test_mean_energies_are_the_known_ones(glass, mean, error):
+    found = gw.average(gw.ground_states(glass, seed=1).energy_per_spin)
+    assert abs(found["mean"] - mean) < exact.SIGMAS * np.hypot(found["error"], error)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(("size", "samples"), [(6, 300), (8, 120)])
+def test_a_search_20_times_as_long_improves_under_1_percent_of_the_samples(size, samples):
+    glass = gw.edwards_anderson((size,) * 3, samples, seed=size)
+    result = gw.ground_states(glass, seed=1)
+    longer = [
+        gw.ground_states(glass[k], steps=20 * int(steps), seed=2).energy_per_spin
+        for k, steps in enumerate(result.steps)
+    ]
+    assert (xr.concat(longer, "sample") < result.energy_per_spin - 1e-12).mean() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore:.*under 3 hits")
+def test_back_ends_threads_and_parts_change_no_bit(cuda):
+    glass, options = gw.edwards_anderson((3, 3, 3), 3, random_field=0.5, seed=1), {"steps": 150, "seed": 2}
+    expected = gw.ground_states(glass, backend="numpy", **options)
+    assert_same_bits(gw.ground_states(glass, backend=cuda, **options), expected)
+    assert_same_bits(
+        gw.merge([gw.ground_states(part, threads=3, **options) for part in (glass[2], glass[:2])]), expected
+    )
+
+
+def fixture_job(samples=5, **options):
+    """The job of the committed file. Neither may change."""
+    return gw.ground_states(gw.edwards_anderson((5, 5, 5), samples, seed=1), **options)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_gives_a_partial_result_and_a_checkpoint_goes_on(number, tmp_path, monkeypatch, ctrl_c_is_heard):
+    populations, path, calls = Rounds._populations, tmp_path / "job.ckpt", []
+
+    def signalling(self, *arguments):
+        calls.append(len(arguments[0]))
+        if sum(calls) > 7:
+            signal.raise_signal(number)
+        return populations(self, *arguments)
+
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="interrupted"):
+        patch.setattr(Rounds, "_populations", signalling)
+        partial = fixture_job(seed=2, checkpoint=path)
+    assert partial.attrs["partial"] == 1
+    assert 0 < partial.hits.min() <= partial.hits.max() < 3
+    with pytest.raises(ValueError, match="interrupted"):
+        gw.merge([partial])
+    assert_same_bits(fixture_job(7, checkpoint=path), fixture_job(7, seed=2))
+    for call, message in (
+        (lambda: fixture_job(checkpoint=path, steps=10), "budget is hits there"),
+        (lambda: gw.simulate(gw.glass_of(partial), gw.WTM(1), time=1, checkpoint=path), "another job"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+def test_files_of_format_2_open(tmp_path):
+    shutil.copy(FIXTURES / "format2-ground-states.ckpt", tmp_path / "job.ckpt")
+    expected = xr.load_dataset(FIXTURES / "format2-ground-states.nc")
+    assert_same_bits(fixture_job(checkpoint=tmp_path / "job.ckpt"), expected)
+    assert gw.glass_of(FIXTURES / "format2-ground-states.nc").n_samples == 5
+
+
+def test_seconds_are_shared_and_what_is_doubtful_is_named(monkeypatch):
+    glass = MODELS["SK"](50)
+    result = gw.ground_states(glass, seconds=1)
+    np.testing.assert_allclose(result.energy_per_spin, enumerated(glass))
+    with pytest.warns(UserWarning, match="too short for"):
+        hurried = gw.ground_states(MODELS["SK"](3000), seconds=1e-9)
+    assert hurried.attrs["partial"] == 1
+    assert (hurried.energy_per_spin.isnull() == (hurried.hits == 0)).all()
+    monkeypatch.setattr(pursuit, "CAP", 0.01)
+    with pytest.warns(UserWarning, match=r"2 of 2 samples \(3, 4\) have under 3 hits"):
+        gw.ground_states(glass[3:5])
+
+
+def test_a_periodic_and_an_antiperiodic_lattice_are_paired(tmp_path):
+    """A domain wall across a ferromagnet breaks L bonds."""
+
+    def scan(**options):
+        glasses = [gw.edwards_anderson((L, L), L, couplings="ferro", periodic=(True, False), **options) for L in (3, 5)]
+        return gw.join([gw.ground_states(glass) for glass in glasses], "size", [3, 5])
+
+    scan(antiperiodic=0).to_netcdf(tmp_path / "r.nc")
+    twisted = xr.load_dataset(tmp_path / "r.nc")
+    np.testing.assert_allclose(gw.paired_difference(twisted, scan())["mean"], [2 / 3, 2 / 5])
+    assert len(gw.plot.summary(twisted).axes) == 3
+    with pytest.raises(ValueError, match="not on the same glass"):
+        gw.paired_difference(twisted, scan(dilution=0.5))
+    with pytest.raises(ValueError, match="not ground states"):
+        gw.specific_heat(twisted)
+
+
+def test_the_command(command):
+    line = "ground-states --model regular -N 12 --couplings laplace --seed 1"
+    status, output, _ = command(f"{line} --samples 0:4 --out a.nc --plot --checkpoint a.ckpt")
+    assert status == 0
+    assert "3-regular" in output
+    found = json.loads(command(f"{line} --samples 4:6 --out b.nc --json")[1])
+    assert command("merge a.nc b.nc --out all.csv")[0] == command("plot b.nc")[0] == 0
+    table = pd.read_csv("all.csv")
+    assert table["sample"].tolist() == list(range(6))
+    np.testing.assert_allclose(table["energy_per_spin"][4:], found["energy_per_spin"])
+    lattice = "-L 3x4 --open-axes 1 --antiperiodic 0 --dilution 0.1 --random-field 0.5 --samples 2"
+    assert command(f"ground-states {lattice} --out c.nc")[0] == 0
+    continued = json.loads(command("run --initial c.nc -T 0 --time 0,1 --json")[1])
+    np.testing.assert_allclose(continued["energy_per_spin"]["mean"], xr.load_dataset("c.nc").energy_per_spin.mean())
+    for wrong, message in (
+        ("--model sk", "number of spins"),
+        ("--model sk -N 5 --dilution 0.1", "is for --model ea"),
+        ("--model regular -N 5", "must be even"),
+        ("--couplings t", "t:DF"),
+        ("--couplings gauss", "not 'gauss'"),
+        ("--steps 1e300", "past the limit"),
+    ):
+        status, _, errors = command(f"ground-states {wrong}")
+        assert status == 1
+        assert message in errors
