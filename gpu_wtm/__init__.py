@@ -11,9 +11,11 @@ from ._base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import plot as plot
+    from ._analysis.coherence import coherence_length as coherence_length
     from ._analysis.crossings import crossing as crossing
     from ._analysis.fluctuations import magnetic_susceptibility as magnetic_susceptibility
     from ._analysis.fluctuations import specific_heat as specific_heat
+    from ._analysis.heat import heat_distribution as heat_distribution
     from ._analysis.joins import join as join
     from ._analysis.joins import merge as merge
     from ._analysis.observables import acceptance_rate as acceptance_rate
@@ -21,6 +23,11 @@ if TYPE_CHECKING:
     from ._analysis.order import binder_ratio as binder_ratio
     from ._analysis.order import correlation_length as correlation_length
     from ._analysis.order import spin_glass_susceptibility as spin_glass_susceptibility
+    from ._analysis.quakes import quake_count as quake_count
+    from ._analysis.quakes import quake_waits as quake_waits
+    from ._analysis.quakes import valley_profile as valley_profile
+    from ._analysis.response import ac_susceptibility as ac_susceptibility
+    from ._analysis.response import linear_response as linear_response
     from ._analysis.results import glass_of as glass_of
     from ._analysis.statistics import average as average
     from ._analysis.statistics import jackknife as jackknife
@@ -29,12 +36,17 @@ if TYPE_CHECKING:
     from ._base.notices import ThermalWarning as ThermalWarning
     from ._instances import read_instance as read_instance
     from ._instances import write_instance as write_instance
+    from ._job.plan import lags as lags
     from ._measurements import Autocorrelation as Autocorrelation
     from ._measurements import EnergyHistogram as EnergyHistogram
+    from ._measurements import InherentStates as InherentStates
     from ._measurements import Moments as Moments
+    from ._measurements import Observable as Observable
     from ._measurements import Overlap as Overlap
     from ._measurements import Records as Records
     from ._measurements import Snapshots as Snapshots
+    from ._measurements import SpatialCorrelation as SpatialCorrelation
+    from ._measurements import Valleys as Valleys
     from ._methods import EO as EO
     from ._methods import WTM as WTM
     from ._methods import Metropolis as Metropolis
@@ -45,6 +57,7 @@ if TYPE_CHECKING:
     from ._model.mean_field import sherrington_kirkpatrick as sherrington_kirkpatrick
     from ._model.schedules import GemanGeman as GemanGeman
     from ._model.schedules import Ramp as Ramp
+    from ._model.schedules import Sine as Sine
     from ._model.schedules import Steps as Steps
     from ._run.simulate import partial_result as partial_result
     from ._run.simulate import simulate as simulate
@@ -62,7 +75,8 @@ _HOMES = {
         "_instances": "read_instance write_instance",
         "_model.lattice": "edwards_anderson",
         "_model.mean_field": "random_regular sherrington_kirkpatrick",
-        "_measurements": "Autocorrelation EnergyHistogram Moments Overlap Records Snapshots",
+        "_measurements": "Autocorrelation EnergyHistogram InherentStates Moments Observable Overlap Records Snapshots "
+        "SpatialCorrelation Valleys",
         "_analysis.joins": "join merge",
         "_analysis.results": "glass_of",
         "_base.notices": "ThermalWarning",
@@ -71,7 +85,12 @@ _HOMES = {
         "_analysis.fluctuations": "magnetic_susceptibility specific_heat",
         "_analysis.order": "binder_ratio correlation_length spin_glass_susceptibility",
         "_analysis.crossings": "crossing",
-        "_model.schedules": "GemanGeman Ramp Steps",
+        "_model.schedules": "GemanGeman Ramp Sine Steps",
+        "_job.plan": "lags",
+        "_analysis.coherence": "coherence_length",
+        "_analysis.heat": "heat_distribution",
+        "_analysis.quakes": "quake_count quake_waits valley_profile",
+        "_analysis.response": "ac_susceptibility linear_response",
         "_run.simulate": "partial_result simulate",
         "_search.ground_states": "ground_states",
         "_search.ladder": "ladder",

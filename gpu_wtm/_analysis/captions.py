@@ -1,5 +1,7 @@
 """What a result is of, in a few words, for titles and headings."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -61,6 +63,10 @@ def counts_of(result: xr.Dataset) -> str:
 def states_are_not_thermal(result: xr.Dataset) -> bool:
     """Those of a thermal method at a count of flips."""
     return result.attrs["axis"] != "time" and not all(text.startswith("EO") for text in _texts(result, "dynamics"))
+
+
+def observables_in(result: xr.Dataset) -> list[str]:
+    return [name for name in re.findall(r"Observable\('(\w+)'\)", result.attrs.get("measure", "")) if name in result]
 
 
 def _texts(result: xr.Dataset, name: str) -> list[str]:

@@ -10,7 +10,7 @@ from .._model.schedules import in_short, read_values
 from .facts import AXES
 from .parts import REPEATS
 
-SYMBOLS = {"temperature": "T", "field": "H", "gamma": "γ", "waiting_time": "t_w"}
+SYMBOLS = {"temperature": "T", "field": "H", "gamma": "γ", "waiting_time": "t_w", "time": "t"}
 
 
 def entry_dimensions(values: xr.DataArray) -> list[Hashable]:

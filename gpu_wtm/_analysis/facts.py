@@ -11,6 +11,7 @@ from .._model.labels import label_of
 from .._model.schedules import Schedule, as_schedule, read_values
 
 AXES = ("time", "flips_per_spin")
+COMMON_NOISE = ", common noise"
 FACTS = {
     "glass": "the model, with its seed or digest",
     "n_sites": "number of spins",
@@ -31,7 +32,9 @@ FACTS = {
 def dynamics_of(attributes: Mapping[str, Any]) -> str:
     rule = " ".join(attributes[name] for name in ("method", "rates", "order") if name in attributes)
     rule += " clusters" * (attributes.get("cluster_moves") == "True")
-    return f"{rule}, seed {attributes['seed']}, along {attributes['axis']}"
+    return (
+        f"{rule}, seed {attributes['seed']}{COMMON_NOISE * ('common_noise' in attributes)}, along {attributes['axis']}"
+    )
 
 
 def protocol_of(temperature: Any, field: Any, gamma: float) -> str:

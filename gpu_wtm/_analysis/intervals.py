@@ -82,7 +82,7 @@ def thermal_average(
     result: xr.Dataset, variable: str, moment: str, burn_in: float | None, compute: Callable[[Window], xr.Dataset]
 ) -> xr.Dataset:
     """From that moment if the result has it, and else from the variable at the points."""
-    kind, variable = (Intervals, moment) if moment in require(result) else (Window, variable)
+    kind, variable = (Intervals, moment) if moment in require(result, "") else (Window, variable)
     result = along_time(result, variable)
     n_entries = math.prod(result.sizes[name] for name in entry_dimensions(result[variable]))
     return by_part(result, lambda part: compute(kind(part, burn_in, n_entries)))

@@ -57,6 +57,8 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
         if any(map(holds_ground_states, parts)):
             raise ValueError("some of these results are ground states and others are simulations")
         raise ValueError("some of these results run along time and others along flips_per_spin")
+    if len({"first_run" in part.coords for part in parts if "pair" in part.dims}) > 1:
+        raise ValueError("some of these results have all pairs of runs and others have not, so their pairs differ")
     _warn_of_shared_couplings(parts)
     shared = set.intersection(*(set(part.data_vars) for part in parts))
     if lopsided := sorted({str(each) for part in parts for each in part.data_vars} - shared - {*_NEW_IN_FORMAT_2}):

@@ -55,7 +55,7 @@ def link_overlap_energy(result: xr.Dataset) -> xr.Dataset:
 
 def with_link_overlap(result: xr.Dataset) -> xr.Dataset:
     """Moments stand in for the values at the points."""
-    if "moment_q_link" in require(result):
+    if "moment_q_link" in require(result, ""):
         result = result.assign(link_overlap=result["moment_q_link"], energy_per_spin=result["moment_e"])
     return along_time(result, "link_overlap")
 

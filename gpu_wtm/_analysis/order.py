@@ -11,6 +11,7 @@ from .intervals import Intervals, thermal_average
 from .results import fact, require
 from .statistics import average, jackknife
 from .thermal import Window, widened
+from .units import of_separate_runs
 
 
 def spin_glass_susceptibility(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
@@ -62,6 +63,7 @@ def _connected(window: Window, name: str, what: str) -> tuple[xr.DataArray, tupl
         return squares, (has_no_field, reason)
     if has_no_field.any():  # each quartet stands for its two pairs
         squares = squares.expand_dims([each for each in ("pair",) if each not in squares.dims])
+        squares = of_separate_runs(squares)
         if squares.sizes["pair"] == 2 * connected.sizes.get("quartet", 0):
             plain = squares.variable.coarsen({"pair": 2}, np.mean).transpose(*_with_pairs(connected.dims))
             connected = connected.where(~has_no_field, connected.copy(data=plain.data))

@@ -16,7 +16,7 @@ REPEATS = ("run", "pair", "quartet")
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
-_WITNESSES = {"pair": ("overlap", "moment_q2"), "quartet": ("connected_overlap_squared", "moment_connected_q2")}
+_WITNESSES = {"pair": ("overlap", "moment_q2", "c4"), "quartet": ("connected_overlap_squared", "moment_connected_q2")}
 _FIXED_ACROSS_SAMPLES = {
     "n_sites": "sizes",
     "temperature": "temperatures",
@@ -37,7 +37,7 @@ def with_presence(result: xr.Dataset) -> xr.Dataset:
         marks[name] = present.any([other for other in inner if other != name])
     for name, witnesses in _WITNESSES.items():
         if name in result.dims and (witness := next((each for each in witnesses if each in result), None)):
-            found = result[witness].variable.notnull()
+            found = result[witness].variable.notnull().isel(distance=0, missing_dims="ignore")
             marks[name] = found.any([other for other in inner if other in found.dims])
     for name, mark in marks.items():
         for other in set(mark.dims) - {name}:

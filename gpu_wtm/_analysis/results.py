@@ -24,14 +24,14 @@ _OWN_LABELS = {
 
 
 def require(result: xr.Dataset, variable: str = "flips", measurement: str = "") -> xr.Dataset:
-    """The result, if it is one and has that variable."""
+    """The result, if it is one and has that variable, unless that is ""."""
     if not isinstance(result, xr.Dataset) or "axis" not in result.attrs:
         raise TypeError(f"expected a whole result of simulate, with its attributes, not this {type(result).__name__}")
     if set(AXES) <= set(result.dims):
         raise ValueError("this joins results along time and along flips_per_spin, which have no points in common")
     if holds_ground_states(result):
         raise ValueError("this takes a result of simulate, not ground states; average their energy_per_spin")
-    if variable not in result:
+    if variable and variable not in result:
         advice = f"; simulate with measure=[{measurement}]" if measurement else ""
         raise ValueError(f"the result has no variable {variable!r}{advice}")
     return result

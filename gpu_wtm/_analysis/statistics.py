@@ -70,6 +70,19 @@ def _jackknife(function: Callable[..., xr.DataArray], values: Sequence[xr.DataAr
     return estimate_of(whole - bias, left_out.std(across, skipna=False) * np.sqrt(count - 1), across)
 
 
+def ratio_of_sums(top: xr.DataArray, bottom: xr.DataArray) -> xr.Dataset:
+    """With the error of its first order. A jackknife would fail where a single sample has all of the bottom."""
+
+    def on_part(part: xr.Dataset) -> xr.Dataset:
+        (x, across), (y, _) = independent_units(part["top"]), independent_units(part["bottom"])
+        total, count = y.mean(across, skipna=False), (y > 0).sum(across)
+        mean = x.mean(across, skipna=False) / total.where(total > 0)
+        spread = ((x - mean * y) ** 2).sum(across, skipna=False) * count / (count - 1).where(count > 1)
+        return estimate_of(mean, spread**0.5 / x.sizes[across] / total, across)
+
+    return by_part(top.to_dataset(name="top").assign(bottom=bottom.variable), on_part)
+
+
 def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "best_energy_per_spin") -> xr.Dataset:
     """first - second, sample by sample, which cancels the spread that the samples have in common.
 

@@ -12,7 +12,7 @@ from .equilibrium import Tests, Verdicts
 from .ladders import warn_about_ladders
 from .parts import REPEATS
 from .results import checked, fact, require
-from .units import in_independent_pairs
+from .units import has_all_pairs, in_independent_pairs, of_separate_runs, shares_of_runs
 
 AT_POINTS = {"e": "energy_per_spin", "m": "magnetization", "q": "overlap"}
 _UNITS = 8  # from which a single sample's error is made, if its points allow
@@ -84,7 +84,7 @@ class Window:
         tests = Tests(self.times - since, max(self.start - since, 0), self.n_entries)
 
         def plain(values: xr.DataArray) -> np.ndarray:
-            values = values.transpose(*applies.dims, ..., "time")
+            values = of_separate_runs(values).transpose(*applies.dims, ..., "time")
             repeats = math.prod(values.sizes[name] for name in REPEATS if name in values.dims)
             values = values.transpose(..., *(name for name in REPEATS if name in values.dims), "time")
             return values.values.reshape(applies.size, -1, repeats, len(self.times))
@@ -119,6 +119,11 @@ class Window:
         """Averages over time. A single sample with few runs has them by blocks, as if those were further runs."""
         if values.sizes.get("sample", 1) > 1:
             return values.mean("time", skipna=False)
+        if has_all_pairs(values):  # blocks of time need units that are independent at each time
+            whole = values.mean("time", skipna=False)
+            if shares_of_runs(whole).sizes["run"] >= _UNITS:
+                return whole
+            values = of_separate_runs(values).drop_vars("first_run")
         if (pairs := in_independent_pairs(values, self.result)) is not None:
             values = pairs.rename(run="pair")
         repeats = [name for name in REPEATS if name in values.dims]
@@ -138,7 +143,7 @@ _SIGNS = ("averages drift between doublings of time", "runs on the same sample d
 
 
 def along_time(result: xr.Dataset, variable: str) -> xr.Dataset:
-    if variable not in require(result) and "moment_e" in result:
+    if variable not in require(result, "") and "moment_e" in result:
         raise ValueError("overlaps are between pairs of runs; simulate with runs=2 or another even number")
     result = checked(result, variable, "Overlap()")
     if result.attrs["axis"] != "time":
@@ -155,4 +160,5 @@ def widened(estimate: xr.Dataset, units: xr.DataArray) -> xr.Dataset:
     across = estimate.attrs["error_across"]
     if across == "sample":
         return estimate
-    return estimate.assign(error=estimate["error"] * stdtrit(units.sizes[across] - 1, 0.8413447))
+    count = (shares_of_runs(units) if has_all_pairs(units) else units).sizes[across]
+    return estimate.assign(error=estimate["error"] * stdtrit(count - 1, 0.8413447))

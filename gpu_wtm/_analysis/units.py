@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._base.notices import listing, warn
 from .._model.labels import samples_are_alike
+from .._model.overlaps import runs_of
 from .facts import without_facts
 from .parts import REPEATS, mixture_in
 
@@ -31,6 +32,8 @@ def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
         units, across = per_sample(values), "sample"
     elif len(repeats) == 1:
         units, across = _linearised(values).isel(sample=0, drop=True, missing_dims="ignore"), repeats[0]
+        if has_all_pairs(values):
+            units, across = shares_of_runs(units), "run"
         units = units if (pairs := in_independent_pairs(units, values)) is None else pairs
     else:
         raise ValueError(f"expected a dimension 'sample' or 'run' to average over, but found {values.dims}")
@@ -40,6 +43,35 @@ def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
             f"dropna({across!r}), and join results of unlike lengths with gw.join"
         )
     return units, across
+
+
+def has_all_pairs(values: xr.DataArray) -> bool:
+    return "pair" in values.indexes and "first_run" in values.coords
+
+
+def shares_of_runs(values: xr.DataArray) -> xr.DataArray:
+    """Pairs that have a run in common are not independent. These are the jackknife's values for each run instead."""
+    members = np.array(runs_of(values["pair"].values))
+    runs = np.unique(members)
+    without = (members[..., None] != runs).all(axis=0)
+    mean = values.mean("pair", skipna=False)
+    if not without.any(axis=0).all():
+        return mean.expand_dims(run=runs[:1])
+    weights = xr.DataArray(without / without.sum(axis=0), {"run": runs}, ("pair", "run"))
+    left_out = xr.dot(values, weights, dim="pair")
+    return mean - (len(runs) - 1) * (left_out - left_out.mean("run", skipna=False))
+
+
+def of_separate_runs(values: xr.DataArray) -> xr.DataArray:
+    """Of all pairs, some that have no run in common."""
+    if not has_all_pairs(values):
+        return values
+    taken, kept = set[int](), []
+    for place, pair in enumerate(np.transpose(runs_of(values["pair"].values)).tolist()):
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            kept.append(place)
+    return values.isel(pair=kept)
 
 
 def in_independent_pairs(values: xr.DataArray, origin: xr.DataArray | xr.Dataset) -> xr.DataArray | None:

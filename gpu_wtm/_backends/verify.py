@@ -9,7 +9,7 @@ from .._job.batch import Batch
 from .._job.job import Job, make_job
 from .._job.results import Results
 from .._job.state import fresh_state, is_unfinished
-from .._measurements import PROBED, Autocorrelation, Measurement, Moments
+from .._measurements import ALL_PROBED, PROBED, Autocorrelation, Measurement, Moments
 from .._methods import EO, METHODS, Method
 from .._model.glass import SpinGlass
 from .._model.lattice import edwards_anderson
@@ -43,7 +43,10 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
     small = edwards_anderson((4, 4, 4), 2, seed=1)
     for kind in METHODS:
         for name, method in kind._rules().items():
-            yield f"{name}, L = 4", _short_job(small, method, PROBED, runs=2)
+            yield (
+                f"{name}, L = 4",
+                _short_job(small, method, PROBED if kind._takes_whole_sweeps else ALL_PROBED, runs=2),
+            )
         if "time" in kind._axes:
             yield f"{name}, moments", _short_job(small, method, [Moments()], runs=4)
     for label, glass in (

@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis import captions, fluctuations, order
+from .._analysis import captions, coherence, fluctuations, heat, order, quakes, response
+from .._analysis.perturbations import is_perturbed
 from .._analysis.results import checked
 from .._analysis.statistics import average
 from .._base.notices import warn
+
+LISTS = {"site", "record", "valley"}
+# Dimensions that have a column for each entry, and those that have a table of their own.
+COLUMNS = ("waiting_time", "distance", "part")
+TABLES = ("energy_bin", "valley", "log_wait", "heat")
 
 
 def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
     """States and lists have no average; records are counted instead."""
     result, axis = checked(result), result.attrs["axis"]
-    variables = {str(name): each for name, each in result.data_vars.items() if not {"site", "record"} & set(each.dims)}
+    variables = {str(name): each for name, each in result.data_vars.items() if not LISTS & set(each.dims)}
     if "overlap" in result:
         variables["overlap_squared"] = result["overlap"] ** 2
     if "record_flips" in result:
@@ -25,7 +31,7 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
         so_far = np.stack([each.transpose(*result["flips"].dims[:-1]).values for each in counts], axis=-1)
         variables["records_so_far"] = result["flips"].copy(data=np.maximum(so_far - 1, 0)).rename(None)
     found = {name: average(values) for name, values in variables.items()}
-    for name, function in _thermal_averages(result).items() if axis == "time" else ():
+    for name, function in ((_thermal_averages(result) if axis == "time" else {}) | _of_aging(result)).items():
         try:
             found[name] = function(result)
         except ValueError as reason:
@@ -52,22 +58,48 @@ def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr
     return {name: function for name, (is_wanted, function) in wanted.items() if is_wanted}
 
 
+def _of_aging(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
+    def for_every_entry(statistic: Callable[[xr.Dataset], xr.Dataset], result: xr.Dataset) -> xr.Dataset:
+        found = statistic(result).drop_vars("waiting_time")
+        return found.reindex({name: result[name] for name in found.dims if name in result.indexes})
+
+    has_valleys = "n_valleys" in result
+    wanted: dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]] = {
+        "quakes_so_far": (has_valleys and result.attrs["axis"] == "time", quakes.quake_count),
+        "quake_waits": (has_valleys, quakes.quake_waits),
+        **{f"mean_valley_{name}": (has_valleys, partial(quakes.valley_profile, of=name)) for name in quakes.PROFILED},
+        "coherence_length": ("c4" in result, coherence.coherence_length),
+        "heat_density": (heat.has_even_points(result), heat.heat_distribution),
+        "linear_response": (is_perturbed(result, by_sines=False), partial(for_every_entry, response.linear_response)),
+        "ac_susceptibility": (
+            is_perturbed(result, by_sines=True),
+            partial(for_every_entry, response.ac_susceptibility),
+        ),
+    }
+    return {name: function for name, (is_wanted, function) in wanted.items() if is_wanted}
+
+
 def as_frame(result: xr.Dataset, averages: dict[str, xr.Dataset]) -> Any:
-    """A row for each entry of the lists and each point, and then for each bin. What has no point stands at the last."""
+    """A row for each entry of the lists and each point, and then for each bin or valley.
+
+    What has no point stands at the last.
+    """
     import pandas as pd
 
     axis, lists = result.attrs["axis"], list(result["flips"].dims[:-3])
-    columns: dict[str, dict[str, xr.DataArray]] = {axis: {}, "energy_bin": {}}
+    columns: dict[str, dict[str, xr.DataArray]] = {name: {} for name in (axis, *TABLES)}
     for name, estimate in averages.items():
         estimate = estimate.reset_coords(drop=True)
         parts = {name: estimate}
-        if "waiting_time" in estimate.dims:
+        for across in set(COLUMNS) & set(estimate.dims):
             parts = {
-                f"{name}_{time:.12g}": estimate.sel(waiting_time=time, drop=True)
-                for time in estimate["waiting_time"].values
+                f"{name}_{label if across == 'part' else format(label, '.12g')}": estimate.sel(
+                    {across: label}, drop=True
+                )
+                for label in estimate[across].values.tolist()
             }
         for title, part in parts.items():
-            along = "energy_bin" if "energy_bin" in part.dims else axis
+            along = next((each for each in TABLES if each in part.dims), axis)
             part = part if along in part.dims else part.expand_dims({axis: result[axis].values[-1:]})
             columns[along] |= {title: part["mean"], f"{title}_error": part["error"]}
     frames = [

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-_SCHEDULES = "geman-geman:T0, ramp:START:END:DURATION or steps:0=VALUE:POSITION=VALUE..."
+_SCHEDULES = "geman-geman:T0, ramp:START:END:DURATION, sine:AMPLITUDE:PERIOD[:START] or steps:0=VALUE:POSITION=VALUE..."
 _DEFAULT_TEMPERATURE, _DEFAULT_GAMMA = "0.65", "1.1"
 _APPLIES_TO = {
     "temperature": ("wtm", "metropolis", "tempering"),
@@ -72,7 +72,7 @@ def values_of(name: str, words: list[str]) -> Any:
 
 
 def _value(name: str, word: str) -> Any:
-    from .._model.schedules import GemanGeman, Ramp, Steps
+    from .._model.schedules import GemanGeman, Ramp, Sine, Steps
 
     kind, *parts = word.split(":")
     try:
@@ -87,6 +87,8 @@ def _value(name: str, word: str) -> Any:
             return GemanGeman(numbers[0][0])
         if kind == "ramp" and shape == [1, 1, 1]:
             return Ramp(*(each[0] for each in numbers))
+        if kind == "sine" and shape in ([1, 1], [1, 1, 1]):
+            return Sine(*(each[0] for each in numbers))
         if kind == "steps" and set(shape) == {2} and len({each[0] for each in numbers}) == len(numbers):
             return Steps({start: value for start, value in numbers})
         raise ValueError(f"--{name} takes numbers, or {_SCHEDULES}, not {word!r}")

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._analysis import captions
 from .._analysis.entries import named
+from .._analysis.quakes import PROFILED
 from .._analysis.results import holds_ground_states
 from .._base.files import write_result, written_whole
 from .._model.conventions import Terms
 from .._model.glass import glass_from_terms
 from . import common, ground_state_report
-from .averages import as_frame, averages_of
+from .averages import COLUMNS, LISTS, TABLES, as_frame, averages_of
 from .common import say, with_error
 
 _THERMAL = {
@@ -34,6 +36,13 @@ _TITLES = {
     "best_energy_per_spin": "mean best so far",
     "overlap_squared": "q²",
     "connected_overlap_squared": "connected q²",
+    "inherent_energy_per_spin": "inherent energy",
+    "coherence_length": "ξ12",
+    "n_valleys": "valleys, with the first",
+    "energy_density": "P(ε)",
+    "heat_density": "P(heat)",
+    "quake_waits": "density",
+    **{f"mean_valley_{name}": name.replace("_", " ") for name in PROFILED},
     "n_records": "records, with the first state",
     "weight_below": "weight below the histogram",
     "weight_above": "weight above the histogram",
@@ -46,8 +55,15 @@ _OF_STATES = (
     "overlap",
     "overlap_squared",
     "link_overlap",
+    "inherent_energy_per_spin",
     "connected_overlap_squared",
 )
+_COLUMN_TITLES: dict[str, Any] = {
+    "waiting_time": "C(t_w = {:g})".format,
+    "distance": "C4({})".format,
+    "part": {"real": "χ′", "imaginary": "χ″"}.get,
+}
+_ROW_TITLES = {"energy_bin": "energy per spin", "log_wait": "ln(t_k / t_(k-1))"}
 _LARGEST_IN_JSON = 10**6
 
 
@@ -78,6 +94,7 @@ def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Term
             "mean": estimate["mean"].values,
             "error": estimate["error"].values,
             "dims": estimate["mean"].dims,
+            **{key: each.values for key, each in estimate.data_vars.items() if key not in ("mean", "error")},
         }
     for name, raw in _unaveraged(result).items():
         document[name] = {
@@ -85,6 +102,8 @@ def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Term
             "shape": raw.shape,
             "values": raw.values if raw.size <= _LARGEST_IN_JSON else None,
         }
+    for name in ("temperature_now", "field_now"):
+        document[name] = {"dims": result[name].dims, "values": result[name].values}
     document["states_are_thermal"] = result.attrs["axis"] == "time"
     if terms:
         document |= {"convention": terms.convention, "value": _best_value(result, terms)}
@@ -129,17 +148,25 @@ def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[
         averages["time"] = elapsed
 
     along_the_run, lines = {axis.replace("_", " "): [f"{point:g}" for point in result[axis].values]}, []
+    for name, symbol in (("temperature_now", "T"), ("field_now", "H")):
+        if entry[name].max() > entry[name].min():
+            along_the_run[symbol] = [f"{each:.4g}" for each in entry[name].values]
+    tables: dict[Hashable, dict[str, xr.Dataset]] = {}
     for name, estimate in averages.items():
+        if name in ("linear_response", "ac_susceptibility") and estimate["mean"].isnull().all():
+            continue  # this entry is what another is measured against
         title = _TITLES.get(name, name.replace("_", " ")) + "*" * (
             name in _OF_STATES and captions.states_are_not_thermal(entry)
         )
         if axis in estimate.dims:
             along_the_run |= _columns(title, estimate)
-        elif not estimate.dims:
-            lines.append(f"{title}: {_cells(estimate)[0]}")
+        elif across := set(TABLES) & set(estimate.dims):
+            tables.setdefault(across.pop(), {})[title] = estimate
+        else:
+            lines += [f"{each}: {cells[0]}" for each, cells in _columns(title, estimate).items()]
     common.print_columns(along_the_run)
-    if "energy_density" in averages:
-        _print_densities({"P(ε)": averages["energy_density"]})
+    for dimension, estimates in tables.items():
+        _print_table(dimension, estimates)
     if frozen := int(entry["frozen"][..., -1].sum()):
         lines.append(f"{frozen} replicas ended frozen: no spin could flip")
     if result.sizes["sample"] == 1 < result.sizes["run"]:
@@ -165,11 +192,12 @@ def _print_ladder(result: xr.Dataset, where: dict[Hashable, int], averages: dict
     say(f"At the last point, {result['time'].values[-1]:g}, or since the one before:")
     common.print_columns(columns)
     if "energy_density" in averages:
-        _print_densities(
+        _print_table(
+            "energy_bin",
             {
                 f"P(ε), T = {each}": averages["energy_density"].isel(temperature=place)
                 for place, each in enumerate(temperatures)
-            }
+            },
         )
     trips = result["round_trips"].isel(where).isel(time=-1).mean("run")
     print()
@@ -186,18 +214,24 @@ def _print_heading(result: xr.Dataset, where: dict[Hashable, int]) -> None:
     say(", ".join(filter(None, [captions.methods_of(entry), captions.conditions_of(entry), *joined])))
 
 
-def _print_densities(densities: dict[str, xr.Dataset]) -> None:
-    used = np.any([each["mean"].values > 0 for each in densities.values()], axis=0)
-    columns = {title: _cells(each.isel(energy_bin=used)) for title, each in densities.items()}
-    energies = next(iter(densities.values()))["energy_bin"].values[used]
-    print()
-    common.print_columns({"energy per spin": [f"{each:g}" for each in energies], **columns})
+def _print_table(dimension: Hashable, estimates: dict[str, xr.Dataset]) -> None:
+    """Without the rows that are empty."""
+    used = np.any([abs(each["mean"].values) > 0 for each in estimates.values()], axis=0)
+    estimates = {title: each.isel({dimension: used}) for title, each in estimates.items()}
+    first = next(iter(estimates.values()))
+    columns = {_ROW_TITLES.get(str(dimension), str(dimension)): [f"{each:g}" for each in first[dimension].values]}
+    columns |= {title: _cells(each) for title, each in estimates.items()}
+    for name in {"exponential", "share"} & set(first.data_vars):
+        columns[name] = [f"{each:.3g}" for each in first[name].values]
+    if used.any():
+        print()
+        common.print_columns(columns)
 
 
 def _columns(title: str, estimate: xr.Dataset) -> dict[str, list[str]]:
-    if "waiting_time" not in estimate.dims:
-        return {title: _cells(estimate)}
-    return {f"C(t_w = {time:g})": _cells(estimate.sel(waiting_time=time)) for time in estimate["waiting_time"].values}
+    for across in set(COLUMNS) & set(estimate.dims):
+        return {_COLUMN_TITLES[across](each): _cells(estimate.sel({across: each})) for each in estimate[across].values}
+    return {title: _cells(estimate)}
 
 
 def _unaveraged(result: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -205,7 +239,7 @@ def _unaveraged(result: xr.Dataset) -> dict[str, xr.DataArray]:
     return {
         str(name): each
         for name, each in result.data_vars.items()
-        if {"site", "record"} & set(each.dims) and name not in ("spins", "best_spins")
+        if LISTS & set(each.dims) and name not in ("spins", "best_spins")
     }
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from . import common, output
+from .measure_options import add_measure_options, measurements_from, measures_moments
 from .method_options import add_method_options, method_from, values_of
 from .model_options import add_model_options, glass_from
 
@@ -25,7 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     run = parser.add_argument_group("run")
     axis = run.add_mutually_exclusive_group()
     axis.add_argument("--time", nargs="+", metavar="t", help="the end, or several points, in intrinsic time")
+    axis.add_argument("--lags", type=float, metavar="t", help="points in time up to this long after --waiting-times")
     axis.add_argument("--flips-per-spin", nargs="+", metavar="n", help="the same in flips per spin (default: 1000)")
+    run.add_argument("--every", type=float, metavar="STEP", help="evenly spaced points, from the first to the last")
+    run.add_argument("--common-noise", action="store_true", help="the entries of a list share their random numbers")
     run.add_argument("--final-only", action="store_true", help="measure at the end alone")
     run.add_argument(
         "--runs", type=common.count, default=_Unless(1), help="on each sample (default: 1, and 2 for tempering)"
@@ -37,18 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_job_options(run)
     common.add_machine_options(parser)
 
-    measure = parser.add_argument_group("further measurements")
-    measure.add_argument(
-        "--measure",
-        nargs="+",
-        choices=("overlap", "snapshots", "records", "moments"),
-        default=[],
-        help="tempering always has moments",
-    )
-    measure.add_argument("--histogram", nargs=3, type=float, metavar=("LOW", "HIGH", "BINS"), help="of the energy")
-    measure.add_argument("--burn-in", type=float, help="where the histogram starts")
-    measure.add_argument("--waiting-times", nargs="+", metavar="t", help="for the autocorrelation")
-
+    add_measure_options(parser)
     output.add_options(parser, "run", csv_has="its averages")
 
 
@@ -56,7 +49,7 @@ def main(options: argparse.Namespace) -> None:
     from .._run.simulate import simulate
 
     picture = output.checked_picture(options, "run")
-    measure, axis = _measurements(options), _axis(options)
+    measure, axis = measurements_from(options), _axis(options)
     earlier = _earlier_result(options.initial)
     glass = glass_from(options, earlier)
     method, runs = method_from(options, glass), options.runs
@@ -72,6 +65,7 @@ def main(options: argparse.Namespace) -> None:
             runs=runs,
             initial=earlier and earlier["spins"],
             best_since=options.best_since,
+            common_noise=options.common_noise,
             measure=measure,
             **common.job_arguments(options, stack),
         )
@@ -109,32 +103,30 @@ def _earlier_result(path: str | None) -> Any:
 
 
 def _axis(options: argparse.Namespace) -> dict[str, Any]:
-    name = "time" if options.time or (_measures_moments(options) and not options.flips_per_spin) else "flips_per_spin"
+    if options.lags is not None:
+        from .._job.plan import lags
+
+        if not options.waiting_times or options.every is not None or options.final_only:
+            raise ValueError("--lags takes --waiting-times, and neither --every nor --final-only")
+        return {"time": lags(values_of("waiting-times", options.waiting_times), options.lags)}
+    name = "time" if options.time or (measures_moments(options) and not options.flips_per_spin) else "flips_per_spin"
     points = values_of(name.replace("_", "-"), getattr(options, name) or ["1000"])
+    if options.every is not None:
+        points = _evenly_spaced(points, options)
     if options.final_only:
         points = points[-1:] if isinstance(points, list) else [points]
-        points = [points[0] / 2, *points] if _measures_moments(options) and points[0] > 0 else points  # a burn-in
+        points = [points[0] / 2, *points] if measures_moments(options) and points[0] > 0 else points  # a burn-in
     return {name: points}
 
 
-def _measures_moments(options: argparse.Namespace) -> bool:
-    return options.method == "tempering" or "moments" in options.measure
+def _evenly_spaced(points: Any, options: argparse.Namespace) -> list[float]:
+    """A single point is the last, and the first is then 0."""
+    from .._base import checks
 
-
-def _measurements(options: argparse.Namespace) -> list[Any]:
-    import numpy as np
-
-    from .._measurements import Autocorrelation, EnergyHistogram, Moments, Overlap, Records, Snapshots
-
-    simple = {"overlap": Overlap(), "snapshots": Snapshots(), "records": Records(), "moments": Moments()}
-    measure = [simple[name] for name in dict.fromkeys(options.measure + ["moments"] * _measures_moments(options))]
-    if options.histogram:
-        low, high, bins = options.histogram
-        if not (bins.is_integer() and 1 <= bins <= 1e6):
-            raise ValueError(f"--histogram takes LOW HIGH BINS, with 1 to a million bins, not {bins:g}")
-        measure.append(EnergyHistogram(np.linspace(low, high, int(bins) + 1), options.burn_in or 0))
-    elif options.burn_in is not None:
-        raise ValueError("--burn-in is for --histogram")
-    if options.waiting_times:
-        measure.append(Autocorrelation(values_of("waiting-times", options.waiting_times)))
-    return measure
+    ends, step = points if isinstance(points, list) else [0, points], checks.positive_number("--every", options.every)
+    if len(ends) != 2 or options.final_only:
+        raise ValueError("--every takes the last point, or the first and the last, and no --final-only")
+    first, last = checks.increasing("the first and the last point", ends).tolist()
+    if (count := (last - first) / step) > 1e7:
+        raise ValueError(f"--every {step:g} makes {count:.2g} points, past the limit of 1e7")
+    return [first + step * place for place in range(int(count + 1e-9) + 1)]

@@ -32,8 +32,7 @@ class Batch:
         """A system is a sample in fixed point, whose unit depends on how strong the field gets."""
         model = self.job.model
         entries, disorder = len(model.graph.rows.neighbors), model.disorder
-        largest_fields = np.array([each.largest_field for each in self.job.settings])
-        strengths, strength_of = np.unique(largest_fields[setting], return_inverse=True)
+        strengths, strength_of = np.unique(self.job.largest_fields[setting], return_inverse=True)
         samples, sample_of = np.unique(sample, return_inverse=True)
 
         shape = (len(strengths) * len(samples), entries)

@@ -40,6 +40,7 @@ class Job:
     seed: int
     keep_spins: bool
     best_since: float
+    common_noise: bool
 
     @cached_property
     def settings(self) -> list[Setting]:
@@ -48,11 +49,27 @@ class Job:
     @cached_property
     def keys(self) -> np.ndarray:
         """Of each setting's random numbers."""
-        return np.array([dynamics_key(self.seed, setting.spelled_out()) for setting in self.settings], np.uint64)
+        texts = (
+            f"{each.rule} with common noise" if self.common_noise else each.spelled_out() for each in self.settings
+        )
+        return np.array([dynamics_key(self.seed, text) for text in texts], np.uint64)
+
+    @cached_property
+    def largest_fields(self) -> np.ndarray:
+        """That each setting's fixed point must hold. For one history, the couplings must be rounded alike."""
+        fields = np.array([each.largest_field for each in self.settings])
+        return np.full_like(fields, fields.max()) if self.common_noise else fields
 
     @cached_property
     def outline(self) -> Outline:
-        return Outline(self.model.graph, self.axis, self.points, self.runs, self.steps_per_unit)
+        return Outline(
+            self.model.graph,
+            self.axis,
+            self.points,
+            self.runs,
+            self.steps_per_unit,
+            not self.method._takes_whole_sweeps,
+        )
 
     @cached_property
     def needs(self) -> list[Needs]:
@@ -125,6 +142,17 @@ class Job:
         marks += [Stop(position, StopKind.SNAPSHOT, slot) for slot, position in enumerate(self.states_kept_at)]
         marks += [Stop(self.best_since, StopKind.RESTART, 0)] if self.best_since else []
         return [plan_stops(setting, self.points, marks, self.steps_per_unit) for setting in self.settings]
+
+    @cached_property
+    def fields_at_points(self) -> np.ndarray:
+        """(setting, point)."""
+        stages = [np.maximum.accumulate(np.arange(len(plan)) * (plan["kind"] == StopKind.STAGE)) for plan in self.plans]
+        return np.array(
+            [
+                plan["field"][stage[plan["kind"] == StopKind.POINT]]
+                for plan, stage in zip(self.plans, stages, strict=True)
+            ]
+        )
 
     @cached_property
     def graph_tables(self) -> list[GraphTable]:
@@ -212,6 +240,7 @@ def make_job(
     seed: Any = None,
     keep_spins: Any = True,
     best_since: Any = 0,
+    common_noise: Any = False,
 ) -> Job:
     model = model_of(glass)
     if not isinstance(method, Method):
@@ -237,6 +266,7 @@ def make_job(
         seed=checks.seed_or_drawn(seed),
         keep_spins=checks.flag("keep_spins", keep_spins),
         best_since=checks.real_number("best_since", best_since, least=0),
+        common_noise=checks.flag("common_noise", common_noise),
     )
     checks.whole_number("runs times the lengths of the method's lists", job.replicas_per_sample)
     if (steps := job.points[-1] * job.n_sites * bool(job.steps_per_unit)) > MOST_STEPS:
@@ -249,7 +279,21 @@ def make_job(
         raise ValueError(f"best_since={since:g} must be before the end of the run, {end:g}")
     if runs % job.runs_together:  # this is also where each measurement checks the job
         raise ValueError(f"runs must be a multiple of {job.runs_together} for these measurements, not {runs}")
+    if job.common_noise and job.needs[0].ladders:
+        raise ValueError("common_noise is not for tempering, whose exchanges are right only with independent noise")
+    _check_dimensions(job)
+    job.plans  # noqa: B018 (a schedule may have too many stages)
     return job
+
+
+def _check_dimensions(job: Job) -> None:
+    owners: dict[str, tuple[Measurement, set[str]]] = {}
+    for each in job.measurements:
+        coordinates = each._coordinates(job.outline)
+        for name in coordinates:
+            along = {key for key, value in coordinates.items() if isinstance(value, tuple) and value[0] == name}
+            if (other := owners.setdefault(name, (each, along)))[1] != along:
+                raise ValueError(f"{other[0]!r} and {each!r} differ in their {name}s, so one result cannot hold both")
 
 
 def _checked_measurements(measure: Any) -> tuple[Measurement, ...]:
@@ -257,6 +301,6 @@ def _checked_measurements(measure: Any) -> tuple[Measurement, ...]:
     for measurement in measurements:
         if not isinstance(measurement, Measurement):
             raise TypeError(f"measure takes measurements such as Overlap(), not {measurement!r}")
-    if len(set(map(type, measurements))) < len(measurements):
-        raise ValueError("measure takes each kind of measurement once")
+    if len({each._kind for each in measurements}) < len(measurements):
+        raise ValueError("measure takes each kind of measurement once, and each name of an Observable")
     return tuple(sorted(measurements, key=repr))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.layout import STOP, StopKind
@@ -34,6 +35,16 @@ def points_from(axis: str, given: Any, are_whole: bool = False) -> np.ndarray:
     if points[-1] > LONGEST_TIME:
         raise ValueError(f"{axis} must be at most {LONGEST_TIME:g}, not {points[-1]:g}")
     return points
+
+
+def lags(waiting_times: ArrayLike, longest: float) -> np.ndarray:
+    """Points for an aging run: each waiting time, and after it the lags 1, 1.6, 2.5, 4, 6.3, 10, ... up to `longest`.
+
+    >>> lags([10, 100], 2).tolist()
+    [10.0, 11.0, 11.6, 12.0, 100.0, 101.0, 101.6, 102.0]
+    """
+    starts = checks.increasing("waiting_times", waiting_times, least=0)
+    return np.union1d(starts, starts[:, None] + points_from("longest", checks.positive_number("longest", longest)))
 
 
 def plan_stops(setting: Setting, points: np.ndarray, marks: Sequence[Stop], steps_per_unit: int) -> np.ndarray:

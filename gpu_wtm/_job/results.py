@@ -31,12 +31,7 @@ class Results:
     def add(self, replicas: np.ndarray, state: State) -> None:
         job = self.job
         setting, sample, run = job.locate(replicas)
-
-        def edges(rows: slice) -> np.ndarray:
-            distinct, places = np.unique(sample[rows], return_inverse=True)
-            return job.model.edges(distinct)[places]
-
-        recorded = Recorded(state, job.states_kept_at, edges)
+        recorded = Recorded(state, job.states_kept_at, job.model, sample, lambda: job.fields_at_points[setting])
         place = sample - job.model.samples.start
         values = _basic_values(job, recorded) | job.method._values(job.outline, recorded, setting)
         for measurement in job.measurements:
@@ -45,8 +40,10 @@ class Results:
             if rows.ndim > 1 and (extra := rows.shape[-1] - self.arrays[name].shape[-1]) > 0:
                 padding = [(0, 0)] * (rows.ndim + 1) + [(0, extra)]
                 self.arrays[name] = np.pad(self.arrays[name], padding, constant_values=self.variables[name].missing)
-            group = len(replicas) // len(rows)
-            where = setting[::group], place[::group], run[::group] // group
+            # Rows are for runs, for groups of them, or for all the pairs of a setting's runs.
+            each, row = self.arrays[name].shape[2], np.arange(len(rows))
+            first = row * job.runs // each
+            where = setting[first], place[first], row % each if job.runs % each else run[first] * each // job.runs
             self.arrays[name][(*where, *map(slice, rows.shape[1:]))] = rows
 
     def dataset(self, backend: str, partial: bool) -> xr.Dataset:
@@ -101,6 +98,7 @@ def describe(job: Job) -> dict[str, Any]:
         "initial": "random" if job.initial is None else "given",
         "measure": repr(list(job.measurements)),
         **({"best_since": job.best_since} if job.best_since else {}),
+        **({"common_noise": 1} if job.common_noise else {}),
     }
 
 

@@ -23,7 +23,7 @@ class Autocorrelation(Measurement):
     def _needs(self, outline: Outline) -> Needs:
         return Needs(states_at_points=True, states_at=self.waiting_times)
 
-    def _warn_about(self, outline: Outline) -> None:
+    def _review(self, outline: Outline) -> None:
         if late := [f"{time:g}" for time in self.waiting_times if time > outline.points[-1]]:
             warn(f"the waiting time {listing(late)} is past the run's end at {outline.points[-1]:g}, so its C is NaN")
 

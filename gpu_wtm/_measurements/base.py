@@ -1,7 +1,7 @@
 """What every measurement declares, and what it is shown."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ class Probe:
     """
 
     def __init__(self, arrays: Mapping[str, Any], spins: np.ndarray) -> None:
-        """`arrays` has the state and the tables by name."""
+        """`arrays` has the state and the tables by name. Its `best_spins` are ±1, like `spins`."""
         self.arrays, self.state, self.spins = arrays, arrays["progress"], spins
 
     def hold(self, r: np.ndarray, dwell: np.ndarray) -> None: ...
@@ -49,9 +49,18 @@ class Measurement(ABC):
     def _needs(self, outline: Outline) -> Needs:
         """Raises if such a job cannot be measured in this way."""
 
-    def _warn_about(self, outline: Outline) -> None:
-        """Of a job that leaves some of it empty."""
+    @property
+    def _kind(self) -> str:
+        """A job takes one of each."""
+        return type(self).__name__
+
+    def _review(self, outline: Outline) -> None:
+        """Once before the work, where the job was made. It may warn of what will stay empty, or refuse."""
         return
+
+    def _for_workers(self) -> "Measurement":
+        """Without what only `_review` and `_values` need."""
+        return self
 
     def _coordinates(self, outline: Outline) -> dict[str, Any]:
         return {}
@@ -68,7 +77,16 @@ class Measurement(ABC):
         return self
 
 
-def overlap_of(first: np.ndarray, second: np.ndarray, n_sites: int) -> np.ndarray:
+def differing_spins(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Of packed states."""
-    differences = np.bitwise_count((first ^ second).view(np.uint32)).sum(axis=-1, dtype=np.int64)
-    return (n_sites - 2 * differences) / n_sites
+    return np.bitwise_count((first ^ second).view(np.uint32)).sum(axis=-1, dtype=np.int64)
+
+
+def overlap_of(first: np.ndarray, second: np.ndarray, n_sites: int) -> np.ndarray:
+    return (n_sites - 2 * differing_spins(first, second)) / n_sites
+
+
+def portions(count: int, size_of_each: int, most: int = 2**22) -> Iterator[slice]:
+    """That bound the memory of what is worked out from states."""
+    step = max(most // size_of_each, 1)
+    return (slice(start, start + step) for start in range(0, count, step))

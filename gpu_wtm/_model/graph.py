@@ -39,6 +39,7 @@ class Rows:
 class Graph:
     is_shared = True  # if not, it has no edges, and only the layout of its rows counts
     shape: tuple[int, ...] = ()  # of a lattice
+    periodic: tuple[bool, ...] = ()
     periodic_shape: tuple[int, ...] = ()
 
     def __init__(self, edges: np.ndarray, n_sites: int) -> None:

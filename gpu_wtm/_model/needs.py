@@ -25,6 +25,7 @@ class Outline:
     points: np.ndarray
     runs: int
     steps_per_unit: int  # flips, attempts or sweeps in one unit of the axis; 0 if the axis is continuous
+    has_single_flips: bool  # a replica moves by nothing else
 
     @property
     def n_sites(self) -> int:

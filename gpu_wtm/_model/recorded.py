@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.layout import State
+from .model import Model
 
 
 class Variable(NamedTuple):
@@ -25,7 +26,9 @@ class Recorded:
 
     arrays: State
     kept_at: tuple[float, ...]
-    edges: Callable[[slice], np.ndarray]  # of some of the replicas: (replica, bond, 2)
+    model: Model
+    samples: np.ndarray  # each replica's number
+    fields: Callable[[], np.ndarray]  # (replica, point): the uniform field of its schedule
 
     @property
     def reached(self) -> np.ndarray:

@@ -10,13 +10,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from .._base import checks
+from .._base import checks, portable
 
 Staircase = tuple[np.ndarray, np.ndarray]  # where each stage starts, and its value
 
 _GROWTH = 1 + 1 / 64
 _LOG_GROWTH = 0.015504186535965254  # spelled out, since C libraries may round a logarithm differently
 _RAMP_STAGES = 256
+_SINE_STAGES = 256
+_MOST_PERIODS = 2**14
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,39 @@ class Steps:
         return starts, values
 
 
-Schedule = GemanGeman | Ramp | Steps
+@dataclass(frozen=True)
+class Sine:
+    """amplitude × sin(2π (t - start) / period), and 0 before `start`.
+
+    A period has 256 stages. Each has the value of its middle, and those are at whole multiples of period / 256, so
+    that points at round phases see no lag from the staircase.
+    """
+
+    amplitude: float
+    period: float
+    start: float = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "amplitude", checks.real_number("a sine's amplitude", self.amplitude))
+        object.__setattr__(self, "period", checks.positive_number("a sine's period", self.period))
+        object.__setattr__(self, "start", checks.real_number("a sine's start", self.start, least=0))
+        if self.period < 1e-10 * self.start:
+            raise ValueError(f"a period of {self.period:g} cannot be resolved at the time {self.start:g}")
+
+    def _extremes(self) -> tuple[float, ...]:
+        return self.amplitude, -self.amplitude, 0.0
+
+    def _staircase(self, end: float) -> Staircase:
+        if (periods := max(end - self.start, 0) / self.period) > _MOST_PERIODS:
+            raise ValueError(f"{self!r} has {periods:.3g} periods up to {end:g}, past the limit of {_MOST_PERIODS:,}")
+        rising = portable.cos_and_sin(np.arange(_SINE_STAGES // 4) * (2 * np.pi / _SINE_STAGES))[1]
+        half = np.concatenate([rising, [1], rising[:0:-1]])
+        stages = np.arange(int(periods * _SINE_STAGES) + 3)
+        starts = np.where(stages > 0, self.start + (stages - 0.5) * (self.period / _SINE_STAGES), 0)
+        return starts, self.amplitude * np.append(half, -half)[stages % _SINE_STAGES] + 0.0  # never -0.0
+
+
+Schedule = GemanGeman | Ramp | Steps | Sine
 
 
 def as_schedule(value: float | Schedule) -> Schedule:
@@ -129,6 +163,8 @@ def in_short(value: float | Schedule) -> str:
         return f"Geman-Geman from {value.T0:g}"
     if isinstance(value, Ramp):
         return f"{value.start:g} → {value.end:g} over {value.duration:g}"
+    if isinstance(value, Sine):
+        return f"{value.amplitude:g} sin, period {value.period:g}" + f" from {value.start:g}" * (value.start > 0)
     starts, values = as_schedule(value)._staircase(0)
     if len(values) > 3:
         return f"{values[0]:g} → {values[-1]:g} in {len(values)} steps to {starts[-1]:g}"

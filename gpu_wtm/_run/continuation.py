@@ -65,5 +65,8 @@ def note_history(result: xr.Dataset, history: list[str]) -> None:
 
 
 def _stream(dynamics: Any, protocol: Any) -> str:
-    """Both axes draw the same numbers."""
+    """Both axes draw the same numbers, and under common noise all protocols do."""
+    from .._analysis.facts import COMMON_NOISE
+
+    protocol = "" if COMMON_NOISE in str(dynamics) else protocol
     return hashlib.blake2b(f"{str(dynamics).partition(', along')[0]} {protocol}".encode(), digest_size=6).hexdigest()

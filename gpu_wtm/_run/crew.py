@@ -12,6 +12,7 @@ import numpy as np
 from .._backends import choose
 from .._job.job import Job
 from .._job.work import Work
+from .._measurements import Measurement
 from .._model.disorder import SampleRows
 from .queue import WorkQueue
 from .runner import FULL, Runner, advance_for
@@ -113,13 +114,15 @@ def samples_of(job: Job, pieces: list[Work]) -> np.ndarray:
 
 
 def hollow(job: Job) -> bytes:
-    """The job, pickled without the rows of `job.given`."""
+    """The job, pickled without the rows of `job.given` or the user's measuring functions."""
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, SampleRows) and value.numbers is not None:
                 return SampleRows, (value.values[:0], range(0))
+            if isinstance(value, Measurement) and (lighter := value._for_workers()) is not value:
+                return pickle.loads, (pickle.dumps(lighter),)
             return super().reducer_override(value)
 
     Pickler(packed := io.BytesIO()).dump(job)

@@ -52,6 +52,7 @@ def simulate(
     devices: Sequence[int] | None = None,
     keep_spins: bool = True,
     best_since: float = 0,
+    common_noise: bool = False,
 ) -> xr.Dataset:
     """Advances every sample, run and setting of the method, and returns what was measured.
 
@@ -72,6 +73,8 @@ def simulate(
         keep_spins: False leaves `spins` and `best_spins` out of the result.
         best_since: a position on the axis, such as the cut of a field, at which the best energy, the best
             spins and the records start again.
+        common_noise: the entries of a list share their initial states and random numbers, so they have one
+            history until their schedules part.
 
     >>> import gpu_wtm as gw
     >>> glass = gw.edwards_anderson((4, 4, 4), samples=3, seed=1)
@@ -89,6 +92,7 @@ def simulate(
         seed=seed,
         keep_spins=keep_spins,
         best_since=best_since,
+        common_noise=common_noise,
     )
     _backends.check_choice(backend, threads, devices)
     save_every = checks.real_number("checkpoint_every", checkpoint_every, least=0)
@@ -98,7 +102,7 @@ def simulate(
     warn_if_range_is_too_wide(job.model, max(setting.largest_field for setting in job.settings))
     method._warn_about(job.model)
     for measurement in job.measurements:
-        measurement._warn_about(job.outline)
+        measurement._review(job.outline)
     backends = [] if client is not None else _backends.choose(job, backend, threads, devices)
 
     with ExitStack() as stack:

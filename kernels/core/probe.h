@@ -8,6 +8,8 @@ struct Probe {
     INLINE i64 room(i64 flips) const { return flips; }
     // The present state lasted for `dwell`.
     INLINE void hold(double dwell) {}
+    // Whether the call of moved() that follows will read the best state, which otherwise lags by up to a block.
+    INLINE bool needs_best_spins() const { return false; }
     // The energy has changed, by a flip or at a stage, and the best energy is still the old one.
     // That is I64_MAX at the start, and where it restarts.
     template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {}
@@ -25,6 +27,7 @@ template <class... Each> struct Probes : Each... {
         return flips;
     }
     INLINE void hold(double dwell) { (static_cast<Each&>(*this).hold(dwell), ...); }
+    INLINE bool needs_best_spins() const { return (static_cast<const Each&>(*this).needs_best_spins() || ...); }
     template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {
         (static_cast<Each&>(*this).moved(flips, elapsed), ...);
     }

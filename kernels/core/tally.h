@@ -48,6 +48,7 @@ public:
 
     template <class Elapsed> INLINE void shift_energy(i64 change, Elapsed elapsed) {
         state.energy += change;
+        if (probes.needs_best_spins()) update_best_spins();
         probes.moved(state.flips + logged, elapsed);
         best_at = state.energy < state.best ? logged : best_at;
         state.best = lesser(state.best, state.energy);
@@ -57,11 +58,9 @@ public:
     // state is recovered once a block, by undoing the flips that followed it.
     INLINE void close_block() {
         if constexpr (JOURNAL > 1) add_up_held();
-        if (best_at >= 0)
-            recover_best(logged - best_at, [&](int later, auto undo) { undo(journal[best_at + later]); });
+        update_best_spins();
         state.flips += logged;
         logged = 0;
-        best_at = -1;
     }
 
     // The best state is the present one but for some flips: each(0 .. count - 1, undo) names their sites.
@@ -88,6 +87,12 @@ private:
     int best_at = -1;
 
     INLINE Held* held() const { return reinterpret_cast<Held*>(journal + settings.block); }
+
+    INLINE void update_best_spins() {
+        if (best_at >= 0)
+            recover_best(logged - best_at, [&](int later, auto undo) { undo(journal[best_at + later]); });
+        best_at = -1;
+    }
 
     // The lanes make the terms, and then one addition a flip serves both sums, in the order of `hold`.
     INLINE void add_up_held() {

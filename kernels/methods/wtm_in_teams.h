@@ -128,7 +128,7 @@ private:
     }
 
     template <int LEVEL> INLINE Four keys_at(int node, bool is_wanted) const {
-        return is_wanted ? load_four(heap.keys[LEVEL] + 32 * node + 4 * lane()) : Four{};
+        return is_wanted ? *reinterpret_cast<const Four*>(heap.keys[LEVEL] + 32 * node + 4 * lane()) : Four{};
     }
 
     static INLINE i32 least(Four keys) {

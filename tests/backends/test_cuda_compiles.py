@@ -11,7 +11,7 @@ from benchmarks.gpu_code import resident_replicas
 from benchmarks.nvrtc import compile_variant
 from gpu_wtm._backends.variant import variants_for
 from gpu_wtm._job.job import make_job
-from gpu_wtm._measurements import PROBED
+from gpu_wtm._measurements import ALL_PROBED
 
 ARCHITECTURES = (75, 80, 86, 90, 120)
 # One for each way of finding neighbours and of laying out memory.
@@ -38,7 +38,7 @@ def compiled_for(job, architecture):
 
 def job_for(rule, glass, traced):
     method = method_of(rule)
-    return make_job(GLASSES[glass](), method, **{method._axes[0]: 1}, measure=PROBED * traced)
+    return make_job(GLASSES[glass](), method, **{method._axes[0]: 1}, measure=ALL_PROBED * traced)
 
 
 def cases():

@@ -95,7 +95,7 @@ def test_help_imports_nothing_heavy():
 
 def test_check_tells_working_missing_and_wrong_back_ends_apart(command, use_stand_in, monkeypatch):
     use_stand_in(devices=0)
-    jobs = list(verify.thorough_jobs())[6:7]
+    jobs = [job for job in verify.thorough_jobs() if job[0] == "WTM (metropolis), L = 4"]
     monkeypatch.setattr(verify, "thorough_jobs", lambda: jobs)
     status, output, _ = command("check --json")
     assert status == 0

@@ -23,11 +23,14 @@ LABELS = {
     "energy_per_spin": r"energy per spin $\varepsilon$",
     "mean_energy_per_spin": r"time-averaged energy per spin $\varepsilon$",
     "best_energy_per_spin": r"mean best energy per spin $\varepsilon_\mathrm{bsf}$",
+    "inherent_energy_per_spin": r"inherent energy per spin $\varepsilon_\mathrm{IS}$",
+    "valley": "number of the valley",
     "overlap": "overlap $q$",
     "moment_q2": r"$[\langle q^2 \rangle]$",
     "round_trips": "round trips of a state",
 }
-_SYMBOLS = {"temperature": "$T$", "gamma": r"$\gamma$", "field": "$H$", "waiting_time": "$t_w$"}
+DOTS: dict[str, Any] = {"marker": "o", "markersize": 3}
+_SYMBOLS = {"temperature": "$T$", "gamma": r"$\gamma$", "field": "$H$", "waiting_time": "$t_w$", "time": "$t$"}
 _LINESTYLES = ("-", "--", ":", "-.")
 _LEGEND_ROWS = 14
 
@@ -63,7 +66,7 @@ def curves_of(values: xr.Dataset, x: str) -> Iterator[tuple[str, dict[str, Any],
     # Of two parameters, the waiting time or the one with fewer values gets line styles, so that colours do not run out.
     several = [place for place, size in enumerate(sizes) if size > 1]
     styled = (
-        min(reversed(several), key=lambda place: (others[place] != "waiting_time", sizes[place]))
+        min(reversed(several), key=lambda place: (others[place] not in ("waiting_time", "part", *AXES), sizes[place]))
         if len(several) > 1
         else None
     )
@@ -103,6 +106,10 @@ def finish(ax: Axes, x: str, ylabel: str) -> None:
             ax.set_xscale("log", nonpositive="mask")
     ax.set(xlabel=LABELS.get(x, x), ylabel=ylabel or ax.get_ylabel())
     place_legend(ax)
+
+
+def note(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="right", fontsize="small")
 
 
 def place_legend(ax: Axes) -> None:

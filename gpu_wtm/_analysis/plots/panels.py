@@ -14,7 +14,7 @@ from ..parts import by_part
 from ..results import checked, fact
 from ..statistics import average, last_point
 from ..thermal import Window
-from .curves import LABELS, curves_of, draw, estimate, finish, joined, new_axes
+from .curves import LABELS, curves_of, draw, estimate, finish, joined, new_axes, note
 
 _OF_STATES = ("energy_per_spin", "magnetization", "overlap", "link_overlap", "connected_overlap_squared")
 
@@ -25,7 +25,7 @@ def energy(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "energ
     style = {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
     ax = estimate(average(result[variable]), result.attrs["axis"], ax, **style)
     if variable in _OF_STATES and states_are_not_thermal(result):
-        _note(ax, "states at a count of flips: not thermal")
+        note(ax, "states at a count of flips: not thermal")
     return ax
 
 
@@ -53,7 +53,7 @@ def histogram(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     ax = estimate(average(result["energy_density"]), "energy_bin", ax, **{"ylabel": r"$P(\varepsilon)$"} | style)
     below, above = (average(result[name])["mean"] for name in ("weight_below", "weight_above"))
     if (outside := float((below + above).max())) > 1e-3:
-        _note(ax, f"up to {outside:.1%} of the weight is outside")
+        note(ax, f"up to {outside:.1%} of the weight is outside")
     return ax
 
 
@@ -171,7 +171,3 @@ def at_the_end(values: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     if f"has_{axis}" in result.coords:
         values = values.assign_coords({f"has_{axis}": fact(result, f"has_{axis}")})
     return by_part(values, lambda part: last_point(part, axis).drop_vars(axis, errors="ignore"))
-
-
-def _note(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="right", fontsize="small")

@@ -12,9 +12,12 @@ from matplotlib.figure import Figure
 
 from .. import captions
 from ..fluctuations import specific_heat
+from ..heat import has_even_points
 from ..order import binder_ratio
+from ..perturbations import is_perturbed
+from ..quakes import PROFILED
 from ..results import checked, holds_ground_states
-from . import equilibrium, panels
+from . import aging, equilibrium, panels, response
 from .curves import estimate
 from .ground_states import ground_states
 
@@ -55,6 +58,7 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
 
     is_tempered, is_symmetric = "exchange_rate" in result, not captions.has_any_field(result)
     scans_moments = "moment_e" in result and "temperature" in result.dims
+    has_steps = is_perturbed(result, by_sines=False)
     wanted: list[tuple[Any, Panel]] = [
         (True, panels.energy),
         (not is_tempered, along_the_run("best_energy_per_spin")),
@@ -76,6 +80,15 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
         ),
         ("overlap" in result, along_the_run("link_overlap")),
         ("record_time" in result, panels.records),
+        ("inherent_energy_per_spin" in result, along_the_run("inherent_energy_per_spin")),
+        *(("n_valleys" in result, panel) for panel in (aging.quake_count, aging.quake_waits)),
+        *(("n_valleys" in result, partial(aging.valley_profile, of=name)) for name in PROFILED[:3]),
+        *(("c4" in result, panel) for panel in (aging.spatial_correlation, aging.coherence_length)),
+        (has_even_points(result), aging.heat_distribution),
+        (has_steps, response.linear_response),
+        (has_steps and "autocorrelation" in result, response.fluctuation_dissipation),
+        (is_perturbed(result, by_sines=True), response.ac_susceptibility),
+        *((True, along_the_run(name)) for name in captions.observables_in(result)),
     ]
     return [panel for is_wanted, panel in wanted if is_wanted]
 

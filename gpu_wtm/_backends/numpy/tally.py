@@ -14,6 +14,7 @@ class Tally:
         batch = ensemble.batch
         self.ensemble, self.state = ensemble, ensemble.state
         self.arrays: dict[str, Any] = {**batch.inputs, **batch.state, "progress": self.state}
+        self.arrays["best_spins"] = ensemble.best_spins
         self.probes = [measurement._probe(self.arrays, ensemble.spins) for measurement, _ in batch.job.probes]
         # Over whole steps the area is an exact integer, kept where the WTM has its clock.
         self.counts_steps = not batch.job.method._time_is_continuous

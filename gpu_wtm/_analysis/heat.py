@@ -1,0 +1,107 @@
+"""The distribution of the heat that an aging glass exchanges."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.notices import warn
+from .entries import where_it_applies
+from .parts import by_part
+from .results import checked, fact
+from .statistics import average
+
+
+def heat_distribution(
+    result: xr.Dataset,
+    lag: float | None = None,
+    *,
+    since: float = 0,
+    until: float | None = None,
+    bins: int | ArrayLike = 41,
+    variable: str = "energy_per_spin",
+) -> xr.Dataset:
+    """The density of the total energy E(t + lag) - E(t), on `heat`. It is negative where the glass gives heat off.
+
+    It takes every two points from `since` to `until` that are `lag` apart, by default their spacing. `bins` is a
+    number or the edges. `variable` may be "inherent_energy_per_spin", which leaves out most reversible fluctuations.
+    """
+    checks.one_of("variable", variable, ("energy_per_spin", "inherent_energy_per_spin"))
+    result = checked(result, variable, "InherentStates()")
+    if result.attrs["axis"] != "time":
+        raise ValueError("heat is exchanged over an interval of time, and this run is along flips; give time instead")
+    if fact(result, "dynamics").astype(str).str.startswith("Tempering").any():
+        raise ValueError("under tempering the energy changes by exchanges of states, which are no heat")
+    times = np.ravel(fact(result, "time").values)
+    earlier, later = _intervals(times, lag, since, times[-1] if until is None else until)
+    before, after = (result.isel(time=each) for each in (earlier, later))
+    heat = after[variable].copy(data=(after[variable].variable - before[variable].variable).data)
+    heat = (heat * fact(result, "n_sites")).rename(None)
+
+    field_changes = fact(result, "protocol").astype(str).str.contains(r";.*\(.*;").variable
+    has_work = field_changes & (after["steady_since"].variable > before["time"].variable)
+    has_work = has_work | (abs(after["field_now"].variable - before["field_now"].variable) > 0)
+    reason = "where the field changes, the energy includes its work and is no heat; choose since and until"
+    heat = heat.where(where_it_applies(result, heat, (xr.DataArray(~has_work), reason)).variable)
+    edges = _edges(bins, heat.values[np.isfinite(heat.values)])
+    if (outside := float(((heat < edges[0]) | (heat > edges[-1])).mean())) > 1e-3:
+        warn(f"{outside:.1%} of the heats are outside the bins")
+
+    def densities(part: xr.DataArray) -> xr.Dataset:
+        part = part.transpose(..., "time")
+        rows = part.values.reshape(-1, part.sizes["time"])
+        places = np.where(rows == edges[-1], len(edges) - 1, np.searchsorted(edges, rows, side="right"))
+        places += np.arange(len(rows))[:, None] * (len(edges) + 1)
+        counts = np.bincount(places.ravel(), minlength=len(rows) * (len(edges) + 1)).reshape(len(rows), -1)[:, 1:-1]
+        density = np.where(np.isnan(rows).any(axis=1)[:, None], np.nan, counts / np.diff(edges) / rows.shape[1])
+        like = part.isel(time=0, drop=True).drop_vars(["temperature_now", "field_now"], errors="ignore")
+        like = like.expand_dims(heat=(edges[:-1] + edges[1:]) / 2, axis=-1)
+        return average(like.copy(data=density.reshape(like.shape)))
+
+    return by_part(heat, densities).assign_coords(heat_width=("heat", np.diff(edges)))
+
+
+def has_even_points(result: xr.Dataset) -> bool:
+    """Enough of them for a distribution, in a run of single flips whose conditions do not change."""
+    if (
+        result.sizes.get("time", 0) < 16
+        or "round_trips" in result
+        or (result["steady_since"] > result["time"][0]).any()
+    ):
+        return False
+    spacings = np.diff(result["time"].values)
+    return bool(np.ptp(spacings) <= 1e-6 * spacings[0])
+
+
+def _intervals(times: np.ndarray, lag: float | None, since: float, until: float) -> tuple[np.ndarray, np.ndarray]:
+    """The places of their two ends."""
+    since, until = checks.real_number("since", since), checks.real_number("until", until)
+    inside = np.flatnonzero((times >= since) & (times <= until))
+    spacings = np.diff(times[inside])
+    if lag is None and (not spacings.size or np.ptp(spacings) > 1e-6 * spacings[0]):
+        raise ValueError(
+            "the heat needs evenly spaced points, such as time=np.arange(1000, 2001, 10); or choose some with "
+            "since and until, or give their lag"
+        )
+    lag = float(spacings[0]) if lag is None else checks.positive_number("lag", lag)
+    later = np.searchsorted(times, times[inside] + lag * (1 - 1e-6)).clip(max=len(times) - 1)
+    fits = (abs(times[later] - times[inside] - lag) <= 1e-6 * lag) & (times[later] <= until)
+    if not fits.any():
+        raise ValueError(f"no two points from {since:g} to {until:g} are {lag:g} apart")
+    return inside[fits], later[fits]
+
+
+def _edges(bins: int | ArrayLike, heats: np.ndarray) -> np.ndarray:
+    if np.ndim(bins):
+        if len(edges := checks.increasing("the edges of the bins", bins)) < 2:
+            raise ValueError("bins must be a number, or at least two edges")
+        return edges
+    count, low, high = checks.whole_number("bins", bins, most=10_000), heats.min(initial=0), heats.max(initial=0)
+    # With ±J the heat has levels. Each bin holds equally many of them, or some would stick out.
+    levels = np.unique(np.round(np.append(heats, 0) / (high - low or 1), 9)) * (high - low)
+    step = np.diff(levels).min() if len(levels) > 1 else 1.0
+    if high - low > 1e4 * step or abs(levels / step - np.rint(levels / step)).max() > 0.05:
+        return np.linspace(low, high, count + 1)
+    step = (high - low) / np.rint((high - low) / step) if high > low else step
+    width = step * (int(np.ceil(((high - low) / step + 1) / count)) | 1)
+    return width * (np.arange(np.rint(low / width), np.rint(high / width) + 2) - 0.5)

@@ -1,0 +1,98 @@
+"""Pictures of record dynamics and of growing order."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .. import coherence, heat
+from .. import quakes as records
+from ..results import checked
+from ..statistics import average
+from .curves import DOTS, LABELS, curves_of, draw, estimate, finish, joined, new_axes, note
+
+_OF_VALLEYS = {
+    "barrier": "barrier $B$",
+    "energy_per_spin": r"bottom energy per spin $\varepsilon$",
+    "distance": "distance from the bottom before",
+}
+_MOST_TIMES = 5
+
+
+def quake_count(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """The number of quakes against ln t. The last decade is shaded, since some of its quakes are not yet known."""
+    counts = records.quake_count(result)
+    ax = estimate(counts.where(counts["time"] > 0), "time", ax, **{"ylabel": "quakes so far"} | style)
+    end = float(records.time_reached(checked(result)).max())
+    ax.set_xscale("log")
+    ax.axvspan(max(end * records.SETTLED_SHARE, ax.get_xlim()[0]), end, color="grey", alpha=0.12, linewidth=0)
+    note(ax, "shaded: not all are known yet")
+    return ax
+
+
+def quake_waits(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Axes:
+    """The density of ln(t_k / t_(k-1)), with its exponential dashed. It takes the keywords of `gw.quake_waits` too."""
+    waits = records.quake_waits(result, **_taken(options, "since", "until", "bins"))
+    ax, label = ax or new_axes(), options.pop("label", "")
+    for name, look, curve in curves_of(waits, "log_wait"):
+        style = look | {"label": joined(label, name)} | DOTS | options
+        colour = draw(ax, curve["log_wait"].values, curve, **style)
+        ax.plot(curve["log_wait"], curve["exponential"], color=colour, linestyle="--", linewidth=1)
+    _on_a_log_scale(ax)
+    finish(ax, r"$\ln(t_k / t_{k-1})$", "probability density")
+    note(ax, "dashed: exponential")
+    return ax
+
+
+def valley_profile(result: xr.Dataset, ax: Axes | None = None, *, of: str = "barrier", **style: Any) -> Axes:
+    """The "barrier", "energy_per_spin" or "distance" against the valley's number."""
+    style = {"ylabel": _OF_VALLEYS.get(of, str(of).replace("_", " "))} | DOTS | style
+    ax = estimate(records.valley_profile(result, of), "valley", ax, **style)
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return ax
+
+
+def heat_distribution(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Axes:
+    """On a logarithmic scale, where quakes make a tail on the left. It takes the keywords of `gw.heat_distribution`."""
+    density = heat.heat_distribution(result, **_taken(options, "lag", "since", "until", "bins", "variable"))
+    ax = estimate(density.where(density["mean"] > 0), "heat", ax, **{"ylabel": "probability density"} | options)
+    _on_a_log_scale(ax)
+    ax.set_xlabel(r"heat $E(t + \delta t) - E(t)$")
+    return ax
+
+
+def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """C4(r) at up to five of the points, as far as it stands above its error."""
+    result, axis = checked(result, "c4", "SpatialCorrelation()"), result.attrs["axis"]
+    c4 = average(result["c4"])
+    if axis in c4.dims:
+        count = _MOST_TIMES if c4["mean"].ndim == 2 else 3
+        c4 = c4.isel({axis: np.unique(np.linspace(c4.sizes[axis] - 1, 0, count).round().astype(int))})
+    is_signal = (c4["mean"] > c4["error"].fillna(0)).cumprod("distance") > 0
+    ax = estimate(c4.where(is_signal), "distance", ax, **{"ylabel": "$C_4(r)$"} | DOTS | style)
+    _on_a_log_scale(ax)
+    ax.set_xlabel("distance $r$")
+    return ax
+
+
+def coherence_length(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """ξ12 along the run. On these logarithmic axes its slope is 1/z."""
+    lengths, axis = coherence.coherence_length(result), result.attrs["axis"]
+    ax = estimate(lengths, axis, ax, **{"ylabel": r"coherence length $\xi_{12}$"} | style)
+    ax.set(xscale="log", yscale="log", xlabel=LABELS[axis])
+    for formatted in (ax.yaxis.set_major_formatter, ax.yaxis.set_minor_formatter):
+        formatted("{x:g}")
+    return ax
+
+
+def _taken(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _on_a_log_scale(ax: Axes) -> None:
+    """Bands that reach down to 0 are not to set the limits."""
+    values = np.concatenate([[np.nan], *(np.asarray(line.get_ydata(), float) for line in ax.lines)])
+    if (values := values[values > 0]).size:
+        ax.set_yscale("log", nonpositive="clip")
+        ax.set_ylim(values.min() / 2, values.max() * 2)

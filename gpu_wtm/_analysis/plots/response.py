@@ -1,0 +1,69 @@
+"""Pictures of the response to a small field."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .. import response
+from ..results import fact, require
+from ..statistics import average
+from .curves import DOTS, curves_of, draw, estimate, finish, joined, new_axes, note
+
+
+def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """χ(t_w, t) against t - t_w."""
+    curves = response.linear_response(result)
+    ax, label = ax or new_axes(), style.pop("label", "")
+    for name, look, curve in curves_of(_after_the_change(curves), "time"):
+        draw(ax, (curve["time"] - curve["waiting_time"]).values, curve, **look | {"label": joined(label, name)} | style)
+    finish(ax, "time", r"linear response $\chi(t_w, t)$")
+    ax.set(xscale="log", xlabel="$t - t_w$")
+    return ax
+
+
+def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """T χ against C(t_w, t), beside the line of equilibrium: 1 - C after a field is switched on, and C after a cut.
+
+    It needs `Autocorrelation` at the times when the fields change.
+    """
+    listed, dimension, found = response.steps_of(require(result, "autocorrelation", "Autocorrelation(waiting_times)"))
+    correlation = listed["autocorrelation"]
+    correlation = correlation if "waiting_time" in correlation.dims else correlation.expand_dims("waiting_time")
+    if missing := [each.changes_at for each in found if each.changes_at not in correlation["waiting_time"]]:
+        raise ValueError(f"the field changes at {missing[0]:g}, so this needs Autocorrelation at that waiting time")
+    at_changes = [
+        correlation.isel({dimension: [each.place]}).sel(waiting_time=each.changes_at, drop=True) for each in found
+    ]
+    means = xr.concat([average(each)["mean"] for each in at_changes], dimension, join="outer")
+    temperature = fact(listed, "temperature_now").isel(
+        {dimension: [each.place for each in found]}, missing_dims="ignore"
+    )
+    curves = response.linear_response(result)
+    curves = (curves * temperature).assign(correlation=response.labelled(means.to_dataset(), dimension, found)["mean"])
+    ax, label = ax or new_axes(), style.pop("label", "")
+    for name, look, curve in curves_of(_after_the_change(curves), "time"):
+        look |= {"label": joined(label, name)} | DOTS
+        draw(ax, curve["correlation"].values, curve, **look | style)
+    ends = np.array([float(means.min()), 1])
+    for is_cut in {each.is_cut for each in found}:
+        ax.plot(ends, ends if is_cut else 1 - ends, color="black", linestyle="--", linewidth=1)
+    finish(ax, "$C(t_w, t)$", r"$T \chi(t_w, t)$")
+    note(ax, "dashed: equilibrium")
+    return ax
+
+
+def ac_susceptibility(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """χ′ and χ″, period by period."""
+    parts = response.ac_susceptibility(result, by_period=True).assign_coords(part=["χ′", "χ″"])
+    ax = estimate(parts, "period_number", ax, **{"ylabel": "ac susceptibility"} | DOTS | style)
+    ax.set_xlabel("number of the period")
+    return ax
+
+
+def _after_the_change(curves: xr.Dataset) -> xr.Dataset:
+    curves = curves.where(curves["time"] > curves["waiting_time"])
+    if curves["mean"].isnull().all():
+        raise ValueError("this result has no point after its field changes, so there is no response to draw")
+    return curves

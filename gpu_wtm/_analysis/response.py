@@ -1,0 +1,122 @@
+"""The linear response of the magnetization: to steps of the field, and to a sine."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._base import checks
+from .._base.notices import warn
+from .._model.schedules import Sine
+from .facts import FACTS
+from .parts import by_part
+from .perturbations import Perturbation, perturbations
+from .results import checked, fact
+from .statistics import average
+
+_PLACEHOLDER = "perturbation"  # the dimension of a field that is not in a list
+
+
+def linear_response(result: xr.Dataset) -> xr.Dataset:
+    """χ(t) = (M+ - M-) / 2h, from two entries of a list whose fields are switched on, or cut, with opposite signs.
+
+    It stands at the entry with +h, and `waiting_time` is when that last changes. Without an opposite entry, M is
+    compared with that of one that is not perturbed, or else with 0. `common_noise=True` makes the error smaller.
+    """
+    result, name, found = steps_of(result)
+    response = average(_differences(result, name, found))
+    return labelled(response, name, found)
+
+
+def steps_of(result: xr.Dataset) -> tuple[xr.Dataset, Hashable, list[Perturbation]]:
+    result, name, found = perturbations(_along_time(result), of_sines=False)
+    if not found:
+        raise ValueError(
+            "the linear response needs a small field that is switched on or cut, best with its opposite: "
+            "field=[gw.Steps({0: 0, t_w: h}), gw.Steps({0: 0, t_w: -h})]"
+        )
+    has_background = (fact(result, "random_fields") != 0).any() or result.attrs.get("initial") != "random"
+    if has_background and any(each.partner is None for each in found):
+        raise ValueError(
+            "with fields on the sites, or from given states, M is not 0 without the perturbation; add the opposite "
+            "field to the list"
+        )
+    return result, name, found
+
+
+def labelled(values: xr.Dataset, name: Hashable, found: Sequence[Perturbation]) -> xr.Dataset:
+    values = values.assign_coords(waiting_time=(name, [each.changes_at for each in found]))
+    return values.squeeze(name) if name == _PLACEHOLDER else values
+
+
+def ac_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, by_period: bool = False) -> xr.Dataset:
+    """χ′ and χ″ under `field=Sine(h, ...)`, on `part`, from a fit of M = M0 + h (χ′ sin ωt - χ″ cos ωt) to each run.
+
+    It takes the points after `burn_in`, by default all but the sine's first period. `by_period` fits each period on its
+    own, on `period_number`, which shows the aging. An opposite sine in the list is used as in `linear_response`.
+    """
+    result, name, found = perturbations(_along_time(result), of_sines=True)
+    if not found:
+        raise ValueError("the ac susceptibility needs field=gw.Sine(amplitude, period)")
+    start = None if burn_in is None else checks.real_number("burn_in", burn_in, least=0)
+    signals, by_period = _differences(result, name, found), checks.flag("by_period", by_period)
+    fits = [
+        by_part(signals.isel({name: [place]}), partial(_fitted, sine=each.schedule, start=start, by_period=by_period))
+        for place, each in enumerate(found)
+    ]
+    joined = xr.concat(fits, name, data_vars="minimal", coords="minimal", compat="override", join="outer")
+    return labelled(joined, name, found).transpose(..., "part")
+
+
+def _fitted(signal: xr.DataArray, sine: Sine, start: float | None, by_period: bool) -> xr.Dataset:
+    times = np.ravel(signal["time"].values)
+    turns = np.round((times - sine.start) / sine.period, 9)
+    counted = (turns > 0) & (turns > 1 - by_period if start is None else times >= start)
+    windows = np.where(counted, np.ceil(turns) if by_period else 1, 0).astype(int)
+    waves = np.column_stack([np.sin(2 * np.pi * turns), -np.cos(2 * np.pi * turns), np.ones(len(turns))])
+    starts, levels = Sine(1, sine.period, sine.start)._staircase(times[-1])
+    felt = levels[np.maximum(np.searchsorted(starts, times) - 1, 0)]
+
+    signal = signal.drop_vars([each for each in FACTS if each in signal.coords and "time" in signal[each].dims])
+    fits, lag = {}, 0.0
+    for number in np.unique(windows[counted]):
+        inside = windows == number
+        # The points must go round the circle, or a drift of M would pass for a response.
+        if np.linalg.eigvalsh(waves[inside].T @ waves[inside] / inside.sum())[0] > 0.2:
+            weights = np.linalg.pinv(waves[inside])[:2]
+            fits[number] = xr.dot(signal.isel(time=inside), xr.DataArray(weights, dims=("part", "time")), dim="time")
+            lag = max(lag, abs(weights[1] @ felt[inside]))
+    if not fits:
+        raise ValueError(
+            f"the points that count do not cover the phases of {sine!r}; give 4 or more in each of two periods or "
+            f"more, such as time=np.arange(0, 41) * {sine.period / 8:g}" + f" + {sine.start:g}" * (sine.start > 0)
+        )
+    if lag > 1e-3:
+        warn(
+            f"at these points the staircase of {sine!r} is out of phase, which may shift χ″ by {lag:.1%} of χ′; "
+            "take points at whole multiples of period / 256"
+        )
+    numbers = xr.DataArray(list(fits), dims="period_number", name="period_number")
+    found = average(xr.concat(fits.values(), numbers, coords="minimal", compat="override"))
+    found = found.assign_coords(part=["real", "imaginary"])
+    return found if by_period else found.squeeze("period_number", drop=True)
+
+
+def _along_time(result: xr.Dataset) -> xr.Dataset:
+    result = checked(result, "magnetization")
+    if result.attrs["axis"] != "time":
+        raise ValueError("a response is to a field at a given time, and this run is along flips; give time instead")
+    return result
+
+
+def _differences(result: xr.Dataset, name: Hashable, found: Sequence[Perturbation]) -> xr.DataArray:
+    """Run by run, so that the error knows what the two have in common."""
+    magnetization = result["magnetization"]
+    own = magnetization.isel({name: [each.place for each in found]})
+    other = magnetization.variable.isel(
+        {name: [each.place if each.partner is None else each.partner for each in found]}
+    )
+    is_compared = xr.Variable(name, [each.partner is not None for each in found])
+    strengths = xr.Variable(name, [each.strength for each in found])
+    return own.copy(data=((own.variable - other * is_compared) / strengths).transpose(*own.dims).data)
