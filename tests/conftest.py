@@ -65,6 +65,19 @@ def use_stand_in(monkeypatch):
 
 
 @pytest.fixture
+def use_small_gpu(use_stand_in):
+    """Call it with a job, and the memory that is left once its kernels have passed their check."""
+
+    def install(job, memory, free_memory=None, **options):
+        cupy = use_stand_in(**options)
+        job()
+        cupy.gpus[0].memory, cupy.gpus[0].free_memory = memory, free_memory
+        return cupy
+
+    return install
+
+
+@pytest.fixture
 def cuda(use_stand_in):
     """Makes backend="cuda" work: on a GPU if there is one, else emulated."""
     if not has_gpu():

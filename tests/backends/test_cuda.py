@@ -62,8 +62,8 @@ def test_several_devices_give_the_same_bits_as_one(use_stand_in):
         run(devices=[3])
 
 
-def test_out_of_device_memory_leads_to_smaller_batches(use_stand_in):
-    cupy = use_stand_in(memory=45_000, free_memory=2**30)  # as if another process took it after the question
+def test_out_of_device_memory_leads_to_smaller_batches(use_small_gpu):
+    cupy = use_small_gpu(run, memory=45_000, free_memory=2**30)  # as if another process took it after the question
     assert_same_bits(run(), run("numpy"))
     assert cupy.refusals
     assert cupy.gpus[0].used == 0

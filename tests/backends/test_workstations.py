@@ -152,16 +152,16 @@ def test_a_launch_is_shared_among_the_waves_that_really_fit(use_stand_in, monkey
         assert cupy.launches[-1].slice == int(1e8 / waves)
 
 
-def test_no_memory_is_pinned_or_kept_and_the_first_batch_fits(use_stand_in):
-    cupy = use_stand_in(memory=60_000)
+def test_no_memory_is_pinned_or_kept_and_the_first_batch_fits(use_small_gpu):
+    cupy = use_small_gpu(run, memory=60_000)
     assert_same_bits(run(), run("cpu"))
     assert (cupy.refusals, cupy.pinned, cupy.gpus[0].used, cupy.gpus[0].pooled) == (0, 0, 0, 0)
 
 
-@pytest.mark.parametrize("options", [{"devices": 2}, {"memory": 45_000, "free_memory": 2**30}])
-def test_a_checkpoint_resumes_with_more_samples_in_split_batches(options, use_stand_in, tmp_path):
+@pytest.mark.parametrize("options", [{"devices": 2, "memory": 2**30}, {"memory": 45_000, "free_memory": 2**30}])
+def test_a_checkpoint_resumes_with_more_samples_in_split_batches(options, use_small_gpu, tmp_path):
     run("cpu", GLASS[:3], checkpoint=tmp_path / "job.ckpt")
-    use_stand_in(**options)
+    use_small_gpu(run, **options)
     assert_same_bits(run(checkpoint=tmp_path / "job.ckpt"), run("cpu"))
 
 

@@ -93,6 +93,37 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 
+def test_an_aging_study_prints_all_that_it_measured(command, tmp_path):
+    (tmp_path / "mine.py").write_text("def corner(spins):\n    return spins[..., 0]\n")
+    line = (
+        "run --size 4 --samples 6 --runs 3 -T 0.7 --field steps:0=0:5=0.1 steps:0=0:5=-0.1 --common-noise --seed 1 "
+        "--waiting-times 5 --lags 400 --measure valleys inherent-states spatial-correlation --all-pairs "
+        "--observable mine.py:corner"
+    )
+    status, output, _ = command(f"{line} --out aging.nc")
+    assert status == 0
+    assert max(map(len, output.splitlines())) <= 80
+    for title in ("inherent", "quakes", "ξ12", "C4(2)", "corner", "barrier", "exponential", "response"):
+        assert title in output
+    result, found = xr.load_dataset(tmp_path / "aging.nc"), json.loads(command(f"{line} --json")[1])
+    np.testing.assert_allclose(found["linear_response"]["mean"][0], gw.linear_response(result)["mean"][0])
+    np.testing.assert_allclose(found["quake_waits"]["rate"], gw.quake_waits(result)["rate"])
+    np.testing.assert_array_equal(found["field_now"]["values"], result.field_now)
+    assert command(f"{line} --out aging.csv")[0] == 0
+    assert {"c4_2", "valley", "log_wait", "linear_response_error"} <= {*(tmp_path / "aging.csv").read_text().split(",")}
+
+    output = command("run --size 4 --samples 4 -T 1 --field sine:0.1:16 --time 64 --every 2 --seed 1")[1]
+    assert "χ″: " in output
+    for mistake, cause in {
+        "--lags 10": "--waiting-times",
+        "--all-pairs": "overlap",
+        "--observable mine.py:edge": "no function",
+        "--time 1 2 3 --every 1": "first and the last",
+    }.items():
+        status, _, errors = command(f"run {mistake}")
+        assert status and cause in errors
+
+
 def test_check_tells_working_missing_and_wrong_back_ends_apart(command, use_stand_in, monkeypatch):
     use_stand_in(devices=0)
     jobs = [job for job in verify.thorough_jobs() if job[0] == "WTM (metropolis), L = 4"]

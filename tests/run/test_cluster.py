@@ -10,6 +10,7 @@ import threading
 import time
 import warnings
 from contextlib import closing
+from functools import partial
 
 import long_job
 import numpy as np
@@ -63,6 +64,19 @@ def test_ground_states_are_the_same_on_the_workers(glass, client, tmp_path):
     assert_same_bits(gw.ground_states(glass, seed=2, client=client, checkpoint=tmp_path / "job.ckpt"), expected)
     with warnings.catch_warnings(action="ignore"):  # how many hits there are depends on the machine
         assert (gw.ground_states(glass, seconds=1, client=client).hits > 0).any()
+
+
+def test_an_observable_stays_with_the_client(client):
+    lock = threading.Lock()  # cannot be pickled
+
+    def first(spins):
+        with lock:
+            return spins[..., 0]
+
+    options = {"time": [1], "runs": 3, "seed": 1, "backend": "numpy", "common_noise": True}
+    measure = [gw.Observable("corner", first), gw.Valleys(), gw.SpatialCorrelation(all_pairs=True)]
+    job = partial(gw.simulate, gw.edwards_anderson((3, 3), 4, seed=1), gw.WTM([1, 2]), measure=measure, **options)
+    assert_same_bits(job(client=client), job())
 
 
 def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
