@@ -103,6 +103,7 @@ def all_cases() -> dict[str, Case]:
     wtm, sweep = gw.WTM(0.65), partial(gw.Metropolis, order="sweep")
     lanes_short = 1 if "avx512f" in processor().get("flags", "") else 2
     plain = partial(ours, cube(), wtm, flips_per_spin=[200])
+    aging = partial(ours, cube(16, 1), wtm, time=1e4, runs=8)
     textbook_eo = {"textbook, Gaussian": partial(peers.textbook, "eo", 10, 1.1, 30, SAMPLES)}
 
     def frozen(side: int, flips: float) -> Timer:
@@ -196,6 +197,24 @@ def all_cases() -> dict[str, Case]:
         "points": Case(
             "the default points", "≤ 1.1", partial(plain, flips_per_spin=200), {"one point": plain}, "cost", turns=3
         ),
+        "valleys": Case(
+            "WTM flip with Valleys", "≤ 1.15", partial(plain, measure=gw.Valleys()), {"without": plain}, "cost", turns=3
+        ),
+        **{
+            name: Case(
+                f"WTM to time 1e4, L = 16, with {measure}",
+                target,
+                partial(aging, measure=measure),
+                {"without": aging},
+                "cost",
+                turns=2,
+            )
+            for name, measure, target in (
+                ("c4", gw.SpatialCorrelation(), "≤ 1.1"),
+                ("c4-all-pairs", gw.SpatialCorrelation(all_pairs=True), "≤ 1.1"),
+                ("inherent", gw.InherentStates(), ""),
+            )
+        },
         "small": Case(
             "100,000 replicas of L = 4, 100 flips per spin",
             "≤ 2",

@@ -1,4 +1,4 @@
-"""Spin glasses at low temperature: the Waiting Time Method, Metropolis and Extremal Optimization.
+"""Spin glasses at low temperature: the Waiting Time Method, Metropolis, tempering and Extremal Optimization.
 
 Names are imported on first use, so that the command line starts fast.
 """

@@ -10,7 +10,7 @@ from .parts import by_part
 from .results import checked, fact
 from .statistics import average, jackknife
 
-_SIGNAL = 3  # errors; the rule of the Janus collaboration (arXiv:0811.2864)
+_SIGNAL = 3  # errors; beyond that distance the weight r² would only magnify noise
 
 
 def coherence_length(result: xr.Dataset) -> xr.Dataset:

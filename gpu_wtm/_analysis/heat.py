@@ -61,13 +61,11 @@ def heat_distribution(
     return by_part(heat, densities).assign_coords(heat_width=("heat", np.diff(edges)))
 
 
-def has_even_points(result: xr.Dataset) -> bool:
-    """Enough of them for a distribution, in a run of single flips whose conditions do not change."""
-    if (
-        result.sizes.get("time", 0) < 16
-        or "round_trips" in result
-        or (result["steady_since"] > result["time"][0]).any()
-    ):
+def is_meant_for_heat(result: xr.Dataset) -> bool:
+    """It studies valleys or inherent states at many even points, and its conditions do not change."""
+    if not {"n_valleys", "inherent_energy_per_spin"} & set(result.data_vars) or result.sizes.get("time", 0) < 16:
+        return False
+    if "round_trips" in result or (result["steady_since"] > result["time"][0]).any():
         return False
     spacings = np.diff(result["time"].values)
     return bool(np.ptp(spacings) <= 1e-6 * spacings[0])

@@ -56,14 +56,15 @@ def perturbations(result: xr.Dataset, of_sines: bool) -> tuple[xr.Dataset, Hasha
 
 
 def is_perturbed(result: xr.Dataset, by_sines: bool) -> bool:
-    """Whether a run along time seems meant for a response. Constant fields do only with common noise."""
+    """Whether a run along time seems meant for a response: it has a sine, or steps with partners, or common noise."""
     if result.attrs["axis"] != "time" or "magnetization" not in result:
         return False
     try:
         found = perturbations(result, by_sines)[2]
     except ValueError:
         return False
-    return any(by_sines or each.changes_at > 0 or "common_noise" in result.attrs for each in found)
+    compared = [each for each in found if each.partner is not None]
+    return bool(found) if by_sines else any(each.changes_at > 0 or "common_noise" in result.attrs for each in compared)
 
 
 def _differs(texts: xr.DataArray, dimension: Hashable) -> bool:

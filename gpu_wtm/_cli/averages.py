@@ -69,7 +69,7 @@ def _of_aging(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset
         "quake_waits": (has_valleys, quakes.quake_waits),
         **{f"mean_valley_{name}": (has_valleys, partial(quakes.valley_profile, of=name)) for name in quakes.PROFILED},
         "coherence_length": ("c4" in result, coherence.coherence_length),
-        "heat_density": (heat.has_even_points(result), heat.heat_distribution),
+        "heat_density": (heat.is_meant_for_heat(result), heat.heat_distribution),
         "linear_response": (is_perturbed(result, by_sines=False), partial(for_every_entry, response.linear_response)),
         "ac_susceptibility": (
             is_perturbed(result, by_sines=True),

@@ -198,3 +198,52 @@ def test_the_summary_draws_them_all(along):
     panels = gw.plot.summary(result).axes
     assert len(panels) == 10 + ("time" in along)
     assert all(panel.lines for panel in panels)
+
+
+def slope(values, first, last):
+    """Against ln t, for each run."""
+    some = values.sel(time=slice(first, last))
+    x = np.log(some.time) - np.log(some.time).mean()
+    return (some * x).sum("time") / (x**2).sum()
+
+
+def told(estimate):
+    return f"{estimate['mean'].item():.3g} ± {estimate['error'].item():.2g}"
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("temperature", [0.3, 0.4, 0.5])
+def test_quakes_come_about_evenly_in_ln_t_but_more_regularly_than_by_chance(temperature, fast_backend):
+    """With -s it prints the figures of docs/aging.md."""
+    glass, options = gw.edwards_anderson((16,) * 3, 60, seed=1), {"seed": 1, "backend": fast_backend}
+    result = gw.simulate(glass, gw.WTM(temperature), time=1e5, measure=gw.Valleys(), **options)
+    counts = (result.valley_entry_time[..., 1:] <= result.time).sum("valley")
+    rates = [gw.average(slope(counts, first, 10 * first)) for first in (10, 100, 1000)]
+    waits = gw.quake_waits(result, since=10, bins=np.linspace(0, 2, 11))
+    ratios = waits[["mean", "error"]] / waits.exponential
+    late = counts.sel(time=1e4) - counts.sel(time=10)
+    dispersion = gw.jackknife(lambda n, square: (square - n**2) / n, late, late**2)
+    print(f"\nT = {temperature}: quakes for each unit of ln t, by decade from 10: {', '.join(map(told, rates))}")
+    print(f"waits over the exponential: {', '.join(told(ratios.isel(log_wait=each)) for each in range(10))}")
+    print(f"variance over mean of the count from 10 to 1e4: {told(dispersion)}")
+    assert all(0.5 < each["mean"] / rates[1]["mean"] < 2 for each in rates)
+    assert (ratios["mean"] + SIGMAS * ratios["error"])[0] < 1
+    assert dispersion["mean"] + SIGMAS * dispersion["error"] < 1
+
+
+@pytest.mark.validation
+def test_the_coherence_length_of_the_bimodal_glass_grows_with_the_known_exponent(fast_backend):
+    """Random-site Metropolis has the WTM's kinetics, and is faster at this temperature."""
+    glass, measure = (
+        gw.edwards_anderson((20,) * 3, 40, couplings="bimodal", seed=1),
+        gw.SpatialCorrelation(all_pairs=True),
+    )
+    result = gw.simulate(glass, gw.Metropolis(0.8), time=1e4, runs=8, measure=measure, seed=1, backend=fast_backend)
+
+    def exponent(samples):
+        return 1 / slope(np.log(gw.coherence_length(result.isel(sample=samples))["mean"]), 100, 1e4).item()
+
+    left_out = [exponent(np.arange(40) % 10 != tenth) for tenth in range(10)]
+    z, error = exponent(slice(None)), 3 * np.std(left_out)
+    print(f"\nz = {z:.2f} ± {error:.2f}; ξ12(1e4) = {told(gw.coherence_length(result).isel(time=-1))}")
+    assert abs(z - 9.6) < SIGMAS * error < 2.5

@@ -58,7 +58,7 @@ def test_the_response_is_that_of_the_master_equation_and_of_the_fluctuations(rul
 def test_common_noise_gives_one_history_until_the_schedules_part(rule, backend):
     glass = gw.SpinGlass((cube := gw.edwards_anderson((4, 4, 4), 2, seed=1)).edges, cube.couplings / 3)
     options = {"time": [1, 2, 4], "runs": 2, "seed": 1, "backend": backend}
-    method = method_of(rule, [0.4, gw.Steps({0: 0.4, 2: 0.9})], field=[0, step(3, at=2)])
+    method = method_of(rule, [0.4, gw.Steps({0: 0.4, 2: 0.9})], field=[0, step(0.6, at=2)])
     common, apart = (
         gw.simulate(glass, method, common_noise=flag, **options).mean_energy_per_spin for flag in (True, False)
     )

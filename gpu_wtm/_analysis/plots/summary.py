@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from .. import captions
 from ..fluctuations import specific_heat
-from ..heat import has_even_points
+from ..heat import is_meant_for_heat
 from ..order import binder_ratio
 from ..perturbations import is_perturbed
 from ..quakes import PROFILED
@@ -84,7 +84,7 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
         *(("n_valleys" in result, panel) for panel in (aging.quake_count, aging.quake_waits)),
         *(("n_valleys" in result, partial(aging.valley_profile, of=name)) for name in PROFILED[:3]),
         *(("c4" in result, panel) for panel in (aging.spatial_correlation, aging.coherence_length)),
-        (has_even_points(result), aging.heat_distribution),
+        (is_meant_for_heat(result), aging.heat_distribution),
         (has_steps, response.linear_response),
         (has_steps and "autocorrelation" in result, response.fluctuation_dissipation),
         (is_perturbed(result, by_sines=True), response.ac_susceptibility),
