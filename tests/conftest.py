@@ -38,6 +38,13 @@ def pytest_configure(config):
     os.environ["GPU_WTM_CPU_FLAGS"] = f"-march=native -include {shlex.quote(str(header))}"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if (quick := item.get_closest_marker("quick")) and item.callspec.id not in quick.args:
+            item.add_marker("validation")
+
+
 @cache
 def has_gpu():
     from gpu_wtm._backends.card import visible_devices

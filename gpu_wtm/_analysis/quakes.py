@@ -86,6 +86,8 @@ def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
     `share`, and ends where that falls under a half.
     """
     result = _with_every_valley(result)
+    if (fact(result, "flips") < 0).any():
+        raise ValueError("some runs of this result are unfinished, and have fewer valleys; leave those samples out")
     values = result[f"valley_{checks.one_of('of', of, PROFILED)}"]
     has_started, is_there = result["n_valleys"].variable > 0, result["valley_entry_time"].notnull()
     found = ratio_of_sums(values.where(is_there, 0).where(has_started), is_there.where(has_started))

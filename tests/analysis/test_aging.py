@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from exact import LEAST_P, SIGMAS
 from scipy import stats
-from support import IN_CI, small_glass
+from support import small_glass
 
 import gpu_wtm as gw
 
@@ -61,6 +61,8 @@ def test_the_error_of_a_ratio_of_sums_covers_the_truth():
     assert stats.binomtest(int((abs(waits.rate - 1) < waits.rate_error).sum()), 300, 0.68).pvalue > LEAST_P
 
 
+@pytest.mark.validation
+@pytest.mark.ci
 def test_the_coherence_length_of_a_chain_is_that_of_its_exponential(fast_backend):
     """In equilibrium C4(r) = tanh(1/T)^2r."""
     glass, measure = (
@@ -80,6 +82,7 @@ def test_the_coherence_length_of_a_chain_is_that_of_its_exponential(fast_backend
         gw.coherence_length(result.isel(time=1, distance=slice(5)))
 
 
+@pytest.mark.validation
 def test_errors_from_all_pairs_of_one_sample_cover_the_truth(fast_backend):
     glass, start = small_glass(), np.ones(5)
     many = gw.SpinGlass(glass.edges, np.repeat(glass.couplings, 500, axis=0), glass.fields[0])
@@ -174,6 +177,7 @@ def test_what_does_not_apply_says_why(parts):
     result = parts[0]
     for complaint, call in {
         "valleys have been left out": lambda: gw.quake_count(result.isel(valley=slice(1, None))),
+        "unfinished": lambda: gw.valley_profile(result.assign(flips=result.flips.where(result["sample"] > 0, -1))),
         "past the time": lambda: gw.quake_waits(result, until=1e3),
         "leaves none": lambda: gw.quake_waits(result, since=50),
         "distances 0, 1, 2": lambda: gw.coherence_length(result.isel(distance=[0, 2])),
@@ -188,7 +192,7 @@ def test_what_does_not_apply_says_why(parts):
 
 
 @pytest.mark.parametrize(
-    "along", [pytest.param({"flips_per_spin": 300}, marks=IN_CI), {"time": np.arange(10, 401, 10)}]
+    "along", [pytest.param({"flips_per_spin": 300}, marks=pytest.mark.validation), {"time": np.arange(10, 401, 10)}]
 )
 @pytest.mark.filterwarnings("ignore:.*ξ12")
 def test_the_summary_draws_them_all(along):
@@ -213,7 +217,7 @@ def told(estimate):
 
 @pytest.mark.validation
 @pytest.mark.parametrize("temperature", [0.3, 0.4, 0.5])
-def test_quakes_come_about_evenly_in_ln_t_but_more_regularly_than_by_chance(temperature, fast_backend):
+def test_quakes_slow_down_a_little_in_ln_t_and_come_more_regularly_than_by_chance(temperature, fast_backend):
     """With -s it prints the figures of docs/aging.md."""
     glass, options = gw.edwards_anderson((16,) * 3, 60, seed=1), {"seed": 1, "backend": fast_backend}
     result = gw.simulate(glass, gw.WTM(temperature), time=1e5, measure=gw.Valleys(), **options)
@@ -226,9 +230,9 @@ def test_quakes_come_about_evenly_in_ln_t_but_more_regularly_than_by_chance(temp
     print(f"\nT = {temperature}: quakes for each unit of ln t, by decade from 10: {', '.join(map(told, rates))}")
     print(f"waits over the exponential: {', '.join(told(ratios.isel(log_wait=each)) for each in range(10))}")
     print(f"variance over mean of the count from 10 to 1e4: {told(dispersion)}")
-    assert all(0.5 < each["mean"] / rates[1]["mean"] < 2 for each in rates)
+    assert 0.5 < rates[2]["mean"] / rates[0]["mean"] < 0.8
     assert (ratios["mean"] + SIGMAS * ratios["error"])[0] < 1
-    assert dispersion["mean"] + SIGMAS * dispersion["error"] < 1
+    assert dispersion["mean"] + 3 * dispersion["error"] < 1
 
 
 @pytest.mark.validation

@@ -37,6 +37,7 @@ def exact_response(glass, rule, temperature, is_cut, rate=1):
 
 @pytest.mark.parametrize("is_cut", [False, True])
 @pytest.mark.parametrize("rule", ["wtm", "metropolis"])
+@pytest.mark.quick("wtm-False")
 def test_the_response_is_that_of_the_master_equation_and_of_the_fluctuations(rule, is_cut, fast_backend):
     glass, fields = small_glass(), [step(0, before=h) if is_cut else step(h) for h in (-H, H)]
     options = {"time": POINTS, "runs": 60_000, "seed": 1, "backend": fast_backend, "keep_spins": False}
@@ -55,6 +56,7 @@ def test_the_response_is_that_of_the_master_equation_and_of_the_fluctuations(rul
 
 
 @pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep"])
+@pytest.mark.quick("numpy-wtm", "numpy-metropolis-sweep", "cpu-wtm")
 def test_common_noise_gives_one_history_until_the_schedules_part(rule, backend):
     glass = gw.SpinGlass((cube := gw.edwards_anderson((4, 4, 4), 2, seed=1)).edges, cube.couplings / 3)
     options = {"time": [1, 2, 4], "runs": 2, "seed": 1, "backend": backend}

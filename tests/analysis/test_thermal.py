@@ -78,7 +78,6 @@ def test_false_alarms_are_under_one_percent(kind, samples, runs, step):
 
 
 @pytest.mark.validation
-@pytest.mark.ci
 @pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
 def test_false_alarms_on_real_runs_are_under_one_percent(couplings):
     trials, result = 400, run(lattice(400 * 10, (3, 2), couplings=couplings), [1.2, 2], time=1000)

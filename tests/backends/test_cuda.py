@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from cuda_emulator.stand_in import KernelFault, Misuse
-from support import IN_CI, assert_same_bits, every_measurement, method_of, random_glass
+from support import assert_same_bits, every_measurement, method_of, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends import cuda as cuda_backend
@@ -31,20 +31,23 @@ def run(backend="cuda", glass=GLASS, **options):
         ((10, 10, 10), "metropolis-sweep"),
         ((3, 4, 3, 5), "metropolis"),
         ((13, 13, 13), "eo"),
-        pytest.param((42, 42, 42), "wtm", marks=IN_CI),
+        pytest.param((42, 42, 42), "wtm", marks=pytest.mark.validation),
     ],
 )
+@pytest.mark.quick("shape0-wtm")
 def test_lattices_of_every_memory_layout_agree_with_the_cpu(shape, rule, cuda):
     glass = gw.edwards_anderson(shape, couplings="bimodal" if rule == "metropolis" else "gaussian", seed=3)
     options = {"flips_per_spin": [1200 / glass.n_spins], "seed": 4}
     assert_same_bits(*(gw.simulate(glass, method_of(rule), backend=name, **options) for name in (cuda, "cpu")))
 
 
+@pytest.mark.validation
 def test_rebases_agree_with_the_cpu(cuda):
     options = {"flips_per_spin": [230], "runs": 2, "measure": every_measurement(230), "seed": 5}
     assert_same_bits(*(gw.simulate(GLASS[0], gw.WTM(0.1), backend=name, **options) for name in (cuda, "cpu")))
 
 
+@pytest.mark.validation
 def test_gpus_before_sm_80_take_their_own_path_to_the_minimum(use_stand_in):
     use_stand_in(architecture=75)
     assert_same_bits(run(), run("numpy"))

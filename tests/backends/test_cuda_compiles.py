@@ -42,10 +42,10 @@ def job_for(rule, glass, traced):
 
 
 def cases():
-    """Every rule meets every architecture in CI; validation takes the whole product."""
+    """CI has every rule and every architecture once; validation takes the whole product."""
     for (a, rule), (b, architecture) in itertools.product(enumerate(RULES), enumerate(ARCHITECTURES)):
         for (c, name), traced in itertools.product(enumerate(GLASSES), (False, True)):
-            in_ci = c == (a + b) % 6 and traced == b % 2
+            in_ci = b == a % 5 and c == a and traced == a % 2
             yield pytest.param(rule, architecture, name, traced, marks=IN_CI if in_ci else pytest.mark.validation)
 
 
@@ -60,7 +60,7 @@ def cases_with_moments():
     methods = [gw.Tempering([1, 2]), gw.Tempering([1, 2], cluster_moves=True), gw.WTM(1), gw.Metropolis(1)]
     for (a, method), (b, architecture) in itertools.product(enumerate(methods), enumerate(ARCHITECTURES)):
         for c, name in enumerate(list(GLASSES)[:3]):
-            in_ci = (b, c) == (a + 1, a % 3)
+            in_ci = (a, b, c) == (1, 2, 0)
             yield pytest.param(method, architecture, name, marks=IN_CI if in_ci else pytest.mark.validation)
 
 
@@ -78,6 +78,8 @@ def test_cuda_12_compiles_for_old_gpus(rule, glass, traced, architecture):
     assert all(compiled.registers > 0 for compiled in compiled_for(job_for(rule, glass, traced), architecture))
 
 
+@pytest.mark.validation
+@pytest.mark.ci
 def test_the_papers_job_has_16_warps_or_48_teams_resident():
     job = make_job(GLASSES["L=10"](), gw.WTM(0.65), flips_per_spin=1)
     pairs = zip(variants_for(job, "cuda"), compiled_for(job, 86), strict=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cuda_emulator.stand_in import KernelFault
-from support import IN_CI, assert_same_bits, random_glass
+from support import assert_same_bits, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends import choose, verify
@@ -72,9 +72,9 @@ def test_a_checkpoint_moves_between_layouts(cuda, tmp_path):
     [
         ("metropolis", (4, 6, 5), "time"),
         ("metropolis", (4, 6, 5), "flips_per_spin"),
-        pytest.param("symmetric", (4, 6, 5), "flips_per_spin", marks=IN_CI),
-        pytest.param("heat-bath", (9, 8), "time", marks=IN_CI),
-        pytest.param("metropolis", (11, 10, 10), "time", marks=IN_CI),
+        pytest.param("symmetric", (4, 6, 5), "flips_per_spin", marks=pytest.mark.validation),
+        pytest.param("heat-bath", (9, 8), "time", marks=pytest.mark.validation),
+        pytest.param("metropolis", (11, 10, 10), "time", marks=pytest.mark.validation),
     ],
 )
 @pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
@@ -86,6 +86,7 @@ def test_the_wtm_in_teams(rates, shape, axis, couplings, cuda):
     assert_same_bits(run("teams", cuda, glass, method, **options), run("serial", "cpu", glass, method, **options))
 
 
+@pytest.mark.validation
 def test_teams_stay_together_and_a_wrong_mask_is_caught(use_stand_in):
     arguments, options = (GLASSES["lattice"](4), gw.WTM(0.8)), {"flips_per_spin": [25]}
     cupy = use_stand_in()
@@ -100,6 +101,7 @@ def test_teams_stay_together_and_a_wrong_mask_is_caught(use_stand_in):
         run("teams", "cuda", *arguments, **options)
 
 
+@pytest.mark.validation
 def test_a_card_tries_each_layout_and_teams_only_with_enough_replicas(use_stand_in, monkeypatch):
     cupy, tried = use_stand_in(), []
     monkeypatch.setattr(Tuner, "note", lambda _, variant, *__: tried.append(variant.layout.name))

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import IN_CI, RULES, assert_same_bits, every_measurement, method_of, random_glass
+from support import RULES, assert_same_bits, every_measurement, method_of, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends import compiler
@@ -32,6 +32,7 @@ def schedules(values):
 @pytest.mark.parametrize("rule", RULES)
 @settings(max_examples=10)
 @given(data=st.data())
+@pytest.mark.quick("wtm", "metropolis", "metropolis-sweep", "eo")
 def test_all_back_ends_agree_on_random_jobs(rule, cuda, data):
     n_spins = data.draw(st.integers(3, 70))
     n_bonds = data.draw(st.integers(1, 3 * n_spins))
@@ -50,6 +51,7 @@ def test_all_back_ends_agree_on_random_jobs(rule, cuda, data):
 
 
 @pytest.mark.parametrize("rule", ["wtm", "wtm-symmetric", "metropolis", "metropolis-sweep", "eo"])
+@pytest.mark.quick("wtm", "metropolis-sweep")
 def test_long_runs_agree_with_the_reference(rule):
     """Long enough for rebases, ties in the heap, refined random numbers and doubtful Metropolis tests."""
     glass = gw.edwards_anderson((3, 3, 4), 40, couplings="gaussian" if rule != "eo" else "bimodal", seed=1)
@@ -58,6 +60,7 @@ def test_long_runs_agree_with_the_reference(rule):
     assert_same_bits(*(gw.simulate(glass, method, backend=name, **options) for name in ("cpu", "numpy")))
 
 
+@pytest.mark.validation
 def test_a_three_level_heap_with_many_ties_agrees_with_the_reference(cuda):
     """After the long first wait of a gapped system, a whole avalanche shares the high half of its times."""
     glass = gw.edwards_anderson((13, 13, 13), couplings="ferro")
@@ -69,7 +72,8 @@ def test_a_three_level_heap_with_many_ties_agrees_with_the_reference(cuda):
         assert_same_bits(gw.simulate(glass, method, backend=name, **options), reference)
 
 
-@pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", pytest.param("eo", marks=IN_CI)])
+@pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", pytest.param("eo", marks=pytest.mark.validation)])
+@pytest.mark.quick("wtm")
 def test_high_degrees_agree(rule, cuda):
     glass = random_glass(90, 3000, seed=4, samples=2)
     options = {"flips_per_spin": [1.5], "runs": 2, "measure": every_measurement(1.5), "seed": 5}
@@ -79,6 +83,7 @@ def test_high_degrees_agree(rule, cuda):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.quick("wtm", "metropolis", "metropolis-sweep", "eo")
 def test_threads_batches_launches_slices_and_points_change_nothing(rule, monkeypatch):
     glass, method = random_glass(30, 70, seed=6, samples=5), method_of(rule, gw.GemanGeman(3))
     axis = "flips_per_spin" if rule in ("eo", "metropolis") else "time"
@@ -159,13 +164,19 @@ BUILDS = {
     "sse2": {"GPU_WTM_CPU_FLAGS": "-march=x86-64"},
     "zig": {"CXX": f"{sys.executable} -m ziglang cc", "GPU_WTM_CPU_FLAGS": "-march=native"},
 }
+BUILT_IN_CI = {("avx2", "metropolis-sweep"), ("avx2", "tempering"), ("sse2", "wtm-symmetric")}
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
-@pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo", "unweighted", "tempering"])
+@pytest.mark.validation
 @pytest.mark.parametrize(
-    "build", [pytest.param(each, marks=pytest.mark.validation if each == "avx512" else IN_CI) for each in BUILDS]
+    ("build", "rule"),
+    [
+        pytest.param(build, rule, marks=[pytest.mark.ci] * ((build, rule) in BUILT_IN_CI))
+        for build in BUILDS
+        for rule in ("wtm-symmetric", "metropolis-sweep", "eo", "unweighted", "tempering")
+    ],
 )
 def test_instruction_sets_and_compilers_change_nothing(build, rule, monkeypatch):
     if "avx" in build and "avx2" not in compiler.processor().get("flags", ""):

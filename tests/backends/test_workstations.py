@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from conftest import ROOT
 from cuda_emulator.stand_in import Gpu
-from support import IN_CI, assert_same_bits, every_measurement, random_glass
+from support import assert_same_bits, every_measurement, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm import _backends
@@ -117,6 +117,7 @@ def test_a_failure_keeps_finished_work_and_the_last_save(use_stand_in, short_lau
     assert cupy.gpus[0].launches - before < whole // 2 + 5
 
 
+@pytest.mark.validation
 def test_the_command_and_its_check_put_a_failure_into_words(use_stand_in, short_launches, command, monkeypatch):
     cupy, line = use_stand_in(), "run -L 4 --samples 2 --flips-per-spin 10 --seed 1 --out run.nc --force"
     command(line)
@@ -133,6 +134,7 @@ def test_the_command_and_its_check_put_a_failure_into_words(use_stand_in, short_
     assert re.match("cuda: FAILS: GPU 0 is held.* GPU 1 failed.* on GPU 2", output)
 
 
+@pytest.mark.validation
 def test_a_launch_ends_although_the_clock_jumps_back(use_stand_in):
     jump = "#define clock64() (clock64() - (warp::cycles > 300000) * (1LL << 50))\n"
     cupy = use_stand_in(edit=lambda source: jump + source)
@@ -165,7 +167,7 @@ def test_a_checkpoint_resumes_with_more_samples_in_split_batches(options, use_sm
     assert_same_bits(run(checkpoint=tmp_path / "job.ckpt"), run("cpu"))
 
 
-@pytest.mark.parametrize("compiler", [pytest.param(each, marks=IN_CI) for each in ("g++", "ziglang")])
+@pytest.mark.parametrize("compiler", [pytest.param(each, marks=pytest.mark.validation) for each in ("g++", "ziglang")])
 def test_a_home_that_cannot_be_written_stops_nothing(compiler, tmp_path):
     (home := tmp_path / "home").write_text("not even root can make a folder in a file")
     dropped = ("GPU_WTM_", "XDG_", "CUPY_", "ZIG_")

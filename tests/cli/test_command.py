@@ -124,6 +124,7 @@ def test_an_aging_study_prints_all_that_it_measured(command, tmp_path):
         assert status and cause in errors
 
 
+@pytest.mark.validation
 def test_check_tells_working_missing_and_wrong_back_ends_apart(command, use_stand_in, monkeypatch):
     use_stand_in(devices=0)
     jobs = [job for job in verify.thorough_jobs() if job[0] == "WTM (metropolis), L = 4"]
@@ -156,7 +157,6 @@ def test_the_crossover_is_interpolated_in_logarithms():
 
 
 @pytest.mark.validation
-@pytest.mark.ci
 def test_paper_makes_a_single_figure(command, tmp_path):
     status, output, _ = command("paper --quick --figures 2 --out here")
     assert status == 0
@@ -221,6 +221,8 @@ def test_a_run_continues_on_the_glass_of_an_earlier_result(command):
     assert "another glass" in command("run --initial first.nc --time 5 --disorder-seed 7")[2]
 
 
+@pytest.mark.validation
+@pytest.mark.ci
 def test_tempering_prints_a_table_by_temperature_and_a_job_array_shares_its_ladder(command):
     line = "run --method tempering -L 3 --ladder 0.5 2 --time 400 --seed 1 --measure overlap --waiting-times 10"
     status, output, _ = command(f"{line} --samples 0:12 --out a.nc --plot")

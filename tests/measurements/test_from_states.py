@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import FIXTURES
-from support import IN_CI, assert_same_bits, method_of, random_glass
+from support import assert_same_bits, method_of, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm._base.files import read_result
@@ -53,9 +53,10 @@ def descended(glass, spins, field):
 @pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
 @pytest.mark.parametrize(
     "rule",
-    ["wtm", *(pytest.param(rule, marks=IN_CI) for rule in ("metropolis", "metropolis-sweep"))]
+    ["wtm", *(pytest.param(rule, marks=pytest.mark.validation) for rule in ("metropolis", "metropolis-sweep"))]
     + [pytest.param(rule, marks=pytest.mark.validation) for rule in ("wtm-symmetric", "wtm-heat-bath", "eo")],
 )
+@pytest.mark.quick("numpy-wtm-bimodal", "cpu-wtm-gaussian", "cpu-wtm-bimodal", "cuda-wtm-bimodal")
 def test_valleys_are_those_of_the_full_trajectory(rule, couplings, backend):
     glass, method = gw.edwards_anderson((4, 4, 4), 3, couplings=couplings, seed=1), method_of(rule, 1.1)
     options = {"runs": 2, "seed": 2}

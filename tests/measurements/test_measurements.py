@@ -98,6 +98,7 @@ def test_overlaps(fast_backend):
 
 
 @pytest.mark.parametrize("rule", ["wtm", "metropolis", "eo"])
+@pytest.mark.quick("numpy-wtm", "cpu-wtm", "cuda-wtm", "cpu-metropolis")
 def test_records_are_those_of_the_full_trajectory_even_when_buffers_fill(rule, backend, monkeypatch):
     """A chain that starts at its highest energy sets far more records than the first buffer holds."""
     needs = gw.Records._needs

@@ -57,6 +57,7 @@ def test_fast_flips_keep_their_order_after_long_waits(rule, temperature, fast_ba
 
 
 @pytest.mark.parametrize("bonded", [False, True])
+@pytest.mark.validation
 def test_a_slow_spin_comes_due_among_fast_ones(bonded, fast_backend):
     """τ = 1e10 among τ = 1e4. Unbonded, its time must survive the epochs; bonded, it is redrawn at every flip."""
     fields = np.log([1e10, 1e4, 1e4]) / 2

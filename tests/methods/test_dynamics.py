@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from exact import LEAST_P, SIGMAS, deviation, p_value, state_numbers
 from scipy import integrate, special
-from support import IN_CI, THERMAL, small_glass
+from support import THERMAL, small_glass
 
 import gpu_wtm as gw
 
@@ -136,7 +136,7 @@ def test_ranks_follow_the_power_law_and_ties_are_fair(couplings, fast_backend):
 
 
 @pytest.mark.parametrize(
-    "rule", ["wtm", *(pytest.param(each, marks=IN_CI) for each in ("metropolis", "metropolis-sweep"))]
+    "rule", ["wtm", *(pytest.param(each, marks=pytest.mark.validation) for each in ("metropolis", "metropolis-sweep"))]
 )
 def test_square_ferromagnet_has_onsagers_energy(rule, fast_backend):
     # At T = 1.8 the correlation length is about 1, so a side of 24 is infinite to far within the error.

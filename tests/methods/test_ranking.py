@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import IN_CI, assert_same_bits
+from support import assert_same_bits
 
 import gpu_wtm as gw
 from gpu_wtm._methods import extremal
@@ -35,7 +35,8 @@ GLASSES = {
 
 
 @pytest.mark.parametrize("name", GLASSES)
-@pytest.mark.parametrize("side", [17, pytest.param(35, marks=IN_CI)])
+@pytest.mark.parametrize("side", [17, pytest.param(35, marks=pytest.mark.validation)])
+@pytest.mark.validation
 def test_large_rankings_are_exact(name, side, fast_backend, monkeypatch):
     make, kind = GLASSES[name]
     kinds, buckets = set(), extremal._buckets

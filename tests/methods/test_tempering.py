@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from exact import LEAST_P, SIGMAS, p_value, state_numbers
 from scipy import special
-from support import IN_CI, assert_same_bits, every_measurement, random_glass, small_glass
+from support import assert_same_bits, every_measurement, random_glass, small_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends import cpu
@@ -44,6 +44,7 @@ def test_temperatures_and_runs_have_the_product_of_boltzmanns_distributions(clus
     assert min(map(min, p_values(final_states(fast_backend, cluster_moves)))) > LEAST_P
 
 
+@pytest.mark.validation
 def test_so_has_the_reference_itself():
     assert min(map(min, p_values(final_states("numpy", True, runs=4000)))) > LEAST_P
 
@@ -52,8 +53,8 @@ def test_so_has_the_reference_itself():
     ("right", "wrong"),
     [
         ("(1 / cold - 1 / hot)", "0.7 * (1 / cold - 1 / hot)"),
-        pytest.param("walkers.find_energies();", "", marks=IN_CI),
-        pytest.param("grow(walkers.system, open, fresh);", "", marks=IN_CI),
+        pytest.param("walkers.find_energies();", "", marks=pytest.mark.validation),
+        pytest.param("grow(walkers.system, open, fresh);", "", marks=pytest.mark.validation),
     ],
 )
 def test_a_wrong_exchange_or_cluster_fails_each_of_those_tests(right, wrong, monkeypatch):
@@ -128,13 +129,17 @@ def run(name, time=(0, 3, 25, 40), glass=slice(None), **options):
     return gw.simulate(whole[glass], method, time=time, runs=4, measure=measure, seed=2, best_since=5, **options)
 
 
-@pytest.mark.parametrize("name", ["lattice", *(pytest.param(name, marks=IN_CI) for name in list(JOBS)[1:])])
+@pytest.mark.parametrize(
+    "name", ["lattice", *(pytest.param(name, marks=pytest.mark.validation) for name in list(JOBS)[1:])]
+)
 def test_back_ends_agree(name, cuda):
     expected = run(name, backend="numpy")
     assert_same_bits(run(name, backend="cpu"), expected)
     assert_same_bits(run(name, backend=cuda), expected)
 
 
+@pytest.mark.validation
+@pytest.mark.ci
 def test_interrupts_extensions_and_merges_change_no_bit(cuda, tmp_path, monkeypatch):
     expected, advance, launches = run("lattice"), runner.Runner.advance, iter(range(10**6))
 
@@ -155,6 +160,7 @@ def test_interrupts_extensions_and_merges_change_no_bit(cuda, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize("cluster_moves", [False, True])
+@pytest.mark.validation
 def test_a_sweep_of_many_sites_keeps_its_energy(cluster_moves):
     """Its sums pass 32 bits, and are made in several parts."""
     glass = gw.edwards_anderson((190, 190), couplings="ferro")
@@ -234,7 +240,6 @@ def test_the_square_ferromagnet_has_onsagers_energy_and_critical_temperature(fas
 
 
 @pytest.mark.validation
-@pytest.mark.ci
 def test_gaussian_samples_of_size_6_pass_the_link_overlap_test_down_to_0_3(fast_backend):
     temperatures = gw.ladder(gw.edwards_anderson((6, 6, 6), 20, seed=1), 0.3, 1.8, seed=1)
     result = scan_of({6: (200, 10_000)}, 3, "gaussian", temperatures, 2, fast_backend)

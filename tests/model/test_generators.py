@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import IN_CI, MODELS, assert_same_bits, method_of
+from support import MODELS, assert_same_bits, method_of
 
 import gpu_wtm as gw
 
@@ -61,6 +61,7 @@ def test_an_antiperiodic_lattice_has_one_plane_of_bonds_negated(axis):
 @pytest.mark.parametrize(
     ("n_spins", "degree"), [(1, 0), (2, 1), (7, 2), (9, 8), (12, 5), (13, 6), (20, 13), (101, 50), (300, 3)]
 )
+@pytest.mark.quick("1-0", "2-1", "7-2", "9-8", "13-6", "20-13", "300-3")
 def test_regular_graphs_are_simple_and_differ(n_spins, degree):
     glass = gw.random_regular(n_spins, degree, 40, seed=1)
     assert glass.edges.shape == (40, n_spins * degree // 2, 2)
@@ -85,8 +86,10 @@ def test_regular_graphs_are_uniform():
 
 @pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
 @pytest.mark.parametrize(
-    "rule", ["wtm", *(pytest.param(rule, marks=IN_CI) for rule in ("metropolis-sweep", "eo", "tempering"))]
+    "rule",
+    ["wtm", *(pytest.param(rule, marks=pytest.mark.validation) for rule in ("metropolis-sweep", "eo", "tempering"))],
 )
+@pytest.mark.validation
 def test_each_sample_runs_on_its_own_graph_on_every_back_end(rule, cuda):
     glass = gw.random_regular(24, 3, 3, seed=1)
     method = gw.Tempering([0.8, 1.2], cluster_moves=True) if rule == "tempering" else method_of(rule, field=[0, 9])
@@ -100,6 +103,7 @@ def test_each_sample_runs_on_its_own_graph_on_every_back_end(rule, cuda):
 
 
 @pytest.mark.parametrize("name", ["SK", "regular"])
+@pytest.mark.validation
 def test_mean_field_glasses_pass_the_link_overlap_test(name):
     result = gw.simulate(MODELS[name](400), gw.WTM(1.2), time=[100, 300], runs=2, measure=gw.Moments(), seed=1)
     gap = gw.equilibration(result).isel(time=-1)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import FIXTURES
-from support import IN_CI, RULES, assert_same_bits, every_measurement, method_of, random_glass
+from support import RULES, assert_same_bits, every_measurement, method_of, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends.cpu import CpuBackend
@@ -87,7 +87,10 @@ def flips_made(monkeypatch):
     return made
 
 
-@pytest.mark.parametrize("rule", ["wtm", *(pytest.param(rule, marks=IN_CI) for rule in ("metropolis", "eo"))])
+@pytest.mark.parametrize(
+    "rule", ["wtm", *(pytest.param(rule, marks=pytest.mark.validation) for rule in ("metropolis", "eo"))]
+)
+@pytest.mark.validation
 def test_twenty_kills_change_no_bit(rule, path):
     """With a save after every launch, most of the time is spent writing."""
     expected = long_job.run(rule)
@@ -116,6 +119,7 @@ def test_twenty_kills_change_no_bit(rule, path):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.quick("wtm", "metropolis", "metropolis-sweep", "eo")
 def test_a_run_moves_between_back_ends_and_batch_sizes(rule, path, cuda, interrupt_after, monkeypatch):
     method = method_of(rule, gw.Steps({0: 2, 10: 1.5}), field=gw.Steps({0: 0, 20: 0.3}))
     expected = run(GLASS[:2], method)

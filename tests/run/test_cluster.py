@@ -49,6 +49,7 @@ def test_workers_make_their_own_samples_and_choose_their_back_end(client):
 
 
 @pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
+@pytest.mark.validation
 def test_ladders_stay_whole_on_the_workers(client):
     arguments = gw.edwards_anderson((4, 3, 4), 5, seed=1), gw.Tempering([0.7, 1, 1.4], cluster_moves=True)
     options = {"time": 300, "runs": 6, "measure": gw.Moments(), "seed": 2}
@@ -59,6 +60,7 @@ def test_ladders_stay_whole_on_the_workers(client):
     "glass",
     [random_glass(30, 70, seed=1, samples=12)[2:], gw.random_regular(30, 3, 9, couplings=lambda u: u - 0.4, seed=1)],
 )
+@pytest.mark.validation
 def test_ground_states_are_the_same_on_the_workers(glass, client, tmp_path):
     expected = gw.ground_states(glass, seed=2)
     assert_same_bits(gw.ground_states(glass, seed=2, client=client, checkpoint=tmp_path / "job.ckpt"), expected)
@@ -93,6 +95,7 @@ def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
     assert not victims
 
 
+@pytest.mark.validation
 def test_a_killed_client_resumes(client, expected, tmp_path):
     path = tmp_path / "job.ckpt"
     process = subprocess.Popen([sys.executable, long_job.__file__, "wtm", path, client.scheduler.address])
@@ -118,6 +121,7 @@ def test_the_command_takes_a_schedulers_address(client, command):
     assert command(f"{line} --scheduler {client.scheduler.address}")[:2] == command(line)[:2]
 
 
+@pytest.mark.validation
 def test_states_stay_on_the_workers_and_out_of_the_graph(client, tmp_path, monkeypatch):
     sent, received, submit, take_in = [], [], client.submit, dask_runner.Cluster._take_in
 
@@ -179,6 +183,7 @@ def test_a_scheduler_without_the_package_is_named():
 
 
 @pytest.mark.parametrize("n_gpus", [1, 4])
+@pytest.mark.validation
 def test_a_worker_of_many_threads_keeps_one_full_batch_on_each_gpu(n_gpus, use_stand_in, monkeypatch, caplog):
     cupy = use_stand_in(devices=[*(Gpu() for _ in range(n_gpus)), Gpu(is_busy=True)])
     monkeypatch.setattr(cuda, "_CYCLES_PER_SECOND", 0)

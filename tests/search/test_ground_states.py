@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from conftest import FIXTURES
-from support import IN_CI, MODELS, assert_same_bits, random_glass
+from support import MODELS, assert_same_bits, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm._search import pursuit
@@ -21,6 +21,7 @@ def enumerated(glass):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", [*MODELS, "unlike scales", "no bonds"])
+@pytest.mark.quick("random field", "no bonds", "twisted", "unlike scales")
 def test_it_equals_enumeration(name):
     some = random_glass(13, 30, seed=1, samples=40)
     scales = np.geomspace(1e-30, 1e30, 40)[:, None]
@@ -39,12 +40,20 @@ def test_it_equals_enumeration(name):
     ("glass", "mean", "error"),
     [
         (gw.sherrington_kirkpatrick(15, 2000, couplings="bimodal", seed=1), -0.6445, 0.0011),
-        pytest.param(gw.sherrington_kirkpatrick(63, 400, couplings="bimodal", seed=1), -0.7191, 0.0011, marks=IN_CI),
-        pytest.param(gw.random_regular(64, 3, 400, couplings="bimodal", seed=1), -1.228, 0.002, marks=IN_CI),
+        pytest.param(
+            gw.sherrington_kirkpatrick(63, 400, couplings="bimodal", seed=1),
+            -0.7191,
+            0.0011,
+            marks=pytest.mark.validation,
+        ),
+        pytest.param(
+            gw.random_regular(64, 3, 400, couplings="bimodal", seed=1), -1.228, 0.002, marks=pytest.mark.validation
+        ),
         pytest.param(gw.edwards_anderson((10, 10, 10), 30, seed=1), -1.6977, 0.0005, marks=pytest.mark.validation),
     ],
     ids=["SK 15", "SK 63", "regular", "L = 10"],
 )
+@pytest.mark.validation
 def test_mean_energies_are_the_known_ones(glass, mean, error):
     found = gw.average(gw.ground_states(glass, seed=1).energy_per_spin)
     assert abs(found["mean"] - mean) < exact.SIGMAS * np.hypot(found["error"], error)

@@ -5,7 +5,7 @@ import unittest
 import exact
 import numpy as np
 import pytest
-from support import IN_CI, small_glass
+from support import small_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends.variant import forcing
@@ -50,7 +50,8 @@ def test_the_sampler_stands_in_for_annealing(vartype):
     )
 
 
-@pytest.mark.parametrize("randomize_order", [False, pytest.param(True, marks=IN_CI)])
+@pytest.mark.parametrize("randomize_order", [False, pytest.param(True, marks=pytest.mark.validation)])
+@pytest.mark.validation
 def test_gibbs_updates_have_the_exact_probabilities(randomize_order):
     glass, start = small_glass(), dict.fromkeys(range(5), 1)
     options = {"initial_states": start, "initial_states_generator": "tile", "randomize_order": randomize_order}
@@ -64,7 +65,6 @@ def test_gibbs_updates_have_the_exact_probabilities(randomize_order):
 
 
 @pytest.mark.validation
-@pytest.mark.ci
 def test_gibbs_updates_are_the_same_in_every_layout(cuda):
     def reads(backend, layout):
         with forcing(layout):
@@ -125,6 +125,7 @@ PEER = {"strong minority": -404230, "assignment": 73.1, "independent set": -14.0
 
 
 @pytest.mark.parametrize("name", PEER)
+@pytest.mark.validation
 def test_the_default_temperatures_suit_penalties_and_strong_minorities(name):
     from benchmarks.problems import PROBLEMS
 
