@@ -38,6 +38,7 @@ class Loop(NamedTuple):
     marks: tuple[str, ...]  # of a store in it
     steps: float = 1  # flips or attempts in a turn
     steps_per_refill: float = 0  # of random numbers; 0 leaves those out
+    copies: int = 1  # of the store in a turn
 
 
 _FLIP = r"journal\[logged\] =|tally.flipped.*double\(step \+ 1"  # EO's store keeps only its caller's line
@@ -46,7 +47,7 @@ LOOPS = {
     # Each of 6 neighbours is the earliest of its node once in 32 times, and then costs a turn of repair.
     "teams": Loop((_FLIP, r"tally.flipped\(site, pending"), 4 / (1 + 6 / 32), 128 / 7),
     "colours": Loop((r"turns\[turn\] =",), 32, 256),
-    "ladders": Loop((r"words\[site\] = after",), 8 * 32),
+    "ladders": Loop((r"words\[site\] = after",), 8 * 32, copies=8),
 }
 # Per SM: bytes of shared memory, warps and blocks. Both have 65,536 registers, and reserve 1 KB a block.
 LIMITS = {86: (100 * 1024, 48, 16), 90: (228 * 1024, 64, 32)}
@@ -63,7 +64,7 @@ def resident_replicas(job: Job, variant: Variant, registers: int, architecture: 
 def counts(job: Job, variant: Variant, architecture: int) -> list[object]:
     compiled, kind = compile_variant(variant, architecture), LOOPS[variant.layout.name]
     code = disassemble(compiled.cubin)
-    loop = event_loop(code, kind.marks)
+    loop = event_loop(code, kind.marks, copies=kind.copies)
     instructions = len(loop) / kind.steps
     if kind.steps_per_refill:
         refilling = event_loop(code, kind.marks, through=r"store\(place \+ 32 \* word")

@@ -61,17 +61,17 @@ def disassemble(cubin: bytes) -> list[Instruction]:
     return code
 
 
-def event_loop(code: list[Instruction], marks: tuple[str, ...], through: str = "") -> list[Instruction]:
+def event_loop(code: list[Instruction], marks: tuple[str, ...], through: str = "", copies: int = 1) -> list[Instruction]:
     """The shortest way round from a store to itself, as a warp takes it, and past `through` if that is given.
 
     The store is inlined from lines that match all `marks`. A branch that only some lanes take, such as one for the
-    leader alone, is counted as not taken.
+    leader alone, is counted as not taken. In an unrolled loop, the way goes past that many `copies` of the store.
     """
     repair = _lines_with(r"raise<LEVEL>\(entry, child")
     by_lane = _lines_with(
-        r"if \((is_leader\(\)|lane\(\) <|flips|is_active &&|accepted\))|lane\(\) < count \?|is_wanted \? load"
+        r"if \((is_leader\(\)|lane\(\) <|flips|is_active &&|accepted\))|lane\(\) < count \?|is_wanted \? \*"
     )
-    start = _stores(code, marks)[0]
+    start, *others = _stores(code, marks)[:copies]
 
     def followed(index: int) -> list[int]:
         skipped = code[index + 1 : max(code[index].successors, default=0)]
@@ -96,7 +96,7 @@ def event_loop(code: list[Instruction], marks: tuple[str, ...], through: str = "
     ways = (
         [(way(start, each), way(each, start)) for each in _stores(code, (through,))]
         if through
-        else [(way(start, start),)]
+        else [tuple(map(way, [start, *others], [*others, start]))]
     )
     if not (loops := [[index for leg in legs for index in leg] for legs in ways if all(legs)]):
         raise RuntimeError("the store is in no loop")
