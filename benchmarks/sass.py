@@ -61,7 +61,9 @@ def disassemble(cubin: bytes) -> list[Instruction]:
     return code
 
 
-def event_loop(code: list[Instruction], marks: tuple[str, ...], through: str = "", copies: int = 1) -> list[Instruction]:
+def event_loop(
+    code: list[Instruction], marks: tuple[str, ...], through: str = "", copies: int = 1
+) -> list[Instruction]:
     """The shortest way round from a store to itself, as a warp takes it, and past `through` if that is given.
 
     The store is inlined from lines that match all `marks`. A branch that only some lanes take, such as one for the
