@@ -19,8 +19,9 @@ STAMP := $(VENV)/installed-$(GPU)
 run: $(STAMP)-run
 	$(VENV)/bin/gpu-wtm run --size 10 --samples 200 --method wtm --temperature 0.65 --flips-per-spin 1000 --seed 1
 
+# A file's tests share their kernels and fixtures, so each file stays in one process.
 test: $(STAMP)-test
-	$(VENV)/bin/python -m pytest -n auto --dist loadgroup
+	$(VENV)/bin/python -m pytest -n auto --dist loadfile
 
 bench: $(STAMP)-bench
 	$(VENV)/bin/python -m benchmarks

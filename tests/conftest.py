@@ -55,6 +55,13 @@ def has_gpu():
         return False
 
 
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.fixture
 def use_stand_in(monkeypatch):
     """Call it to put a stand-in in CuPy's place."""

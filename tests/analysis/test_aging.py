@@ -98,6 +98,7 @@ def test_errors_from_all_pairs_of_one_sample_cover_the_truth(fast_backend):
 
 
 @pytest.mark.parametrize("samples", [1, 200])
+@pytest.mark.validation
 def test_thermal_averages_take_all_pairs(samples, fast_backend):
     glass = gw.edwards_anderson((3, 3), samples, couplings="ferro")
     options = {"time": np.arange(0, 301, 10), "runs": 9, "seed": 1, "backend": fast_backend}
@@ -147,7 +148,6 @@ def parts():
     return aging(), aging(6, 9, np.arange(10, 201, 10))
 
 
-@pytest.mark.xdist_group("aging")
 @pytest.mark.filterwarnings("ignore:.*ξ12")
 @pytest.mark.parametrize("name", STATISTICS)
 def test_they_survive_selecting_joining_and_reloading(name, parts, tmp_path):
@@ -172,7 +172,6 @@ def test_they_survive_selecting_joining_and_reloading(name, parts, tmp_path):
     assert getattr(gw.plot, name)(scan).lines
 
 
-@pytest.mark.xdist_group("aging")
 def test_what_does_not_apply_says_why(parts):
     result = parts[0]
     for complaint, call in {

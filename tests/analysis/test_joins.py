@@ -13,7 +13,7 @@ from support import every_measurement
 import gpu_wtm as gw
 from gpu_wtm._analysis.facts import FACTS
 
-pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.xdist_group("joins")]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SIZES = [3, 4]
 STATISTICS = {
     "susceptibility": gw.spin_glass_susceptibility,

@@ -123,6 +123,7 @@ def test_a_response_that_does_not_apply_says_why(aged):
 
 
 @pytest.mark.parametrize(("period", "per_period"), [(6, 8), (400, 16)])
+@pytest.mark.quick("6-8")
 def test_free_spins_have_debyes_susceptibility(period, per_period, fast_backend):
     """Heat-bath flips relax in a time of 1, and the error of linearising tanh is below that of the statistics."""
     points, fields = (

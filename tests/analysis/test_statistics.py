@@ -11,7 +11,6 @@ from scipy import stats
 
 import gpu_wtm as gw
 
-pytestmark = pytest.mark.xdist_group("statistics")  # they share one simulation
 TEMPERATURE, SAMPLES, ENSEMBLES = 1.5, 40, 300
 
 

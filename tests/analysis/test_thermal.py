@@ -155,7 +155,6 @@ def many_runs():
     )
 
 
-@pytest.mark.xdist_group("many runs")
 @pytest.mark.parametrize(("runs", "points"), [(1, slice(None)), (2, slice(None)), (2, [72, 120]), (4, slice(None))])
 def test_errors_from_a_single_sample_cover_the_truth(runs, points):
     warnings.simplefilter("ignore")

@@ -78,6 +78,7 @@ def test_a_checkpoint_moves_between_layouts(cuda, tmp_path):
     ],
 )
 @pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
+@pytest.mark.quick("gaussian-metropolis-shape0-time", "bimodal-metropolis-shape0-time")
 def test_the_wtm_in_teams(rates, shape, axis, couplings, cuda):
     """Five replicas leave three teams idle. The cold ones have bursts, and the longest run has a rebase."""
     glass = gw.edwards_anderson(shape, couplings=couplings, seed=1)

@@ -64,6 +64,7 @@ def test_make_chooses_the_extra_by_driver_and_compute_capability(driver, capabil
     assert f"--yes cupy-cuda{'12' if extra == 'cuda13' else '13'}x" in plan
 
 
+@pytest.mark.validation
 def test_an_old_card_works_with_cuda_12(use_stand_in):
     use_stand_in(architecture=70, nvrtc=12)
     assert_same_bits(run(), run("cpu"))
@@ -144,6 +145,7 @@ def test_a_launch_ends_although_the_clock_jumps_back(use_stand_in):
     assert len(cupy.launches) > 3
 
 
+@pytest.mark.validation
 def test_a_launch_is_shared_among_the_waves_that_really_fit(use_stand_in, monkeypatch):
     """Two SMs hold one block each of a kernel with 40 KB of shared memory on sm_75, and two on sm_86."""
     sizes = cuda_backend.Variant.scratch_sizes

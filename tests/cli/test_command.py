@@ -140,6 +140,7 @@ def test_check_tells_working_missing_and_wrong_back_ends_apart(command, use_stan
     assert output.startswith("cuda: WRONG")
 
 
+@pytest.mark.validation
 def test_bench_reports_every_method(command):
     found = json.loads(command("bench --backend cpu --size 4 --seconds 0.001 --json")[1])["cpu"]
     flips, times = (np.array(list(found[key].values())) for key in ("flips_per_second", "time_per_second"))

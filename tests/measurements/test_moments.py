@@ -168,6 +168,7 @@ def test_averages_over_samples_are_exact_after_selecting_joining_and_reloading(f
     )
 
 
+@pytest.mark.validation
 def test_what_is_no_thermal_average_says_so(ferromagnets):
     cold = gw.simulate(
         gw.edwards_anderson((6, 6, 6), 50, seed=1), gw.WTM(0.5), time=1000, runs=2, measure=gw.Moments(), seed=1

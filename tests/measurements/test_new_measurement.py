@@ -79,6 +79,7 @@ def climbs(tmp_path):
     return Climbs(tmp_path / "climbs.h", start=2, least=0.5)
 
 
+@pytest.mark.quick("numpy", "cpu")
 def test_it_is_right_on_every_back_end_beside_others_and_through_a_checkpoint(climbs, backend, tmp_path):
     glass, points = random_glass(10, 18, seed=1, samples=2), np.arange(81) / 10
     measure = [gw.EnergyHistogram([-2, -1, 0], burn_in=3), climbs, gw.Snapshots(), gw.Records()]

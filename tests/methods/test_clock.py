@@ -20,6 +20,11 @@ from gpu_wtm._measurements import PROBED
 from gpu_wtm._run.runner import run_for
 
 
+def in_part(*rules):
+    """The WTM's other rates would each take a kernel of their own, so they are for validation."""
+    return [pytest.param(rule, marks=[pytest.mark.validation] * rule.startswith("wtm-")) for rule in rules]
+
+
 def test_a_run_to_time_1e25_has_the_right_statistics(fast_backend):
     """A frozen pair is excited at a rate of 1e-24. Which way it then falls, within a time of 1, is a fair coin."""
     glass, temperature = gw.SpinGlass([(0, 1)], [1.0], n_spins=3, fields=[0, 0, 9]), 2 / np.log(1e24)
@@ -41,7 +46,7 @@ def test_a_run_to_time_1e25_has_the_right_statistics(fast_backend):
     assert (result.elapsed[..., -1] == 1e25).all()
 
 
-@pytest.mark.parametrize("rule", ["wtm", "wtm-symmetric", "wtm-heat-bath"])
+@pytest.mark.parametrize("rule", in_part("wtm", "wtm-symmetric", "wtm-heat-bath"))
 @pytest.mark.parametrize("temperature", [0.3, 0.1, 0.02])
 def test_fast_flips_keep_their_order_after_long_waits(rule, temperature, fast_backend):
     """An excited pair falls back either way, within a tiny fraction of the time that it waited."""
@@ -100,7 +105,7 @@ def test_a_frozen_system_does_not_rebase_at_each_long_wait(temperature, monkeypa
     assert_same_bits(result, gw.simulate(glass, gw.WTM(temperature), backend="cpu", **options))
 
 
-@pytest.mark.parametrize("rule", ["wtm", "wtm-symmetric", "metropolis", "metropolis-sweep", "eo"])
+@pytest.mark.parametrize("rule", in_part("wtm", "wtm-symmetric", "metropolis", "metropolis-sweep", "eo"))
 def test_counts_pass_two_to_the_32(rule, backend):
     """The counters are set just short of 2^32, and the run goes on across it."""
     glass, start = random_glass(8, 12, seed=5), 2**32 - 40
@@ -132,7 +137,7 @@ def test_a_real_run_passes_two_to_the_32_flips():
     assert result.magnetization.item() == -1
 
 
-@pytest.mark.parametrize("rule", THERMAL)
+@pytest.mark.parametrize("rule", in_part(*THERMAL))
 @pytest.mark.parametrize("axis", ["time", "flips_per_spin"])
 def test_at_zero_temperature_runs_freeze_in_local_minima(rule, axis, backend):
     glass = random_glass(9, 14, seed=7)

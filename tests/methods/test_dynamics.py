@@ -67,6 +67,7 @@ def test_changes_of_temperature_and_field_mid_run(rule, fast_backend):
     ("schedule", "formula"),
     [(gw.GemanGeman(2), lambda t: 2 / (1 + np.log1p(t))), (gw.Ramp(2, 0.5, 4), lambda t: max(2 - 1.5 * t / 4, 0.5))],
 )
+@pytest.mark.validation
 def test_smooth_schedules_follow_their_formulas(schedule, formula, fast_backend):
     glass = small_glass()
     (found,) = states_at_points(gw.WTM(schedule), fast_backend, time=[5])

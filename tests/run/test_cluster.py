@@ -24,7 +24,6 @@ from gpu_wtm._run import cluster as dask_runner
 from gpu_wtm._run.ledger import Ledger
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.xdist_group("cluster")
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +38,7 @@ def expected():
     return long_job.run("wtm")
 
 
+@pytest.mark.validation
 def test_workers_make_their_own_samples_and_choose_their_back_end(client):
     glass = gw.edwards_anderson((4, 4, 4), 30, seed=1)[5:]
     initial = gw.simulate(glass, gw.WTM(1), time=[1]).spins

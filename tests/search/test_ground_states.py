@@ -119,6 +119,7 @@ def test_files_of_format_2_open(tmp_path):
     assert gw.glass_of(FIXTURES / "format2-ground-states.nc").n_samples == 5
 
 
+@pytest.mark.validation
 def test_seconds_are_shared_and_what_is_doubtful_is_named(monkeypatch):
     glass = MODELS["SK"](50)
     result = gw.ground_states(glass, seconds=1)
