@@ -69,8 +69,9 @@ def main() -> None:
             "100,000 samples of L = 6, final values of 1 flip per spin": lambda: cost(f"{many} 100000"),
             "1,000,000 of them": lambda: cost(f"{many} 1000000"),
             "one replica of L = 100, 10 flips per spin": lambda: cost("run --size 100 --flips-per-spin 10"),
-            "C4 of 100 samples of L = 32, all pairs of 16 runs, 21 points to time 2": lambda: cost(
+            "C4 of 100 samples of L = 32, all pairs of 16 runs, 21 points to time 2, one thread": lambda: cost(
                 "run --size 32 --samples 100 --runs 16 --time 2 --every 0.1 --measure spatial-correlation --all-pairs"
+                " --threads 1"
             ),
             "SIGTERM to exit, 1,000 samples of L = 10": lambda: seconds_to_stop("run --samples 1000", folder / "a"),
             "SIGTERM to exit, L = 100": lambda: seconds_to_stop("run --size 100 --samples 4", folder / "b"),
