@@ -11,6 +11,7 @@ from .rounds import Machine, Rounds
 from .strategy import ENOUGH_HITS, FEWEST_SWEEPS, LANES, Round, Search, first_effort
 
 CAP = 500  # without a budget a sample gets at most this many times the effort of its first round
+_HEAD_START = 2
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,24 @@ class Goal:
     is_timed: bool = False
     allowed: float = 2 * LANES * FEWEST_SWEEPS  # for a timed round
 
+    @property
+    def head_start(self) -> int:
+        """Where hits end the search. Past a few dozen spins, the smallest rounds too often agree on a wrong state."""
+        return _HEAD_START * (self.n_spins > 64 and not self.steps and not self.is_timed)
+
     def share_done(self, search: Search) -> float:
         if self.is_timed:
             return 0
         if self.steps:
             return 1 if self.steps - search.spent <= self.steps // 5 else search.spent / self.steps
-        return 1 if search.spent >= CAP * first_effort(self.n_spins) else min(search.hits / ENOUGH_HITS, 1)
+        is_capped = search.spent >= CAP * first_effort(self.n_spins) << self.head_start
+        return 1 if is_capped else min(search.hits / ENOUGH_HITS, 1)
 
     def next_round(self, search: Search) -> Round:
         if self.steps:
             return search.next_round(self.n_spins, self.steps - search.spent, takes_the_rest=True)
-        return search.next_round(self.n_spins, self.allowed if self.is_timed else math.inf, takes_the_rest=False)
+        allowed = self.allowed if self.is_timed else math.inf
+        return search.next_round(self.n_spins, allowed, takes_the_rest=False, head_start=self.head_start)
 
 
 class Report(NamedTuple):

@@ -53,14 +53,19 @@ class Search:
     repeats: bool = False  # the leader's last level, to see whether it finds the same again
     found: list[list[int]] = field(default_factory=lambda: [[] for _ in KINDS])  # by kind and level
 
-    def next_round(self, n_spins: int, allowed: float, takes_the_rest: bool, copies: int = 1) -> Round:
-        """With `takes_the_rest`, no effort that is allowed is left over for want of room for another round."""
+    def next_round(
+        self, n_spins: int, allowed: float, takes_the_rest: bool, copies: int = 1, head_start: int = 0
+    ) -> Round:
+        """With `takes_the_rest`, no effort that is allowed is left over for want of room for another round.
+
+        Each level takes the effort of one that is `head_start` higher.
+        """
         levels = [len(each) for each in self.found]
         # If the leader only finds the same again and again, anything better is likelier to come from the others.
         slack = 2 * (self.hits > ENOUGH_HITS * copies)
         behind = [kind for kind in KINDS if levels[self.leader] - levels[kind] > max(_LAGS[kind] - slack, 0)]
         kind = behind[0] if behind else self.leader
-        planned = _round(kind, levels[kind] - (self.repeats and not behind), n_spins)
+        planned = _round(kind, levels[kind] - (self.repeats and not behind), n_spins, head_start)
         if takes_the_rest and allowed < 2.5 * (ahead := _round(self.leader, levels[self.leader], n_spins)).effort:
             return _round_of(self.leader, int(allowed), n_spins, ahead.level if allowed >= ahead.effort else -1, copies)
         return (
@@ -127,8 +132,8 @@ def _member_effort(n_spins: int) -> tuple[int, int]:
     return min(max(n_spins // 6, 10), 1000), min(150 + n_spins // 2, 400)
 
 
-def _round(kind: int, level: int, n_spins: int) -> Round:
-    return _round_of(kind, first_effort(n_spins) << min(level, 24), n_spins, level)
+def _round(kind: int, level: int, n_spins: int, head_start: int = 0) -> Round:
+    return _round_of(kind, first_effort(n_spins) << min(level + head_start, 24), n_spins, level)
 
 
 def _round_of(kind: int, effort: int, n_spins: int, level: int, copies: int = 1) -> Round:
