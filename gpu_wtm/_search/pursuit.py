@@ -11,7 +11,7 @@ from .rounds import Machine, Rounds
 from .strategy import ENOUGH_HITS, FEWEST_SWEEPS, LANES, Round, Search, first_effort
 
 CAP = 500  # without a budget a sample gets at most this many times the effort of its first round
-_HEAD_START = 2
+_SPINS_PER_HEAD_START, _MOST_HEAD_START = 108, 5  # cubes of side 6 and 8 were found to need 2 and 4
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Goal:
 
     @property
     def head_start(self) -> int:
-        """Where hits end the search. Past a few dozen spins, the smallest rounds too often agree on a wrong state."""
-        return _HEAD_START * (self.n_spins > 64 and not self.steps and not self.is_timed)
+        """Where hits end the search. Rounds that are small for the glass too often agree on a wrong state."""
+        return 0 if self.steps or self.is_timed else min(self.n_spins // _SPINS_PER_HEAD_START, _MOST_HEAD_START)
 
     def share_done(self, search: Search) -> float:
         if self.is_timed:
