@@ -107,6 +107,7 @@ def test_launches_cut_short_resume_exactly(use_stand_in, monkeypatch):
         "        raise<0>(site, I32_MAX);\n        sync_lanes();",
     ],
 )
+@pytest.mark.validation
 def test_removing_a_needed_syncwarp_is_caught(line, use_stand_in):
     def without_sync(source):
         assert source.count(line) == 1

@@ -51,6 +51,7 @@ def test_sweeps_in_lockstep(name, samples, runs, monkeypatch):
 
 
 @pytest.mark.parametrize("name", GLASSES)
+@pytest.mark.quick("lattice")
 def test_sweeps_by_colour(name, cuda):
     arguments = GLASSES[name](2), gw.Metropolis(TEMPERATURES, order="sweep", field=FIELD)
     options = {"time": [0, 0.4, 6, 6.01, 90]}
@@ -136,6 +137,7 @@ def test_areas_past_64_bits_are_exact(backend):
     assert work.state["observations"]["mean_energy"][0, 1] == pytest.approx(-1 + 2 / (2**40 + 50), abs=1e-15)
 
 
+@pytest.mark.validation
 def test_check_names_a_layout_that_is_wrong(use_stand_in, monkeypatch):
     jobs = [each for each in verify.thorough_jobs() if each[0] == "Metropolis (sweep), L = 4, without probes"]
     monkeypatch.setattr(verify, "thorough_jobs", lambda: jobs)

@@ -56,7 +56,7 @@ def descended(glass, spins, field):
     ["wtm", *(pytest.param(rule, marks=pytest.mark.validation) for rule in ("metropolis", "metropolis-sweep"))]
     + [pytest.param(rule, marks=pytest.mark.validation) for rule in ("wtm-symmetric", "wtm-heat-bath", "eo")],
 )
-@pytest.mark.quick("numpy-wtm-bimodal", "cpu-wtm-gaussian", "cpu-wtm-bimodal", "cuda-wtm-bimodal")
+@pytest.mark.quick("numpy-wtm-bimodal", "cpu-wtm-gaussian", "cpu-wtm-bimodal")
 def test_valleys_are_those_of_the_full_trajectory(rule, couplings, backend):
     glass, method = gw.edwards_anderson((4, 4, 4), 3, couplings=couplings, seed=1), method_of(rule, 1.1)
     options = {"runs": 2, "seed": 2}

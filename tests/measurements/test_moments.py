@@ -56,6 +56,7 @@ def test_they_are_averages_of_snapshots_and_change_no_trajectory(rule):
 @pytest.mark.parametrize(
     ("rule", "runs"), [("wtm", 2), *(pytest.param("metropolis", runs, marks=pytest.mark.validation) for runs in (1, 4))]
 )
+@pytest.mark.validation
 def test_back_ends_agree_also_when_a_look_is_left_waiting(rule, runs, cuda, tmp_path, monkeypatch):
     def run(time=(0, 0.01, 25, 47.5), **options):
         glass, method = gw.edwards_anderson((3, 3, 3), seed=1), METHODS[rule]([1, gw.Steps({0: 2, 25: 0.5})])

@@ -106,6 +106,7 @@ def test_a_frozen_system_does_not_rebase_at_each_long_wait(temperature, monkeypa
 
 
 @pytest.mark.parametrize("rule", in_part("wtm", "wtm-symmetric", "metropolis", "metropolis-sweep", "eo"))
+@pytest.mark.quick("numpy-wtm", "cpu-wtm", "cpu-metropolis", "cpu-metropolis-sweep")
 def test_counts_pass_two_to_the_32(rule, backend):
     """The counters are set just short of 2^32, and the run goes on across it."""
     glass, start = random_glass(8, 12, seed=5), 2**32 - 40
@@ -158,6 +159,7 @@ def test_a_frozen_replica_thaws_when_a_schedule_warms_it(backend):
 
 
 @pytest.mark.parametrize("temperature", [0, 0.001])
+@pytest.mark.validation
 def test_symmetric_rates_take_the_steepest_flip_first_and_are_fair_to_ties(temperature, fast_backend):
     glass = gw.SpinGlass([(0, 1)], [0.0], fields=[5, 5, 5, 4.9, 8])
     method = gw.WTM(temperature, rates="symmetric")

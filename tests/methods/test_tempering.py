@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from exact import LEAST_P, SIGMAS, p_value, state_numbers
 from scipy import special
-from support import assert_same_bits, every_measurement, random_glass, small_glass
+from support import IN_CI, assert_same_bits, every_measurement, random_glass, small_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends import cpu
@@ -130,7 +130,11 @@ def run(name, time=(0, 3, 25, 40), glass=slice(None), **options):
 
 
 @pytest.mark.parametrize(
-    "name", ["lattice", *(pytest.param(name, marks=pytest.mark.validation) for name in list(JOBS)[1:])]
+    "name",
+    [
+        pytest.param("lattice", marks=IN_CI),
+        *(pytest.param(name, marks=pytest.mark.validation) for name in list(JOBS)[1:]),
+    ],
 )
 def test_back_ends_agree(name, cuda):
     expected = run(name, backend="numpy")
@@ -225,6 +229,8 @@ def scan_of(lengths, dimension, couplings, temperatures, runs, backend):
     return gw.join([one(size, *length) for size, length in lengths.items()], "size", list(lengths))
 
 
+@pytest.mark.validation
+@pytest.mark.ci
 def test_the_square_ferromagnet_has_onsagers_energy_and_critical_temperature(fast_backend):
     temperatures = np.array([1.8, 1.95, 2.07, 2.16, 2.22, 2.27, 2.32, 2.39, 2.5, 2.63, 2.79, 2.97, 3.2])
     scan = scan_of(dict.fromkeys([12, 24], (16, [1000, 2000, 4000])), 2, "ferro", temperatures, 1, fast_backend)

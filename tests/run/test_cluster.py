@@ -81,6 +81,8 @@ def test_an_observable_stays_with_the_client(client):
     assert_same_bits(job(client=client), job())
 
 
+@pytest.mark.validation
+@pytest.mark.ci
 def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
     victims, report = list(client.run(os.getpid).values())[:1], Ledger.report
 

@@ -150,6 +150,8 @@ def test_a_periodic_and_an_antiperiodic_lattice_are_paired(tmp_path):
         gw.specific_heat(twisted)
 
 
+@pytest.mark.validation
+@pytest.mark.ci
 def test_the_command(command):
     line = "ground-states --model regular -N 12 --couplings laplace --seed 1"
     status, output, _ = command(f"{line} --samples 0:4 --out a.nc --plot --checkpoint a.ckpt")

@@ -104,6 +104,7 @@ def test_the_kind_of_round_that_does_best_gets_most_of_the_effort():
         assert all(spent.values())
 
 
+@pytest.mark.validation
 def test_a_tempered_round_finds_the_ground_state():
     glass = random_glass(14, 40, seed=3)
     rounds = Rounds(model_of(glass), 1, ("cpu", 1, None))
@@ -114,6 +115,7 @@ def test_a_tempered_round_finds_the_ground_state():
 
 
 @pytest.mark.parametrize("penalty", [1e12, 1e15])
+@pytest.mark.validation
 def test_a_huge_penalty_does_not_round_the_objective_away(penalty):
     matrix = np.triu(np.random.default_rng(1).integers(-9, 10, (12, 12))).astype(float)
     matrix[:2, :2] += penalty * np.array([[-0.5, 1], [0, -0.5]])
