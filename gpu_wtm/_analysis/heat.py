@@ -91,9 +91,7 @@ def _intervals(times: np.ndarray, lag: float | None, since: float, until: float)
 
 def _edges(bins: int | ArrayLike, heats: np.ndarray) -> np.ndarray:
     if np.ndim(bins):
-        if len(edges := checks.increasing("the edges of the bins", bins)) < 2:
-            raise ValueError("bins must be a number, or at least two edges")
-        return edges
+        return checks.bin_edges(bins)
     count, low, high = checks.whole_number("bins", bins, most=10_000), heats.min(initial=0), heats.max(initial=0)
     # With ±J the heat has levels. Each bin holds equally many of them, or some would stick out.
     levels = np.unique(np.round(np.append(heats, 0) / (high - low or 1), 9)) * (high - low)

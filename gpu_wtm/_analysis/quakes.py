@@ -122,6 +122,4 @@ def _quake_times(result: xr.Dataset) -> xr.DataArray:
 def _edges(bins: int | ArrayLike, last: float) -> np.ndarray:
     if not np.ndim(bins):
         return np.linspace(0, last, checks.whole_number("bins", bins, most=10_000) + 1)
-    if len(edges := checks.increasing("the edges of the bins", bins, least=0)) < 2:
-        raise ValueError("bins must be a number, or at least two edges")
-    return edges
+    return checks.bin_edges(bins, least=0)

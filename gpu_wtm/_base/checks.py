@@ -77,6 +77,12 @@ def increasing(name: str, values: Any, least: float = -math.inf) -> np.ndarray:
     return array
 
 
+def bin_edges(bins: Any, least: float = -math.inf) -> np.ndarray:
+    if len(edges := increasing("the edges of the bins", bins, least)) < 2:
+        raise ValueError("bins must be a number, or at least two edges")
+    return edges
+
+
 def spin_array(name: str, values: Any) -> np.ndarray:
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":

@@ -1,11 +1,13 @@
 """What every measurement declares, and what it is shown."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from .._model.disorder import chunks_of
 from .._model.needs import Needs, Outline
 from .._model.recorded import Recorded as Recorded
 from .._model.recorded import Variable as Variable
@@ -86,7 +88,5 @@ def overlap_of(first: np.ndarray, second: np.ndarray, n_sites: int) -> np.ndarra
     return (n_sites - 2 * differing_spins(first, second)) / n_sites
 
 
-def portions(count: int, size_of_each: int, most: int = 2**22) -> Iterator[slice]:
-    """That bound the memory of what is worked out from states."""
-    step = max(most // size_of_each, 1)
-    return (slice(start, start + step) for start in range(0, count, step))
+# Slices that bound the memory of what is worked out from states.
+portions = partial(chunks_of, most=2**22)

@@ -67,7 +67,7 @@ class _Descent:
 
         self.block = max(math.isqrt(n_sites * n_sites // int(self.rows.lengths.sum())), 1)
         self.costs = np.zeros((len(spins), -(-n_sites // self.block) * self.block), np.int64)
-        for these in portions(len(spins), self.couplings.shape[1], 2**18):
+        for these in portions(len(spins), self.couplings.shape[1], most=2**18):
             if model.graph.is_shared:
                 around = spins[these].take(self.neighbors[0], axis=1)
             else:

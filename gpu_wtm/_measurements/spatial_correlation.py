@@ -42,9 +42,11 @@ class SpatialCorrelation(OfPairs):
             side, wraps = graph.shape[axis], graph.periodic[axis]
             terms = (side - distances * (not wraps)) * (graph.n_sites // side)
             count_unlike = _by_shifts if side <= _LONGEST_BY_SHIFTS else _by_transform
-            for points in portions(states.shape[1], len(states) * max(graph.n_sites // 8, 8 * side), 2**25):
+            for points in portions(states.shape[1], len(states) * max(graph.n_sites // 8, 8 * side), most=2**25):
                 planes = _planes(states[:, points], graph.shape, axis)
-                for these in portions(len(first), planes[0].size * (1 if side <= _LONGEST_BY_SHIFTS else 64), 2**16):
+                for these in portions(
+                    len(first), planes[0].size * (1 if side <= _LONGEST_BY_SHIFTS else 64), most=2**16
+                ):
                     unlike = count_unlike(planes[first[these]] ^ planes[second[these]], len(distances), wraps)
                     c4[these, points] += (terms - 2 * unlike) / terms
         reached = recorded.reached[first] & recorded.reached[second]

@@ -119,6 +119,6 @@ def gaussian_variance(couplings: np.ndarray) -> float:
     return 1.0 if abs(variance - 1) < 4 * math.sqrt(2 / some.size) * min(variance, 1) else variance
 
 
-def chunks_of(count: int, values_each: int) -> Iterator[slice]:
-    step = max(1, VALUES_AT_A_TIME // max(values_each, 1))
+def chunks_of(count: int, values_each: int, most: int = VALUES_AT_A_TIME) -> Iterator[slice]:
+    step = max(1, most // max(values_each, 1))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))

@@ -10,10 +10,8 @@ from .. import crossings
 from ..parts import by_part
 from ..results import checked, fact, require
 from ..statistics import average
-from .curves import LABELS, estimate, place_legend
+from .curves import DOTS, LABELS, estimate, place_legend
 from .panels import at_the_end
-
-_DOTS: dict[str, Any] = {"marker": "o", "markersize": 3}
 
 
 def exchange_rates(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
@@ -49,7 +47,7 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
         ]
         return average(xr.concat(bins, "time"))
 
-    style = _DOTS | {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
+    style = DOTS | {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
     ax = estimate(by_part(result, binned), "time", ax, **style)
     ax.set(xscale="log", xlabel="time $t$ at the end of the bin")
     return ax
@@ -58,7 +56,7 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
 def crossing(values: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """The curves of an estimate for several sizes, and where successive ones cross."""
     found = crossings.crossing(values)
-    ax = estimate(values, crossings.axes_of(values)[0], ax, **_DOTS | style)
+    ax = estimate(values, crossings.axes_of(values)[0], ax, **DOTS | style)
     place, error, level = (found[name].values.ravel() for name in ("mean", "error", "level"))
     if np.isfinite(place).any():
         ax.errorbar(place, level, xerr=error, color="black", linestyle="none", marker="x", capsize=3, label="crossings")
