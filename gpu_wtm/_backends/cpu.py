@@ -31,7 +31,7 @@ class CpuBackend:
         self.layouts, self.variant = [each.layout.name for each in variants], variants[-1 if job.n_replicas > 1 else 0]
         library = load_library(self.variant.source())
         self.kernel, self.at_once = library.advance_replicas, library.replicas_at_once()
-        self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 4, None
+        self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 5, None
 
     def capacity(self, job: Job) -> int:
         size = bytes_per_replica(job) * job.crew_size
@@ -51,7 +51,8 @@ class CpuSession:
         variant, threads = backend.variant, min(backend.threads, len(batch.replicas) // batch.job.crew_size)
         self.arrays = [{**batch.inputs, **batch.state}[each.name] for each in variant.arguments[1:]]
         self.settings = variant.settings(batch)
-        self.scratch = [aligned_zeros((sum(variant.scratch_sizes(batch.job)),), np.int32) for _ in range(threads)]
+        self.scratch_sizes = variant.scratch_sizes(batch.job)
+        self.scratch = [aligned_zeros((sum(self.scratch_sizes),), np.int32) for _ in range(threads)]
         self.pool = ThreadPoolExecutor(threads)
         self.running: list[Future[None]] = []
         self.own_share: Callable[[], None] = lambda: None
@@ -71,7 +72,11 @@ class CpuSession:
 
     def _work(self, arrays: list[Any], cursor: np.ndarray, scratch: np.ndarray) -> None:
         pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
-        self.kernel(*(array.ctypes.data for array in (self.settings, pointers, cursor, scratch)))
+        taken = np.zeros(2, np.int64)
+        self.kernel(*(array.ctypes.data for array in (self.settings, pointers, cursor, scratch, taken)))
+        if (taken > self.scratch_sizes).any():
+            self.batch.state["progress"]["next_stop"] = 0  # so that no checkpoint takes these states
+            raise RuntimeError(f"the kernel took {taken.tolist()} words of scratch, and has {list(self.scratch_sizes)}")
 
     def wait(self) -> None:
         share, self.own_share = self.own_share, lambda: None

@@ -62,7 +62,7 @@ class EO(Method):
         fine_bits, block_bits = int(constants["FINE_BITS"]), int(constants["BLOCK_BITS"])
         blocks = _tree_size(_BITMAP_BITS + block_bits) if block_bits else 0
         bitmaps = blocks + (packed_size(graph.n_sites) << _BITMAP_BITS)
-        lists = _tree_size(fine_bits) + 2**fine_bits + 2 * site_stride(graph.n_sites + 1) if fine_bits else 0
+        lists = _tree_size(fine_bits) + 2**fine_bits + 2 * site_stride(graph.n_sites) if fine_bits else 0
         return 2 * platform.draws + _tree_size(_BITMAP_BITS), max(bitmaps, lists) + 2 * site_stride(graph.n_sites)
 
     def _flips_per_block(self, graph: Graph) -> int:

@@ -1,4 +1,4 @@
-// Hands out scratch memory. Methods and measurements declare the same sizes to the host.
+// Hands out scratch memory. Methods and measurements declare the same sizes to the host, which checks them.
 #pragma once
 #include "../platform/types.h"
 
@@ -9,6 +9,7 @@ struct Scratch {
         i32* taken = from_fast ? fast : slow;
         fast += from_fast ? size : 0;
         slow += from_fast ? 0 : size;
+        note_scratch_ends(fast, slow);
         return taken;
     }
 };

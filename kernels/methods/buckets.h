@@ -20,6 +20,8 @@ public:
         : sizes{replica.scratch.take(CountTree<BITS>::SIZE, true)}, shift(shift), n_words(replica.packed_size()),
           blocks(memory), bitmaps(memory + BLOCKS_SIZE) {}
 
+    static INLINE i64 words_for(const Replica& replica) { return BLOCKS_SIZE + (i64(replica.packed_size()) << BITS); }
+
     INLINE void clear() {
         sizes.clear();
         for_each(BLOCKS_SIZE + (n_words << BITS), [&](int entry) { blocks[entry] = 0; });
@@ -59,6 +61,10 @@ public:
 
     INLINE Lists(i32* memory, int shift)
         : sizes{memory}, shift(shift), next(memory + CountTree<BITS>::SIZE + (1 << BITS)), previous(next + 1) {}
+
+    static INLINE i64 words_for(const Replica& replica) {
+        return FINE_BITS ? CountTree<BITS>::SIZE + (1 << BITS) + 2 * i64(replica.settings.site_stride) : 0;
+    }
 
     INLINE void clear() {
         sizes.clear();

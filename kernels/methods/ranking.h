@@ -12,6 +12,7 @@ public:
           costs(replica.scratch.take(replica.settings.site_stride, false)),
           bitmaps(replica, replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 1] + 1),
           lists(replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 2] + 1) {
+        replica.scratch.take(greater(Bitmaps::words_for(replica), Lists::words_for(replica)), false);  // for either
         if (uses_lists()) lists.clear();
         else bitmaps.clear();
         sync_lanes();

@@ -5,6 +5,13 @@
 
 constexpr int SIDE_BY_SIDE = 1;
 
+// How far this thread has taken its fast and its slow scratch. The host compares that with what it has set aside.
+static thread_local const i32* scratch_ends[2];
+INLINE void note_scratch_ends(const i32* fast, const i32* slow) {
+    if (fast > scratch_ends[0]) scratch_ends[0] = fast;
+    if (slow > scratch_ends[1]) scratch_ends[1] = slow;
+}
+
 template <class Body> INLINE void for_each(int count, Body body) {
     for (int index = 0; index < count; ++index) body(index);
 }

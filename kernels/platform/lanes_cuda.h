@@ -24,6 +24,9 @@ constexpr u32 WHOLE_WARP = 0xffffffff;
 template <class T, int WIDTH> using Lanes = T;
 template <class T, class Vector> using Like = T;
 
+// The emulator of the tests checks the bounds of scratch, which here would cost registers.
+INLINE void note_scratch_ends(const i32*, const i32*) {}
+
 INLINE int lane() { return threadIdx.x % TEAM; }
 INLINE int team() { return threadIdx.x % 32 / TEAM; }
 INLINE u32 team_mask() { return WHOLE_WARP >> (32 - TEAM) << TEAM * team(); }

@@ -21,6 +21,8 @@ public:
 
     // Leaves the best state first, and returns its energy.
     i64 evolve() {
+        Array<Spin> child(n_sites);
+        if (out_of_memory) return 0;
         for (int member = 0; member < size; ++member) {
             members[member] = member, energies[member] = descend(state(member));
             if (budget.is_stopped()) size = member + 1;
@@ -29,12 +31,12 @@ public:
             const int survivors = depth == 1 && n_sites > FEW_SITES ? INNER_SIZE : 1;
             while (size > survivors) remove(worst(size));
         }
-        Array<Spin> child(n_sites);
         i64 least = energies[best()];
         for (int parents = 2; size > 1 && !budget.is_spent() && (depth || least > budget.target);) {
             const int count = lesser(size, parents + random.below(2));
             for (int place = 0; place < count; ++place) swap(place, place + random.below(size - place));
             const bool is_large = i64(cross(count, child)) * SHRINKING > n_sites;
+            if (out_of_memory) return 0;
             parents = is_large ? greater(parents - 1, 2) : lesser(parents + 1, MOST_PARENTS);
             const i64 energy = descend(child);
             least = lesser(least, energy);
@@ -103,6 +105,7 @@ private:
         const i64* const starts = glass.starts;
         const i32* const neighbors = glass.neighbors;
         Array<i32> open(n_sites);
+        if (out_of_memory) return 0;
         memcpy(open, patterns, n_sites * sizeof(i32));
         int n_clusters = 0;
         for (int root = 0, next = 0, end = 0; root < n_sites; ++root) {
@@ -124,6 +127,7 @@ private:
     i64 merge_bonds(const Spin* first, const i32* cluster_of, const i32* listed, int n_clusters, i32* ends, i64* values) const {
         Array<i64> sums(n_clusters);
         Array<i32> met(n_clusters), is_met(n_clusters);
+        if (out_of_memory) return 0;
         i64 n_bonds = 0;
         for (int cluster = 0, next = 0; cluster < n_clusters; ++cluster) {
             int n_met = 0;
@@ -150,6 +154,7 @@ private:
         const Spin* const first = state(members[0]);
         Array<i32> patterns(n_sites), cluster_of(n_sites), listed(n_sites), ends(glass.n_entries() + 2);
         Array<i64> values(glass.n_entries() / 2);
+        if (out_of_memory) return 0;
         for (int place = 1; place < count; ++place) {
             const Spin* __restrict parent = state(members[place]);
             i32* __restrict bits = patterns;
@@ -159,6 +164,7 @@ private:
         const Glass small(n_clusters, merge_bonds(first, cluster_of, listed, n_clusters, ends, values), ends, values);
 
         Array<Spin> proposals(i64(count + ANNEALS) * n_clusters);
+        if (out_of_memory) return 0;
         for (int site = 0; site < n_sites; ++site) listed[cluster_of[site]] = patterns[site];
         for (int place = 0; place < count; ++place)
             for (int cluster = 0; cluster < n_clusters; ++cluster)

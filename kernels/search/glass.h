@@ -7,10 +7,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+// There are no exceptions here. So whoever has made an Array looks at this before using it, and returns if it is set.
+static thread_local bool out_of_memory;
+
 // Zeroed at first. The standard library's would have to be linked, which not every compiler here does.
 template <class T> class Array {
 public:
-    explicit Array(i64 size) : values(static_cast<T*>(calloc(size + 1, sizeof(T)))) {}
+    explicit Array(i64 size) : values(static_cast<T*>(calloc(size + 1, sizeof(T)))) { out_of_memory |= !values; }
     Array(const Array&) = delete;
     ~Array() { free(values); }
     operator T*() const { return values; }
@@ -41,6 +44,7 @@ struct Glass {
     // Rows are in the order of the bonds.
     Glass(int n_sites, i64 n_bonds, const i32* ends, const i64* values)
         : n_sites(n_sites), starts(n_sites + 2), couplings(2 * n_bonds), neighbors(2 * n_bonds) {
+        if (out_of_memory) return;
         for (i64 end = 0; end < 2 * n_bonds; ++end) ++starts[ends[end] + 2];
         for (int site = 0; site < n_sites; ++site) starts[site + 2] += starts[site + 1];
         for (i64 end = 0; end < 2 * n_bonds; ++end) {

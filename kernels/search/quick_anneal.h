@@ -13,6 +13,8 @@ inline void quick_anneal(const Glass& glass, int sweeps, Random& random, Spin* s
     const int n_sites = glass.n_sites;
     Array<i32> couplings(glass.n_entries()), all_up(n_sites), room((n_sites + 1) * WIDE);
     Array<double> scales(n_sites);
+    Array<float> heats(n_sites);
+    if (out_of_memory) return;
     double typical = 0;
     for (int site = 0; site < n_sites; ++site) {
         double largest = 0;
@@ -26,7 +28,6 @@ inline void quick_anneal(const Glass& glass, int sweeps, Random& random, Spin* s
         typical += scales[site] = __builtin_sqrt(double(steps)) * largest / 4096;
     }
     typical /= n_sites;
-    Array<float> heats(n_sites);
     for (int site = 0; site < n_sites; ++site) {
         const double factor = ONE / greater(scales[site], 1.0);
         for (i64 entry = glass.starts[site]; entry < glass.starts[site + 1]; ++entry)
