@@ -59,8 +59,8 @@ if TYPE_CHECKING:
     from ._model.schedules import Ramp as Ramp
     from ._model.schedules import Sine as Sine
     from ._model.schedules import Steps as Steps
-    from ._run.simulate import partial_result as partial_result
     from ._run.simulate import simulate as simulate
+    from ._run.unfinished import partial_result as partial_result
     from ._search.ground_states import ground_states as ground_states
     from ._search.ladder import ladder as ladder
     from ._search.solve import Solution as Solution
@@ -91,7 +91,8 @@ _HOMES = {
         "_analysis.heat": "heat_distribution",
         "_analysis.quakes": "quake_count quake_waits valley_profile",
         "_analysis.response": "ac_susceptibility linear_response",
-        "_run.simulate": "partial_result simulate",
+        "_run.simulate": "simulate",
+        "_run.unfinished": "partial_result",
         "_search.ground_states": "ground_states",
         "_search.ladder": "ladder",
         "_search.solve": "Solution solve",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._base.notices import warn
 from .._model.disorder import Traits
 from .._model.labels import label_of
 from .._model.schedules import Schedule, as_schedule, read_values
@@ -14,6 +15,7 @@ AXES = ("time", "flips_per_spin")
 COMMON_NOISE = ", common noise"
 FACTS = {
     "glass": "the model, with its seed or digest",
+    "is_partial": "1 if the job was cut short",
     "n_sites": "number of spins",
     "n_links": "number of bonds",
     "random_fields": "1 if sites have fields of their own",
@@ -102,6 +104,21 @@ def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_ever
         if dimension in result.coords:
             labelled[dimension] = result[dimension].assign_attrs(long_name=name).variable
     return result.assign_coords(labelled)
+
+
+def marked_if_partial(result: xr.Dataset) -> xr.Dataset:
+    """With a coordinate, which each of its variables carries too."""
+    if not result.attrs.get("partial") or "is_partial" in result.coords:
+        return result
+    return result.assign_coords(is_partial=((), 1, {"long_name": FACTS["is_partial"]}))
+
+
+def warn_if_partial(data: xr.Dataset | xr.DataArray) -> None:
+    if "is_partial" in data.coords and (data["is_partial"] == 1).any():
+        warn(
+            "this result is partial, since its job was cut short. The samples that finished may be special ones, and "
+            "a search's energies too high; finish the job before you trust its averages"
+        )
 
 
 def without_facts(data: Any) -> Any:

@@ -51,7 +51,7 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
     >>> join(scan, "size", [3, 4]).n_sites.values.tolist()
     [27, 64]
     """
-    _, parts = _opened_all("join", results)
+    names, parts = _opened_all("join", results)
     index = _checked_labels(name, labels, parts)
     if len({part.attrs["axis"] for part in parts}) > 1:
         if any(map(holds_ground_states, parts)):
@@ -60,6 +60,9 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
     if len({"first_run" in part.coords for part in parts if "pair" in part.dims}) > 1:
         raise ValueError("some of these results have all pairs of runs and others have not, so their pairs differ")
     _warn_of_shared_couplings(parts)
+    if cut_short := [name for name, part in zip(names, parts, strict=True) if part.attrs.get("partial")]:
+        warn(f"the joined result is partial, since the job of {listing(cut_short)} was cut short")
+        parts = [part if "is_partial" in part.coords else part.assign_coords(is_partial=0) for part in parts]
     shared = set.intersection(*(set(part.data_vars) for part in parts))
     if lopsided := sorted({str(each) for part in parts for each in part.data_vars} - shared - {*_NEW_IN_FORMAT_2}):
         warn(f"not all of these results have {listing(lopsided)}, so the joined one has not")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._base.errors import refusal
 from .._model.schedules import Schedule, Sine, Steps, as_schedule, read_values
 from .results import fact
 
@@ -61,7 +62,8 @@ def is_perturbed(result: xr.Dataset, by_sines: bool) -> bool:
         return False
     try:
         found = perturbations(result, by_sines)[2]
-    except ValueError:
+    except ValueError as reason:
+        refusal(reason)
         return False
     compared = [each for each in found if each.partner is not None]
     return bool(found) if by_sines else any(each.changes_at > 0 or "common_noise" in result.attrs for each in compared)

@@ -14,7 +14,7 @@ from .._model.generators import generate
 from .._model.glass import SpinGlass
 from .._model.labels import arguments_of
 from .._model.schedules import read_values
-from .facts import AXES, FACTS, with_facts
+from .facts import AXES, FACTS, marked_if_partial, warn_if_partial, with_facts
 from .parts import REPEATS, mixture_in, with_presence
 
 _OWN_LABELS = {
@@ -47,6 +47,7 @@ def checked(result: xr.Dataset, variable: str = "flips", measurement: str = "") 
     if mixture := mixture_in(result):
         raise ValueError(mixture)
     _check_size(result, is_recorded=True)
+    warn_if_partial(result)
     axis = result.attrs["axis"]
     if axis in result.indexes:
         if not result.indexes[axis].is_unique:
@@ -59,7 +60,7 @@ def opened(source: xr.Dataset | AnyPath) -> xr.Dataset:
     """A result or its file, in the present format."""
     if not isinstance(source, xr.Dataset):
         return upgraded(read_result(source))
-    return source if holds_ground_states(source) else upgraded(require(source))
+    return marked_if_partial(source) if holds_ground_states(source) else upgraded(require(source))
 
 
 def fact(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
@@ -71,6 +72,7 @@ def fact(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
 
 def upgraded(result: xr.Dataset) -> xr.Dataset:
     """Format 1 has its facts in attributes, which describe only the first part of whatever xr.concat has joined."""
+    result = marked_if_partial(result)
     if "n_sites" in result.variables:
         return result
     attrs, axis = result.attrs, result.attrs["axis"]

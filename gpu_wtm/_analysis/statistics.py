@@ -9,7 +9,7 @@ import xarray as xr
 from .._base import checks
 from .._base.notices import listing, warn
 from .._model.labels import without_twist
-from .facts import AXES, without_facts
+from .facts import AXES, marked_if_partial, warn_if_partial, without_facts
 from .parts import Data, by_part, mixture_in, with_presence
 from .results import checked, fact, holds_ground_states, require
 from .units import independent_units, per_sample
@@ -118,6 +118,7 @@ def _with_best_energy(result: xr.Dataset, variable: str) -> xr.Dataset:
         return checked(result, variable)
     if variable not in (result := result.assign(best_energy_per_spin=result["energy_per_spin"])):
         raise ValueError(f"ground states have no variable {variable!r}")
+    warn_if_partial(marked_if_partial(result))
     return with_presence(result)
 
 
@@ -128,6 +129,7 @@ def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 
     """
     checks.whole_number("resamples", resamples, 2)
     result = with_presence(require(result, "best_energy_per_spin"))
+    warn_if_partial(marked_if_partial(result))
     name = next((name for name in ("temperature", "gamma") if name in result.dims), None)
     if name is None or result.sizes[name] < 3 or result.sizes.get("sample", 1) < 2:
         raise ValueError("optimal_parameter needs a list of at least 3 temperatures or gammas, and 2 samples")

@@ -6,7 +6,7 @@ import xarray as xr
 from .._base.notices import listing, warn
 from .._model.labels import samples_are_alike
 from .._model.overlaps import runs_of
-from .facts import without_facts
+from .facts import warn_if_partial, without_facts
 from .parts import REPEATS, mixture_in
 
 # Along flips each replica takes its own time for these, so their averages are ratios of sums.
@@ -23,6 +23,7 @@ def per_sample(values: xr.DataArray) -> xr.DataArray:
 
 def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     """Their values, and their dimension."""
+    warn_if_partial(values)
     if mixture := mixture_in(values):
         warn(mixture)
     repeats = [name for name in REPEATS if name in values.dims]

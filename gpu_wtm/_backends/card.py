@@ -1,7 +1,7 @@
 """One GPU as CuPy shows it, with its errors put into words."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from .interface import BackendUnavailable, BatchTooLarge, DeviceFailed
@@ -10,6 +10,7 @@ Outcome = TypeVar("Outcome")
 
 _INSTALL = "install the extra 'cuda13', or 'cuda12' for a driver of CUDA 12 or a GPU before Turing"
 _OLDEST_FOR_CUDA_12 = 50
+_ATTRIBUTES = 75, 76, 16  # cudaDevAttrComputeCapabilityMajor and Minor, and cudaDevAttrMultiProcessorCount
 _REMEDIES = {
     ("UNAVAILABLE", "ALREADYINUSE"): "is held by another process",
     ("MEMORYALLOCATION", "OUTOFMEMORY"): "is out of memory",
@@ -47,7 +48,7 @@ class Card:
     """
 
     def __init__(self, number: int) -> None:
-        self.cupy, self.number = import_cupy(), number
+        self.cupy, self.number, self.has_failed = import_cupy(), number, False
         self._thread = ThreadPoolExecutor(1, f"gpu-{number}")
         try:
             self.call(self._open)
@@ -55,16 +56,17 @@ class Card:
             raise BackendUnavailable(str(error)) from None
 
     def call(self, function: Callable[..., Outcome], *arguments: Any) -> Outcome:
-        return self._thread.submit(self._translated, function, *arguments).result()
+        return self.start(function, *arguments).result()
+
+    def start(self, function: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
+        return self._thread.submit(self._translated, function, *arguments)
 
     def compile(self, source: str, name: str, options: tuple[str, ...]) -> Any:
         def compiled() -> Any:
             kernel = self.cupy.RawKernel(source, name, options=options)
             try:
                 kernel.compile()
-            except self._runtime_errors:
-                raise
-            except Exception as error:
+            except self.cupy.cuda.compiler.CompileException as error:
                 raise BackendUnavailable(f"CuPy cannot compile for GPU {self.number} ({_one_line(error)})") from None
             return kernel
 
@@ -80,18 +82,22 @@ class Card:
         return self.multiprocessors * max(1, self.call(lambda: occupancy(kernel.kernel.ptr, threads, shared_bytes)))
 
     def give_memory_back(self) -> None:
-        self.call(lambda: self.cupy.get_default_memory_pool().free_all_blocks())
+        """A card that has failed would answer each array with its error again, and CuPy prints those."""
+        if not self.has_failed:
+            self.cupy.get_default_memory_pool().free_all_blocks()
 
     @property
     def _runtime_errors(self) -> tuple[type[Exception], ...]:
         return self.cupy.cuda.runtime.CUDARuntimeError, self.cupy.cuda.driver.CUDADriverError
 
     def _open(self) -> None:
-        device = self.cupy.cuda.Device(self.number)
-        capability = self.capability = int(device.compute_capability)  # known without a context
+        runtime = self.cupy.cuda.runtime
+        # Unlike Device.compute_capability, which would open this card and GPU 0, these open no context.
+        major, minor, multiprocessors = (runtime.deviceGetAttribute(each, self.number) for each in _ATTRIBUTES)
+        capability = self.capability = 10 * major + minor
         try:
             oldest = min(self.cupy.cuda.nvrtc.getSupportedArchs())
-        except Exception as error:  # a missing NVRTC shows as any of several types
+        except (ImportError, OSError, RuntimeError) as error:
             raise BackendUnavailable(
                 f"CuPy needs NVRTC, which does not load ({_one_line(error)}): {_INSTALL}"
             ) from None
@@ -105,9 +111,9 @@ class Card:
                 f"GPU {self.number} has compute capability {capability / 10}, and this NVRTC compiles for "
                 f"{oldest / 10} and later. {remedy}"
             )
-        device.use()
-        self.cupy.cuda.runtime.memGetInfo()  # before CUDA 12, it is the first such call that opens the context
-        self.multiprocessors: int = device.attributes["MultiProcessorCount"]
+        self.cupy.cuda.Device(self.number).use()
+        runtime.memGetInfo()  # before CUDA 12, it is the first such call that opens the context
+        self.multiprocessors: int = multiprocessors
 
     def _translated(self, function: Callable[..., Outcome], *arguments: Any) -> Outcome:
         try:
@@ -115,6 +121,7 @@ class Card:
         except self.cupy.cuda.memory.OutOfMemoryError:
             failure: Exception = BatchTooLarge(f"GPU {self.number} is out of memory")
         except self._runtime_errors as error:
+            self.has_failed = True
             name = str(error).partition(":")[0].replace("_", "").upper()
             known = next((text for signs, text in _REMEDIES.items() if any(sign in name for sign in signs)), None)
             kind = BackendUnavailable if known and not hasattr(self, "multiprocessors") else DeviceFailed

@@ -1,11 +1,13 @@
 """The kernels as a CuPy RawKernel on one device."""
 
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from .._base.clock import seconds_since
 from .._base.layout import IDENTITY, aligned_zeros, round_up
 from .._base.resources import readable_size
 from .._job.batch import Batch
@@ -109,7 +111,7 @@ class CudaSession:
         self.arrays: dict[str, Any] = {}
         self.watched = {"progress", *(each.counter[0] for each in lists_of(batch.job) if each.counter)}
         self.glimpse = dict(batch.state)
-        self.stretch, self.started, self.seconds = 1.0, 0.0, 0.0
+        self.stretch, self.seconds = 1.0, 0.0
 
     def upload(self) -> None:
         """Not by cupy.asarray, which would pin as much host memory again, or twice that, and keep it."""
@@ -124,7 +126,7 @@ class CudaSession:
         scratch = max(round_up(count, 32 // key.layout.team) * each.slow_size for key, each in self.launchers.items())
         self.arrays["scratch"] = cupy.empty(scratch, np.int32)
 
-    def launch(self, seconds: float) -> None:
+    def launch(self, seconds: float) -> Future[Any]:
         """Replicas beyond those resident run in later waves, which share the launch's time."""
         queue = unfinished_rows(self).astype(np.int32)
         self.variant = self.tuner.next()
@@ -132,12 +134,12 @@ class CudaSession:
         self.seconds, waves = min(seconds, _LONGEST_LAUNCH), -(-len(queue) // launcher.resident)
         launcher.settings["n_queued"] = len(queue)
         launcher.settings["slice"] = self.seconds * _CYCLES_PER_SECOND * self.stretch / waves
-        self.card.call(self._start, launcher, queue)
+        self.running = self.card.start(self._run, launcher, queue)
+        return self.running
 
     def wait(self) -> None:
-        before = self.glimpse["progress"]["draws"]
-        self.glimpse |= self.card.call(self._downloaded, self.watched)
-        taken = max(time.monotonic() - self.started, 1e-6)
+        before, (watched, taken) = self.glimpse["progress"]["draws"], self.running.result()
+        self.glimpse |= watched
         self.tuner.note(self.variant, float((self.glimpse["progress"]["draws"] - before).sum()), taken)
         self.stretch = min(max(self.stretch * min(self.seconds / taken, 2), 1), _FASTEST_CLOCK)
 
@@ -146,19 +148,21 @@ class CudaSession:
         self.glimpse = dict(self.batch.state)
 
     def close(self) -> None:
-        self.arrays.clear()
         with suppress(DeviceFailed, RuntimeError):  # the second comes while Python shuts down
-            self.card.give_memory_back()
+            self.card.call(self.arrays.clear)  # after a launch that may still use them
+            self.card.call(self.card.give_memory_back)
 
-    def _start(self, launcher: _Launcher, queue: np.ndarray) -> None:
+    def _run(self, launcher: _Launcher, queue: np.ndarray) -> tuple[dict[str, np.ndarray], float]:
+        """Returns the watched arrays, and the seconds that it took."""
         self.arrays["queue"][: len(queue)].set(queue)
-        self.started = time.monotonic()
+        started = time.perf_counter()
         launcher.kernel(
             (-(-len(queue) // launcher.per_block),),
             (32 * WARPS_PER_BLOCK,),
             (launcher.settings, *self.arrays.values()),
             shared_mem=launcher.shared_bytes,
         )
+        return self._downloaded(self.watched), seconds_since(started)
 
     def _downloaded(self, names: Any) -> dict[str, np.ndarray]:
         """Into new arrays, so that a failure leaves the host's state whole."""

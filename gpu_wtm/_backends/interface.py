@@ -1,6 +1,7 @@
 """What the runner asks of a back end."""
 
-from typing import Protocol
+from concurrent.futures import Future
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -31,8 +32,11 @@ class Session(Protocol):
     batch: Batch  # its state may lag until `fetch`, but is always one that the replicas have been in
     glimpse: State  # like that, with the progress and the lists' counters as the last launch left them
 
-    def launch(self, seconds: float) -> None:
-        """Starts advancing the unfinished replicas, for about that long and by at least one step."""
+    def launch(self, seconds: float) -> Future[Any] | None:
+        """Starts advancing the unfinished replicas, for about that long and by at least one step.
+
+        A device returns a future that is done when the launch is, so that it need not wait for other devices.
+        """
 
     def wait(self) -> None:
         """Lets the launch end, and brings `glimpse` up to date."""

@@ -46,7 +46,7 @@ def written_whole(path: AnyPath, force: bool = True) -> Iterator[Path]:
             kept = draft.replace(draft.with_name(draft.name.lstrip(".")))
             raise ValueError(f"{path} appeared during the run and is left alone; this result is in {kept}")
         draft.replace(target)
-    except (OSError, RuntimeError) as error:  # netCDF4 reports a full disk as a RuntimeError
+    except OSError as error:
         raise OSError(f"cannot write {path} ({error}); is the disk full? Any earlier file is intact") from None
     finally:
         draft.unlink(missing_ok=True)
@@ -54,7 +54,12 @@ def written_whole(path: AnyPath, force: bool = True) -> Iterator[Path]:
 
 def write_result(result: xr.Dataset, path: AnyPath, force: bool = True) -> None:
     with written_whole(path, force) as draft:
-        result.to_netcdf(draft, engine="netcdf4")
+        try:
+            result.to_netcdf(draft, engine="netcdf4")
+        except RuntimeError as error:
+            if not str(error).startswith("NetCDF"):  # which is how it reports a full disk
+                raise
+            raise OSError(error) from None
 
 
 def read_result(path: AnyPath) -> xr.Dataset:

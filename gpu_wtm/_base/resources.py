@@ -5,17 +5,21 @@ Batch systems and containers set their limits in control groups, where psutil do
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_BEFORE_DASK_SPILLS = 0.6  # of a worker's limit. Beyond that it also pauses the worker, and then kills it.
 
 
 def available_bytes() -> int:
     import psutil
 
     room = [psutil.virtual_memory().available]
+    if of_worker := _dask_memory_limit():
+        room.append(int(_BEFORE_DASK_SPILLS * of_worker) - psutil.Process().memory_info().rss)
     for folder, is_unified in _control_groups("memory"):
         limit, usage = ("max", "current") if is_unified else ("limit_in_bytes", "usage_in_bytes")
         with suppress(OSError, ValueError):  # "max" is no limit
@@ -36,6 +40,19 @@ def allowed_cores() -> int:
             quota, period = (int(word) for name in names for word in (folder / name).read_text().split())
             cores += [math.ceil(quota / period)] if quota > 0 else []
     return min(cores)
+
+
+def _dask_memory_limit() -> int | None:
+    """Of the worker whose task this is."""
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import get_worker
+
+    try:
+        worker = get_worker()
+    except ValueError:
+        return None
+    return worker.memory_manager.memory_limit
 
 
 def _control_groups(controller: str) -> Iterator[tuple[Path, bool]]:

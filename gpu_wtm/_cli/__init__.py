@@ -5,11 +5,13 @@ import gc
 import io
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NoReturn
 
+from .._base.errors import KEPT_IN_MEMORY, is_refusal
 from .._base.version import __version__
 from . import bench, check, ground_states, merge, paper, plot, run, solve
 
@@ -21,9 +23,6 @@ class _Parser(argparse.ArgumentParser):
 
 def launch() -> NoReturn:
     """The entry point of a process that does nothing else."""
-    # xarray imports Dask wherever that is installed, which would double the time of a small job.
-    if not any(argument.startswith("--scheduler") for argument in sys.argv):
-        sys.modules.update(dask=None, distributed=None)  # type: ignore[call-overload]
     # Importing makes many objects and no garbage, and collecting them again at exit is wasted too.
     gc.set_threshold(100_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -41,6 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         name = module.__name__.rpartition(".")[2].replace("_", "-")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
+        command.add_argument("--traceback", action="store_true", help="show where an error arose")
         command.set_defaults(main=module.main)
     options = parser.parse_args(arguments)
     try:
@@ -52,14 +52,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, TypeError, OSError, MemoryError) as error:
-        print(f"gpu-wtm: error: {str(error) or 'out of memory'}", file=sys.stderr)
-        return 1
-    except (KeyboardInterrupt, SystemExit) as stop:
-        saved = getattr(options, "checkpoint", None)
-        advice = f"; the same command resumes from {saved}" if saved else ""
-        print(f"gpu-wtm: interrupted{advice}", file=sys.stderr)
-        return stop.code if isinstance(stop, SystemExit) and isinstance(stop.code, int) else 130
+    except (Exception, KeyboardInterrupt, SystemExit) as error:
+        if options.traceback:
+            traceback.print_exc()
+        line = _in_one_line(error)
+        for note in getattr(error, "__notes__", ()):  # what is kept in memory ends with this process
+            line = line if note == KEPT_IN_MEMORY else f"{line.rstrip('.')}. {note}"
+        print(f"gpu-wtm: {line}", file=sys.stderr)
+        if isinstance(error, Exception):
+            return 1
+        return next((status for status in error.args if isinstance(status, int)), 130)
+
+
+def _in_one_line(error: BaseException) -> str:
+    text = " ".join(str(error).splitlines())
+    if not isinstance(error, Exception):
+        return "interrupted"
+    if is_refusal(error) or isinstance(error, OSError | MemoryError):
+        return f"error: {text or 'out of memory'}"
+    return (
+        f"unexpected error: {type(error).__name__}: {text[:300]}. This may be a bug of gpu_wtm: add --traceback to see "
+        "where it arose, and please report it"
+    )
 
 
 def _show_notice(said: set[str], message: Warning | str, *_: Any, **__: Any) -> None:

@@ -11,6 +11,7 @@ from .._analysis import captions, coherence, fluctuations, heat, order, quakes, 
 from .._analysis.perturbations import is_perturbed
 from .._analysis.results import checked
 from .._analysis.statistics import average
+from .._base.errors import refusal
 from .._base.notices import warn
 
 LISTS = {"site", "record", "valley"}
@@ -35,7 +36,7 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
         try:
             found[name] = function(result)
         except ValueError as reason:
-            warn(f"{name} is left out: {reason}")
+            warn(f"{name} is left out: {refusal(reason)}")
     return found
 
 

@@ -4,8 +4,8 @@ import argparse
 import json
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -42,10 +42,20 @@ def job_arguments(options: argparse.Namespace, stack: ExitStack) -> dict[str, An
     return {name: getattr(options, name) for name in passed_on} | {"client": client, "keep_spins": not options.no_spins}
 
 
-def status_of(is_partial: bool) -> int:
-    from .._run.signals import Interruption
+@contextmanager
+def signals_as_ctrl_c() -> Iterator[Callable[[], int]]:
+    """So that a search returns what it has after SIGTERM too. Yields the status to exit with if that is partial."""
+    from .._run.signals import handled_by
 
-    return (Interruption.last_status or 1) if is_partial else 0
+    status = 1
+
+    def interrupt(number: int, _: Any) -> None:
+        nonlocal status
+        status = 128 + number
+        raise KeyboardInterrupt(status)
+
+    with handled_by(interrupt):
+        yield lambda: status
 
 
 def add_instance_options(group: Any) -> None:

@@ -24,8 +24,10 @@ def main(options: argparse.Namespace) -> int:
     picture = output.checked_picture(options, "ground-states")
     glass = glass_from(options)
     with ExitStack() as stack:
+        stack.enter_context(output.keeping_finished_work(options, "ground-states"))
+        status_if_partial = stack.enter_context(common.signals_as_ctrl_c())
         result = ground_states(
             glass, seconds=options.seconds, steps=options.steps, **common.job_arguments(options, stack)
         )
-    output.deliver(result, glass, picture, options)
-    return common.status_of(result.attrs["partial"])
+    output.deliver(result, glass, picture, options, "ground-states")
+    return status_if_partial() if result.attrs["partial"] else 0

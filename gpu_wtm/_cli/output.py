@@ -2,9 +2,13 @@
 
 import argparse
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+from .._base.errors import KEPT_IN_MEMORY
 from . import common, plot
 
 
@@ -35,7 +39,20 @@ def checked_picture(options: argparse.Namespace, stem: str) -> str | Path | None
     return picture
 
 
-def deliver(result: Any, glass: Any, picture: str | Path | None, options: argparse.Namespace) -> None:
+@contextmanager
+def keeping_finished_work(options: argparse.Namespace, stem: str) -> Iterator[None]:
+    """Without a checkpoint it would end with the process. Whoever stops a job that has no --out wants no file."""
+    from .._run.unfinished import partial_result
+
+    try:
+        yield
+    except BaseException as error:
+        if KEPT_IN_MEMORY in getattr(error, "__notes__", ()) and (options.out or isinstance(error, Exception)):
+            _rescue(partial_result, Path(options.out or stem).with_suffix(".partial.nc"), options.force, error)
+        raise
+
+
+def deliver(result: Any, glass: Any, picture: str | Path | None, options: argparse.Namespace, stem: str) -> None:
     """A partial result must not stand where the whole one is expected."""
     from .._model.glass import model_of
     from . import report
@@ -46,7 +63,25 @@ def deliver(result: Any, glass: Any, picture: str | Path | None, options: argpar
         if out:
             print(f"gpu-wtm: note: the result is partial, and goes to {out}", file=sys.stderr)
     try:
-        report.deliver(result, out, force, options.json, model_of(glass).terms)
-    finally:  # whoever has seen enough of the table still wants the picture
-        if picture:
-            plot.draw(result, picture)
+        try:
+            report.deliver(result, out, force, options.json, model_of(glass).terms)
+        finally:  # whoever has seen enough of the table still wants the picture
+            if picture:
+                plot.draw(result, picture)
+    except Exception as error:
+        if (not out or report.is_csv(out)) and not isinstance(error, BrokenPipeError):
+            _rescue(lambda: result, Path(out or stem).with_suffix(".rescued.nc"), options.force, error)
+        raise
+
+
+def _rescue(work: Callable[[], Any], path: Path, force: bool, error: BaseException) -> None:
+    """Adds to the error where the work went. The file of an earlier job stays."""
+    from .._base.files import write_result
+
+    names = chain([path], (path.with_suffix(f".{number}.nc") for number in count(2)))
+    path = next(name for name in names if force or not name.exists())
+    try:
+        write_result(work(), path)
+        error.add_note(f"Finished work is kept: it is in {path}")
+    except Exception as failure:  # the first error is the one to report
+        error.add_note(f"Finished work could not be kept: {failure}")

@@ -67,11 +67,15 @@ _ROW_TITLES = {"energy_bin": "energy per spin", "log_wait": "ln(t_k / t_(k-1))"}
 _LARGEST_IN_JSON = 10**6
 
 
+def is_csv(out: str) -> bool:
+    return Path(out).suffix.lower() == ".csv"
+
+
 def deliver(result: xr.Dataset, out: str | None, force: bool, as_json: bool, terms: Terms | None = None) -> None:
     """Writes the result, or its averages to a .csv, and prints them."""
-    is_csv, averages = bool(out) and Path(str(out)).suffix.lower() == ".csv", None
+    averages = None
     try:
-        if out and not is_csv:
+        if out and not is_csv(out):
             write_result(result, out, force)
         elif out:
             averages = {} if holds_ground_states(result) else averages_of(result)

@@ -1,9 +1,7 @@
 """Simulate an ensemble, and print its averages."""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import ExitStack
 from typing import Any
 
 from . import common, output
@@ -57,7 +55,7 @@ def main(options: argparse.Namespace) -> None:
         runs = earlier.sizes.get("run", 1) if earlier else 1 + (options.method == "tempering")
 
     with ExitStack() as stack:
-        stack.enter_context(_keeping_finished_work(options))
+        stack.enter_context(output.keeping_finished_work(options, "run"))
         result = simulate(
             glass,
             method,
@@ -69,24 +67,7 @@ def main(options: argparse.Namespace) -> None:
             measure=measure,
             **common.job_arguments(options, stack),
         )
-    output.deliver(result, glass, picture, options)
-
-
-@contextmanager
-def _keeping_finished_work(options: argparse.Namespace) -> Iterator[None]:
-    """Without a checkpoint, what was finished before a GPU failed would end with the process."""
-    from .._backends.interface import DeviceFailed
-    from .._base.files import write_result
-    from .._run.simulate import KEPT_IN_MEMORY, partial_result
-
-    try:
-        yield
-    except DeviceFailed as error:
-        if not str(error).endswith(KEPT_IN_MEMORY):
-            raise
-        path = Path(options.out or "run").with_suffix(".partial.nc")
-        write_result(partial_result(), path, options.force)
-        raise DeviceFailed(str(error).replace(KEPT_IN_MEMORY, f"it is in {path}")) from None
+    output.deliver(result, glass, picture, options, "run")
 
 
 def _earlier_result(path: str | None) -> Any:

@@ -2,7 +2,10 @@
 
 import argparse
 import textwrap
+from contextlib import suppress
+from typing import Any
 
+from .._base.errors import KEPT_IN_MEMORY
 from . import common
 from .method_options import add_method_options, given_parameters, method_from
 
@@ -24,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> int:
     from .._model.glass import terms_of
+    from .._run.unfinished import partial_result
     from .._search.solve import solve
 
     if options.method == "auto" and (options.temperature or options.order):
@@ -34,17 +38,26 @@ def main(options: argparse.Namespace) -> int:
     method = method_from(options) if given else options.method
     glass = common.read_instance(options.file, options)
     passed_on = ("seconds", "steps", "runs", "seed", "backend", "threads", "devices", "target", "progress")
-    solution = solve(glass, method=method, **{name: getattr(options, name) for name in passed_on})
+    with common.signals_as_ctrl_c() as status_if_partial:
+        try:
+            solution = solve(glass, method=method, **{name: getattr(options, name) for name in passed_on})
+        except Exception as error:
+            if KEPT_IN_MEMORY in getattr(error, "__notes__", ()):
+                with suppress(ValueError):  # it had found no state yet
+                    _show(partial_result(), terms_of(glass).quantity, options.json)
+            raise
+    _show(solution, terms_of(glass).quantity, options.json)
+    return status_if_partial() if solution.partial else 0
 
+
+def _show(solution: Any, quantity: str, as_json: bool) -> None:
     is_qubo = solution.convention.startswith("qubo")
     state = (solution.spins + 1) // 2 if is_qubo else solution.spins
-    if options.json:
+    if as_json:
         document = {name: value for name, value in vars(solution).items() if name != "values"}
-        common.print_json(document | ({"x": state} if is_qubo else {}))
-        return common.status_of(solution.partial)
+        return common.print_json(document | ({"x": state} if is_qubo else {}))
     print(f"{solution.n_spins} spins, {solution.n_bonds} bonds, convention {solution.convention}")
-    print(f"best {terms_of(glass).quantity}: {solution.value:.15g}" + " (partial: interrupted)" * solution.partial)
+    print(f"best {quantity}: {solution.value:.15g}" + " (partial: interrupted)" * solution.partial)
     print(f"reached by {solution.hits} of {solution.runs} runs in {solution.seconds:.1f} s, seed {solution.seed}")
     chosen = " ".join(str(site) for site, value in zip(solution.sites, state, strict=True) if value == 1)
     print(f"sites with {'x = 1' if is_qubo else 'spin +1'}:\n{textwrap.fill(chosen or 'none', common.WIDTH)}")
-    return common.status_of(solution.partial)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base import checks
+from .._base.errors import refusal
 from .._model.graph import MAX_SPINS
 from .columns import are_all_known, columns_of, names_in
 from .readings import Dense, Header, Listing, Reading, chosen
@@ -125,7 +126,7 @@ class Plain:
                 else Header(self.line, header_of(self.line, *counts, "0").n_sites, None)
             )
         except ValueError as error:
-            raise ValueError(f"{error}{hint}") from None
+            raise ValueError(f"{refusal(error)}{hint}") from None
         return Listing(self._bonds(rest, line), dataclasses.replace(header, hint=hint))
 
     def _bonds(self, text: str, line: int) -> Table:
@@ -142,7 +143,7 @@ class Plain:
         try:
             return columns_of(self.names, width)
         except ValueError as error:
-            raise ValueError(f"line {line - 1}: {error}") from None
+            raise ValueError(f"line {line - 1}: {refusal(error)}") from None
 
 
 def header_of(line: int, *counts: str) -> Header:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._base import checks
+from .._base.errors import refusal
 from .._base.files import AnyPath
 from .._base.notices import warn
 from .._model.conventions import CONVENTIONS, QUBOS, Terms, check_convention
@@ -59,7 +60,7 @@ def read_instance(
         meaning = _Meaning(_settled(readings[0], remarks, convention), maximize, sum_repeats, remarks, file.suffix)
         return glass_from_terms(meaning.of_the_one_that_fits(readings))
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"{path}: {refusal(error)}") from None
 
 
 def _contents(file: Unpacked, layout: str | None, index: int | None) -> tuple[list[Reading], Remarks]:
@@ -114,7 +115,7 @@ class _Meaning:
             try:
                 fitting.append((reading, *self._of(reading)))
             except ValueError as error:
-                failures.append(error)
+                failures.append(refusal(error))
         if not fitting:
             raise failures[0]
         (reading, terms, notices), *others = fitting

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from .._base.errors import refusal
 from .._base.notices import warn
 from .table import is_number
 
@@ -43,7 +44,7 @@ def remarks_in(text: str) -> Remarks:
                 if found.setdefault(name, value) != value:
                     raise ValueError(f"the {name} is given as both {found[name]} and {value}")
         except ValueError as error:
-            raise ValueError(f"line {text.count(chr(10), 0, start) + 1}: {error}") from None
+            raise ValueError(f"line {text.count(chr(10), 0, start) + 1}: {refusal(error)}") from None
     return Remarks(**found)
 
 

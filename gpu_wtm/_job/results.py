@@ -49,7 +49,7 @@ class Results:
     def dataset(self, backend: str, partial: bool) -> xr.Dataset:
         import xarray as xr
 
-        from .._analysis.facts import with_facts
+        from .._analysis.facts import marked_if_partial, with_facts
 
         job, lists = self.job, self.job.method._lists()
         coordinates: dict[str, Any] = {name: value for name, value in vars(job.method).items() if type(value) is float}
@@ -79,7 +79,7 @@ class Results:
             "version": __version__,
             "format_version": RESULT_FORMAT,
         }
-        result = xr.Dataset(variables, coordinates, attributes)
+        result = marked_if_partial(xr.Dataset(variables, coordinates, attributes))
         return with_facts(result, job.model.disorder.traits(), job.steps_per_unit, has_every_point=True)
 
 

@@ -15,10 +15,10 @@ _TAKEN = """
 autocorrelation best_energy_per_spin best_spins c4 connected_overlap_squared distance duration dynamics elapsed
 energy_bin energy_bin_width energy_density energy_per_spin exchange_rate field field_now field_schedule first_run
 flips flips_per_spin frozen gamma gaussian_variance glass histogram_duration hits inherent_energy_per_spin
-interval_flips interval_start link_overlap looks magnetization mean_energy_per_spin n_links n_records n_sites
-n_valleys next_temperature overlap pair protocol quartet random_fields record round_trips run sample schedule
-second_run site snapshots spins steady_since temperature temperature_now time valley waiting_time wave_number
-weight_above weight_below
+interval_flips interval_start is_partial link_overlap looks magnetization mean_energy_per_spin n_links n_records
+n_sites n_valleys next_temperature overlap pair protocol quartet random_fields record round_trips run sample
+schedule second_run site snapshots spins steady_since temperature temperature_now time valley waiting_time
+wave_number weight_above weight_below
 """
 _TAKEN_PREFIXES = ("has_", "moment_", "record_", "valley_")
 

@@ -30,7 +30,7 @@ def reproduce(numbers: list[int], study: Study, folder: Path, force: bool) -> st
     for number in numbers:
         check_writable(folder / f"figure{number}.json", force)
     for number in numbers:
-        started = time.monotonic()
+        started = time.perf_counter()
         finding = _FIGURES[number](study)
         for name, data in finding.data.items():
             write_result(data, folder / f"figure{number}_{name}.nc")
@@ -41,7 +41,7 @@ def reproduce(numbers: list[int], study: Study, folder: Path, force: bool) -> st
             draft.write_text(json.dumps({"quick": study.quick, "rows": finding.rows}))
         with written_whole(folder / "table.md") as draft:
             draft.write_text(_table(folder), encoding="utf-8")
-        print(f"figure {number} is in {folder} ({time.monotonic() - started:.0f} s)", file=sys.stderr)
+        print(f"figure {number} is in {folder} ({time.perf_counter() - started:.0f} s)", file=sys.stderr)
     return _table(folder)
 
 

@@ -85,7 +85,7 @@ class Cluster:
 
     def _call_the_roll(self) -> None:
         """Workers come and go."""
-        if time.monotonic() - self.called_at < _ROLL_CALL_SECONDS:
+        if time.perf_counter() - self.called_at < _ROLL_CALL_SECONDS:
             return
         try:
             workers = self.client.nthreads() if self.client.status == "running" else None
@@ -106,7 +106,7 @@ class Cluster:
                 self._hire(worker, workers[worker])
         if workers.keys() <= self.unfit.keys():
             raise self.unfit[next(iter(workers))]
-        self.called_at, self.most_workers = time.monotonic(), max(self.most_workers, len(workers))
+        self.called_at, self.most_workers = time.perf_counter(), max(self.most_workers, len(workers))
 
     def _do_without(self, worker: str, reason: Exception) -> None:
         self.unfit[worker], self.called_at = reason, -np.inf
@@ -118,7 +118,7 @@ class Cluster:
             arguments = self.token, self._sent(self.hollow_job, worker), self.backend, n_threads * (self.threads or 1)
             crew = self.client.submit(Crew, *arguments, workers=[worker], pure=False)
             # After a loss the first shift is saved, so that a job advances however often that happens.
-            self.posts[worker] = _Post(worker, crew, saved_at=-np.inf if self.losses else time.monotonic())
+            self.posts[worker] = _Post(worker, crew, saved_at=-np.inf if self.losses else time.perf_counter())
             self._send(self.posts[worker], Order(0))
 
     def _give_orders(self) -> None:
@@ -139,7 +139,7 @@ class Cluster:
         if not post.saved:
             return None
         given = [rows.at(samples_of(self.job, work)) for rows in self.job.given] if work else []
-        save_is_due = time.monotonic() + self.seconds - post.saved_at >= self.ledger.save_every
+        save_is_due = time.perf_counter() + self.seconds - post.saved_at >= self.ledger.save_every
         return Order(post.serial, self.seconds, work, given, len(self.queue) > 0, save_is_due)
 
     def _fair_share(self, post: _Post) -> int:
@@ -215,7 +215,7 @@ class Cluster:
         post.task, post.capacity, post.enough = None, report.capacity, report.enough
         post.remaining, post.work_done = report.remaining, report.work_done
         if report.held is not None:
-            post.saved, post.saved_at = report.held, time.monotonic()
+            post.saved, post.saved_at = report.held, time.perf_counter()
         elif gone := [work.replicas for work in (*report.finished, *report.handed_back)]:
             left = (work.only(~np.isin(work.replicas, np.concatenate(gone))) for work in post.saved)
             post.saved = [work for work in left if len(work)]
@@ -240,11 +240,11 @@ class Cluster:
 
     def _recall(self) -> None:
         """Ends the shifts, and fetches the states of the crews that answer in time."""
-        deadline, asked = time.monotonic() + _RECALL_SECONDS, set()
+        deadline, asked = time.perf_counter() + _RECALL_SECONDS, set()
         if self.client.status != "running" or not any(post.saved for post in self.posts.values()):
             return
         self.client.run(halt, self.token, on_error="ignore")
-        while time.monotonic() < deadline:
+        while time.perf_counter() < deadline:
             for post in list(self.posts.values()):
                 if post.saved and post.task is None and post not in asked:
                     asked.add(post)

@@ -24,34 +24,38 @@ class Ledger:
         self.results = Results(job)
         self.backends_used: set[str] = set()
         self._finished = 0
-        self._saved_at = time.monotonic()
+        self._saved_at = time.perf_counter()
 
     def whole_job(self) -> WorkQueue:
         return WorkQueue(self.job, self.finish, range(self.job.n_replicas), self._resume)
 
     def finish(self, work: Work) -> None:
-        self._collect(work)
-        if self.checkpoint:
-            self.checkpoint.save([work])
+        try:
+            self._collect(work)
+        finally:
+            if self.checkpoint:
+                self.checkpoint.save([work])
 
     def report(self, under_way: float) -> None:
         """The work done on unfinished replicas, in whole runs."""
         self.bar.show(self._finished + under_way)
 
     def save_is_due(self) -> bool:
-        return self.checkpoint is not None and time.monotonic() - self._saved_at >= self.save_every
+        return self.checkpoint is not None and time.perf_counter() - self._saved_at >= self.save_every
 
     def save(self, under_way: Sequence[Work]) -> None:
         if self.checkpoint:
             self.checkpoint.save(under_way)
-        self._saved_at = time.monotonic()
+        self._saved_at = time.perf_counter()
 
     def interrupt(self, under_way: Sequence[Work]) -> None:
-        """Keeps all that has been computed; in memory first, since the disk may be what failed."""
-        for work in under_way:
-            if work.state:
-                self.results.add(work.replicas, work.state)
-        self.save(under_way)
+        """Keeps all that has been computed, in memory and on disk. Either may be what failed."""
+        try:
+            for work in under_way:
+                if work.state:
+                    self.results.add(work.replicas, work.state)
+        finally:
+            self.save(under_way)
 
     def _resume(self, replicas: np.ndarray) -> list[Work]:
         """Those that the checkpoint has finished go to the result."""

@@ -18,7 +18,7 @@ def run_locally(ledger: Ledger, backends: list[Backend], signals: Signals) -> No
                     ledger.report(runner.work_done())
                     if ledger.save_is_due():
                         ledger.save(runner.held())
-        except (KeyboardInterrupt, SystemExit, OSError, ValueError, MemoryError):
+        except BaseException:
             with signals.held():
                 ledger.interrupt(runner.rescued())
             raise

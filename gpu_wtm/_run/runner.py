@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 import numpy as np
 
@@ -21,40 +23,54 @@ _SURELY_AVAILABLE = 2**22  # bytes; asking takes longer than a job so small
 
 
 class Runner:
-    """Launches are asynchronous, so one thread keeps several GPUs busy."""
+    """Launches are asynchronous, so one thread keeps several GPUs busy, each at its own pace.
+
+    A GPU that is given up is taken out of `backends`, so that later runners on that list go without it too.
+    """
 
     def __init__(self, queue: WorkQueue, backends: list[Backend], say: Say = say_once) -> None:
-        self.queue, self.job, self.say = queue, queue.job, say
+        self.queue, self.job, self.backends, self.say = queue, queue.job, backends, say
+        self.capacities: dict[Backend, int] = {}
+        self.enough: dict[Backend, int] = {}
+        self.sessions: dict[Backend, Session] = {}
+        self._launched: dict[Backend, Future[Any] | None] = {}
+        self._seconds_to_open = self._seconds_wasted = 0.0
         size = 4 * len(backends) * bytes_per_replica(self.job)
         fitting = (_SURELY_AVAILABLE if size * self.job.n_replicas < _SURELY_AVAILABLE else available_bytes()) // size
-        self.capacities = {each: max(min(each.capacity(self.job), fitting), self.job.group_size) for each in backends}
-        self.enough = {each: min(each.enough(self.job), self.capacities[each]) for each in backends}
-        self.sessions: dict[Backend, Session] = {}
-        self._seconds_to_open = self._seconds_wasted = 0.0
+        for backend in list(backends):
+            with self._watching(backend):
+                self.capacities[backend] = max(min(backend.capacity(self.job), fitting), self.job.group_size)
+                self.enough[backend] = min(backend.enough(self.job), self.capacities[backend])
 
     def refill(self) -> bool:
         """Gives a batch to each idle back end, and says whether any has work."""
         idle = sorted((each for each in self.capacities if each not in self.sessions), key=self.capacities.__getitem__)
-        started = time.monotonic()
+        started = time.perf_counter()
         for place, backend in enumerate(idle):
             while backend in self.capacities and backend not in self.sessions and len(self.queue):
                 share = share_of(self.job, len(self.queue), len(idle) - place)
                 if pieces := self.queue.take(min(self.capacities[backend], share)):
                     with self._watching(backend):
                         self._open(backend, pieces)
-                    self._seconds_to_open = time.monotonic() - started
+                    self._seconds_to_open = time.perf_counter() - started
         return bool(self.sessions) or (len(self.queue) > 0 and self.refill())
 
     def advance(self, seconds: float) -> None:
-        """One launch on each back end that has a batch."""
-        started = time.monotonic()
-        self._on_each(lambda session: session.launch(min(seconds, LAUNCH_SECONDS)))
-        self._on_each(lambda session: session.wait())
+        """Launches each batch that is at rest, and returns when the first launch has ended."""
+        started = time.perf_counter()
         for backend, session in list(self.sessions.items()):
-            if not self._unfinished(session) or lists_short_of_room(self.job, session.glimpse):
-                self._retire(backend)
+            if backend not in self._launched and not self._is_spent(session):
+                with self._watching(backend):
+                    self._launched[backend] = session.launch(min(seconds, LAUNCH_SECONDS))
+        wait(filter(None, self._launched.values()), return_when=FIRST_COMPLETED)
+        for backend, session in list(self.sessions.items()):
+            if (launch := self._launched.get(backend)) is None or launch.done():
+                with self._watching(backend):
+                    self._await(backend)
+                if backend in self.sessions and self._is_spent(session):
+                    self._retire(backend)
         # Packing anew costs time too, so it waits until as much has been lost.
-        self._seconds_wasted += (time.monotonic() - started) * self._shortfall()
+        self._seconds_wasted += (time.perf_counter() - started) * self._shortfall()
         if self._seconds_wasted > self._seconds_to_open:
             self.retire_all()
 
@@ -77,7 +93,8 @@ class Runner:
 
     def held(self) -> list[Work]:
         """Those replicas as they are now. The arrays may change with the next launch."""
-        self._on_each(lambda session: session.fetch())
+        for backend in list(self.sessions):
+            self._fetch(backend)
         return [*(Work(each.batch.replicas, each.batch.state) for each in self.sessions.values()), *self.queue.waiting]
 
     def rescued(self) -> list[Work]:
@@ -104,19 +121,26 @@ class Runner:
                 self.queue.waiting.extendleft(reversed(pieces))
 
     def _retire(self, backend: Backend) -> None:
-        with self._watching(backend):
-            self.sessions[backend].fetch()
+        self._fetch(backend)
         self._put_back(backend)
+
+    def _await(self, backend: Backend) -> None:
+        if backend in self._launched:
+            del self._launched[backend]
+            self.sessions[backend].wait()
+
+    def _fetch(self, backend: Backend) -> None:
+        with self._watching(backend):
+            self._await(backend)
+            self.sessions[backend].fetch()
+
+    def _is_spent(self, session: Session) -> bool:
+        return not self._unfinished(session) or bool(lists_short_of_room(self.job, session.glimpse))
 
     def _put_back(self, backend: Backend) -> None:
         if session := self.sessions.pop(backend, None):
             session.close()
             self.queue.put_back(Work(session.batch.replicas, session.batch.state))
-
-    def _on_each(self, action: Callable[[Session], None]) -> None:
-        for backend, session in list(self.sessions.items()):
-            with self._watching(backend):
-                action(session)
 
     @contextmanager
     def _watching(self, backend: Backend) -> Iterator[None]:
@@ -124,10 +148,12 @@ class Runner:
         try:
             yield
         except BackendUnavailable as reason:
-            del self.capacities[backend], self.enough[backend]
+            for known in (self.capacities, self.enough, self._launched):
+                known.pop(backend, None)
             self._put_back(backend)
-            if not (backend.is_optional and self.capacities):
+            if not backend.is_optional or len(self.backends) == 1:
                 raise
+            self.backends.remove(backend)
             self.say(f"going on with the other GPUs: {reason}")
 
     def _unfinished(self, session: Session) -> int:
@@ -152,10 +178,10 @@ def _glimpsed(session: Session) -> Work:
 
 def advance_for(seconds: float, runner: Runner, should_stop: Callable[[], bool] = lambda: False) -> None:
     """For about that long, and by at least one launch."""
-    deadline = time.monotonic() + seconds
+    deadline = time.perf_counter() + seconds
     while runner.refill():
-        runner.advance(max(deadline - time.monotonic(), 0))
-        if time.monotonic() >= deadline or should_stop():
+        runner.advance(max(deadline - time.perf_counter(), 0))
+        if time.perf_counter() >= deadline or should_stop():
             return
 
 

@@ -8,24 +8,36 @@ from types import FrameType
 from typing import Any
 
 
+@contextmanager
+def handled_by(handler: Callable[[int, FrameType | None], None]) -> Iterator[dict[int, Any]]:
+    """Both signals, unless they are ignored or this thread cannot hear them. Yields their previous handlers."""
+    previous: dict[int, Any] = {}
+    try:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) not in (None, signal.SIG_IGN):
+                    previous[number] = signal.signal(number, handler)
+        yield previous
+    finally:
+        for each, earlier in previous.items():
+            signal.signal(each, earlier)
+
+
 class Signals:
     """While entered, SIGTERM raises SystemExit, so that the same clean-up follows both signals."""
 
     def __init__(self) -> None:
+        self._handling = handled_by(self._receive)
         self._previous: dict[int, Any] = {}
         self._depth = 0
         self._pending: int | None = None
 
     def __enter__(self) -> "Signals":
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) not in (None, signal.SIG_IGN):
-                    self._previous[number] = signal.signal(number, self._receive)
+        self._previous = self._handling.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
+        self._handling.__exit__(None, None, None)
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -44,25 +56,26 @@ class Signals:
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
         if self._depth:
-            self._pending = number
-        elif callable(self._previous[number]):
+            self._pending = max(number, self._pending or 0)  # SIGTERM wins
+        elif callable(self._previous.get(number)):
             self._previous[number](number, frame)
         else:
             raise SystemExit(128 + number)
 
 
 class Interruption:
-    """For work that has a result worth returning after a signal. That ends the block quietly, once it looks."""
+    """For work that has a result worth returning after Ctrl-C, which ends the block quietly once it looks.
 
-    status = 0
-    last_status = 0  # in this process, for the command to exit with
+    SIGTERM ends it too, and then the process.
+    """
+
+    has_come = False
 
     @contextmanager
     def awaited(self) -> Iterator[Callable[[], bool]]:
         try:
             with Signals() as signals, signals.held():
                 yield signals.has_come
-                self.status = 130 * signals.has_come()
-        except (KeyboardInterrupt, SystemExit) as stop:
-            self.status = stop.code if isinstance(stop, SystemExit) and isinstance(stop.code, int) else 130
-        Interruption.last_status = self.status
+                self.has_come = signals.has_come()
+        except KeyboardInterrupt:
+            self.has_come = True

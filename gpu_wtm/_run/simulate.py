@@ -1,16 +1,16 @@
 """`simulate`, which joins a glass, a method and measurements."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _backends
-from .._backends.interface import DeviceFailed
+from .._analysis.ladders import warn_about_ladders
 from .._base import checks
 from .._job.job import make_job
 from .._job.results import refuse_if_too_large
@@ -24,13 +24,7 @@ from .ledger import Ledger
 from .local import run_locally
 from .progress import ProgressBar
 from .signals import Signals
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-KEPT_IN_MEMORY = "gpu_wtm.partial_result() returns it"
-
-_interrupted: list[Ledger] = []
+from .unfinished import keeping
 
 
 def simulate(
@@ -117,37 +111,18 @@ def simulate(
         job.model.disorder.seed_is_provisional = False
         bar = stack.enter_context(closing(ProgressBar(job.n_replicas, progress)))
         ledger = Ledger(job, saved, save_every, bar)
-        try:
-            if client is None:
-                run_locally(ledger, backends, signals)
-            else:
-                Cluster(ledger, client, backend, threads, signals).run()
-        except BaseException as error:
-            _interrupted[:] = [ledger]
-            if isinstance(error, KeyboardInterrupt):
-                error.add_note("gpu_wtm.partial_result() returns the work that was finished.")
-            elif isinstance(error, DeviceFailed):
-                kept = f"the same job resumes from {checkpoint}" if saved else KEPT_IN_MEMORY
-                raise DeviceFailed(f"{error}. Finished work is kept: {kept}") from None
-            raise
-    result = _dataset(ledger, partial=False)
-    note_history(result, history)
-    if job.needs[0].ladders:
-        from .._analysis.ladders import warn_about_ladders
-
-        warn_about_ladders(result)
-    return result
+        stack.enter_context(keeping(partial(_dataset, ledger, is_partial=True), checkpoint))
+        if client is None:
+            run_locally(ledger, backends, signals)
+        else:
+            Cluster(ledger, client, backend, threads, signals).run()
+        bar.close()
+        result = _dataset(ledger, is_partial=False)
+        note_history(result, history)
+        if job.needs[0].ladders:
+            warn_about_ladders(result)
+        return result
 
 
-def partial_result() -> xr.Dataset:
-    """What the last interrupted `simulate` had measured, with the attribute `partial` set to 1.
-
-    Points that a replica did not reach hold NaN, -1 in `flips` and 0 in spins.
-    """
-    if not _interrupted:
-        raise ValueError("no simulation has been interrupted in this process")
-    return _dataset(_interrupted[0], partial=True)
-
-
-def _dataset(ledger: Ledger, partial: bool) -> xr.Dataset:
-    return ledger.results.dataset("+".join(sorted(ledger.backends_used)), partial)
+def _dataset(ledger: Ledger, is_partial: bool) -> xr.Dataset:
+    return ledger.results.dataset("+".join(sorted(ledger.backends_used)), is_partial)

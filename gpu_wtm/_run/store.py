@@ -53,7 +53,7 @@ class Store:
 
     def write_header(self, header: dict[str, Any]) -> None:
         text = json.dumps(header)
-        # Rows of format 1 are valid rows of format 2.
+        # Rows of earlier formats are valid as they are.
         self._db.execute(f"PRAGMA user_version = {CHECKPOINT_FORMAT}")
         self._db.execute("DELETE FROM job")
         self._db.execute("INSERT INTO job VALUES (?, ?)", (text, zlib.crc32(text.encode())))

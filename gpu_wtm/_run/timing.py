@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._backends import choose
 from .._backends.variant import forcing
+from .._base.clock import seconds_since
 from .._job.job import make_job
 from .._methods import WTM, Method, Metropolis
 from .._model.glass import SpinGlass
@@ -27,7 +28,7 @@ def timed(glass: SpinGlass, method: Method, **options: Any) -> tuple[xr.Dataset,
     simulate(glass, method, progress=False, **empty)
     started = time.perf_counter()
     result = simulate(glass, method, progress=False, **options)
-    return result, time.perf_counter() - started
+    return result, seconds_since(started)
 
 
 def speed(glass: SpinGlass, method: Method, length: float, seconds: float, **options: Any) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from .._base.clock import seconds_since
 from .._base.resources import available_bytes, readable_size
 from .._model.glass import SpinGlass, model_of
 from .findings import Findings
@@ -37,20 +38,20 @@ class Adaptive:
 
     def for_seconds(self, seconds: float, runs: int | None) -> None:
         rounds, search, copies = self.rounds, self.search, runs or self.rounds.threads
-        rounds.deadline = time.monotonic() + seconds
+        rounds.deadline = time.perf_counter() + seconds
         planned = search.next_round(
             self.n_spins, FEWEST_SWEEPS * (2 * LANES if self.n_spins < 10**5 else 1), False, copies
         )
         while True:
-            left_before, spent = rounds.deadline - time.monotonic(), search.spent
+            started, spent = time.perf_counter(), search.spent
             gpus = sum(backend.name == "cuda" for backend in rounds.backends)
             spare = gpus * min(_FULL_GPU, 2**27 // self.n_spins) // (planned.size * copies)
             self.findings.energies += self._round(planned, copies, max(spare, 1))
-            left = rounds.deadline - time.monotonic()
+            left = rounds.deadline - time.perf_counter()
             if rounds.is_over() or left < 0.02 * seconds:
                 return self._credit()
             effort = search.spent - spent
-            fitting = 0.9 * effort * left / (left_before - left)
+            fitting = 0.9 * effort * left / seconds_since(started)
             most = _GROWTH * effort
             planned = search.next_round(self.n_spins, min(fitting, most), fitting < most, copies)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _backends
+from .._base.clock import seconds_since
 from .._base.layout import unpack_spins
 from .._base.resources import available_bytes, readable_size
 from .._job.job import Job, make_job
@@ -32,13 +33,13 @@ class OneMethod:
 
     def for_seconds(self, seconds: float, runs: int | None) -> None:
         """Short rounds measure the speed; the last takes most of the time."""
-        deadline = time.monotonic() + seconds
+        deadline = time.perf_counter() + seconds
         width, steps = runs or self._runs_to_fill_machine(), 10.0
         most_runs = max(width, min(2**16, available_bytes() // (8 * bytes_per_replica(self.trial))))
         while True:
-            started = time.monotonic()
+            started = time.perf_counter()
             self.for_steps(steps, width, max(deadline - started, 0))
-            taken, left = time.monotonic() - started, deadline - time.monotonic()
+            taken, left = seconds_since(started), deadline - time.perf_counter()
             if left < 0.1 * seconds or self.findings.is_done():
                 return
             growth = 0.92 * left / taken

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from .._backends import say_once
+from .._base.clock import seconds_since
 from .._model.disorder import SampleRows
 from .._model.model import Model
 from .._run.progress import ProgressBar
@@ -43,31 +45,31 @@ class Campaign:
         self.shares, self.hits = np.zeros(count), np.zeros(count, int)
         self.backends_used: set[str] = set()
         self.is_interrupted: Callable[[], bool] = lambda: False
-        self.started, self.deadline, self.effort = time.monotonic(), math.inf, 0
+        self.started, self.seconds, self.deadline, self.effort = time.perf_counter(), math.inf, math.inf, 0
         self._unsaved: dict[int, bytes] = {}
-        self._saved_at = time.monotonic()
+        self._saved_at = time.perf_counter()
         for place, _, data in store.read(model.samples.start, count) if store else ():
             search = Search.unpacked(data, goal.n_spins)
             self.searches[place], self.shares[place], self.hits[place] = data, goal.share_done(search), search.hits
 
     def run(self, seconds: float, sweep: Callable[[np.ndarray], None]) -> None:
         """`sweep` gives a turn to the samples at some places."""
-        self.started, self.deadline = time.monotonic(), time.monotonic() + seconds
+        self.started, self.seconds, self.deadline = time.perf_counter(), seconds, time.perf_counter() + seconds
         try:
             while not self.is_over() and (places := self._due()).size:
-                started, self.effort = time.monotonic(), 0
+                started, self.effort = time.perf_counter(), 0
                 sweep(places)
                 if self.goal.is_timed and self.effort:
-                    speed = self.effort / (time.monotonic() - started)
-                    fitting = 0.9 * speed * (self.deadline - time.monotonic()) / len(self._due())
+                    speed = self.effort / seconds_since(started)
+                    fitting = 0.9 * speed * (self.deadline - time.perf_counter()) / len(self._due())
                     self.goal = replace(self.goal, allowed=max(min(fitting, _GROWTH * self.goal.allowed), Goal.allowed))
         finally:
             self._save()
 
     def is_over(self) -> bool:
         if self.goal.is_timed:
-            self.bar.show(len(self.shares) * (time.monotonic() - self.started) / (self.deadline - self.started))
-        return self.is_interrupted() or (time.monotonic() >= self.deadline and any(self.searches))
+            self.bar.show(len(self.shares) * seconds_since(self.started) / self.seconds)
+        return self.is_interrupted() or (time.perf_counter() >= self.deadline and any(self.searches))
 
     def here(self, rounds: Rounds, places: np.ndarray) -> None:
         rounds.should_stop, rounds.deadline = self.is_over, self.deadline
@@ -87,7 +89,7 @@ class Campaign:
         try:
             while not self.is_interrupted():
                 while not self.is_over() and len(running) < workers and (chunk := next(chunks, None)) is not None:
-                    left = self.deadline - time.monotonic()
+                    left = self.deadline - time.perf_counter()
                     arguments = (
                         self._part(chunk),
                         self._saved(chunk),
@@ -145,13 +147,15 @@ class Campaign:
         for sample, share in report.shares.items():
             self.shares[sample - first] = share
         self.backends_used.add(report.backend)
+        for notice in report.notices:
+            say_once(f"on a worker: {notice}")
         self.effort += report.effort
         self.bar.show(self.shares.sum())
         self._unsaved |= report.whole if self.store else {}
-        if time.monotonic() - self._saved_at >= self.save_every:
+        if time.perf_counter() - self._saved_at >= self.save_every:
             self._save()
 
     def _save(self) -> None:
         if self.store and self._unsaved:
             self.store.write((sample, 0, data) for sample, data in self._unsaved.items())
-        self._unsaved, self._saved_at = {}, time.monotonic()
+        self._unsaved, self._saved_at = {}, time.perf_counter()

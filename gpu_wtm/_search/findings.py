@@ -28,7 +28,7 @@ class Findings:
         self.watch(lambda: False, ProgressBar(1, False), math.inf)
 
     def watch(self, is_interrupted: Callable[[], bool], bar: ProgressBar, seconds: float) -> None:
-        self.is_interrupted, self.bar, self.seconds, self.started = is_interrupted, bar, seconds, time.monotonic()
+        self.is_interrupted, self.bar, self.seconds, self.started = is_interrupted, bar, seconds, time.perf_counter()
 
     def offer(self, energy: float, spins: np.ndarray) -> None:
         if energy < self.best_energy:
@@ -37,7 +37,7 @@ class Findings:
 
     def is_done(self) -> bool:
         note = f"best {self.terms.quantity} {self.value:.12g}" if self.energies else ""
-        self.bar.show(max(self.share_of_steps, (time.monotonic() - self.started) / self.seconds), note)
+        self.bar.show(max(self.share_of_steps, (time.perf_counter() - self.started) / self.seconds), note)
         return self.is_interrupted() or self.has_met_target()
 
     def has_met_target(self) -> bool:

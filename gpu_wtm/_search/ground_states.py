@@ -1,17 +1,17 @@
 """`ground_states`: the lowest state that a search finds in each sample of an ensemble."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from .. import _backends
+from .._analysis.facts import FACTS, marked_if_partial
 from .._base import checks
 from .._base.files import AnyPath
 from .._base.notices import listing, warn
@@ -26,13 +26,11 @@ from .._run.progress import ProgressBar
 from .._run.resume import disorder_digests, refuse_other_job
 from .._run.signals import Interruption
 from .._run.store import Store
+from .._run.unfinished import keeping
 from .campaign import Campaign
 from .pursuit import Goal
 from .rounds import Rounds
-from .strategy import ENOUGH_HITS, Search, checked_steps
-
-if TYPE_CHECKING:
-    import xarray as xr
+from .strategy import ENOUGH_HITS, SEARCH_NUMBER, Search, checked_steps
 
 _BYTES_OF_A_SEARCH = 600
 
@@ -56,7 +54,8 @@ def ground_states(
 
     `hits` is the number of independent searches that found that energy. Nothing proves that it is the lowest.
     Without a budget, a sample is searched until it has three hits, or has had 500 times the effort of its first search.
-    Ctrl-C or SIGTERM returns what has been found, with the attribute `partial` set to 1.
+    Ctrl-C returns what has been found, with the attribute `partial` set to 1. SIGTERM saves it to the checkpoint, and
+    ends the process.
 
     Args:
         seconds: for the whole call. The samples with the fewest hits get the most.
@@ -98,22 +97,13 @@ def ground_states(
             if client is None
             else partial(campaign.on_dask, client, machine)
         )
+        stack.enter_context(keeping(partial(_dataset, campaign, described, keep_spins, True), checkpoint))
         with interruption.awaited() as campaign.is_interrupted:
             campaign.run(budget, sweep)
-    result = _dataset(campaign, keep_spins)
-    is_partial = bool(interruption.status) or not all(campaign.searches)
-    result.attrs = {
-        **model.attributes(),
-        **described,
-        "axis": "none",
-        "seed": chosen,
-        "backend": "+".join(sorted(campaign.backends_used)),
-        "partial": int(is_partial),
-        "version": __version__,
-        "format_version": RESULT_FORMAT,
-    }
-    _warn_about(result, bool(interruption.status), has_budget=bool(seconds or steps))
-    return result
+        campaign.bar.close()
+        result = _dataset(campaign, described, keep_spins, interruption.has_come or not all(campaign.searches))
+        _warn_about(result, interruption.has_come, has_budget=bool(seconds or steps))
+        return result
 
 
 def _refuse_if_too_large(model: Model, keep_spins: bool) -> None:
@@ -127,8 +117,11 @@ def _refuse_if_too_large(model: Model, keep_spins: bool) -> None:
 
 def _resumed_seed(store: Store, model: Model, described: dict[str, Any], seed_was_given: bool) -> int:
     header = {name: value for name, value in (described | model.attributes()).items() if name != "disorder_digest"}
+    header["search"] = SEARCH_NUMBER
     with store.opening() as saved:
         if saved:
+            if saved["method"] == header["method"] and saved.setdefault("search", 1) > SEARCH_NUMBER:
+                raise ValueError(f"the checkpoint {store.path} is from a newer search than this one; upgrade gpu_wtm")
             refuse_other_job(header, saved, store.path, model, seed_was_given)
             model.disorder.seed = saved["disorder_seed"]  # in place, so that the caller's glass matches the result
         store.match_samples(disorder_digests(model))
@@ -136,11 +129,7 @@ def _resumed_seed(store: Store, model: Model, described: dict[str, Any], seed_wa
     return (saved or header)["seed"]
 
 
-def _dataset(campaign: Campaign, keep_spins: bool) -> xr.Dataset:
-    import xarray as xr
-
-    from .._analysis.facts import FACTS
-
+def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is_partial: bool) -> xr.Dataset:
     model, n_spins, count = campaign.model, campaign.goal.n_spins, len(campaign.searches)
     energies, steps, spins = (
         np.full(count, np.nan),
@@ -165,7 +154,18 @@ def _dataset(campaign: Campaign, keep_spins: bool) -> xr.Dataset:
     coordinates: dict[str, Any] = {name: ((), value, {"long_name": FACTS[name]}) for name, value in facts.items()}
     if keep_spins and model.terms and isinstance(model.terms.sites, range):
         coordinates["site"] = np.array(model.terms.sites)
-    return xr.Dataset(variables, {"sample": np.arange(model.samples.start, model.samples.stop), **coordinates})
+    attributes = {
+        **model.attributes(),
+        **described,
+        "axis": "none",
+        "seed": campaign.seed,
+        "backend": "+".join(sorted(campaign.backends_used)),
+        "partial": int(is_partial),
+        "version": __version__,
+        "format_version": RESULT_FORMAT,
+    }
+    coordinates = {"sample": np.arange(model.samples.start, model.samples.stop), **coordinates}
+    return marked_if_partial(xr.Dataset(variables, coordinates, attributes))
 
 
 def _warn_about(result: xr.Dataset, was_interrupted: bool, has_budget: bool) -> None:

@@ -2,11 +2,12 @@
 
 import ctypes
 import os
-from contextlib import suppress
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
+from .._backends import Say, say_once
 from .._backends.compiler import load_library
 from .._backends.interface import BackendUnavailable
 from .._backends.variant import expanded
@@ -19,36 +20,40 @@ BUDGET = struct(("<i8", "work most_work target stop"))
 
 
 class Host:
-    def __init__(self, backend: str) -> None:
-        self.library = (
-            None if backend == "numpy" else _library(os.environ.get("CXX"), os.environ.get("GPU_WTM_CPU_FLAGS"))
-        )
+    def __init__(self, backend: str, say: Say = say_once) -> None:
+        self.library = None
+        try:
+            if backend != "numpy":
+                self.library = _library(os.environ.get("CXX"), os.environ.get("GPU_WTM_CPU_FLAGS"))
+        except BackendUnavailable as reason:
+            say(f"the search's crossover runs in Python, some hundred times slower, because {reason}")
 
     def evolve(self, bonds: Bonds, states: np.ndarray, seed: int, budget: np.ndarray) -> int:
         """Crosses the states until one is left, which it puts first. Returns its energy."""
         if not self.library:
             return reference.evolve(bonds, states, seed, budget)
-        return self.library.evolve(*_spelled_out(bonds), len(states), states.ctypes.data, seed, budget.ctypes.data)
+        energy = np.zeros(1, np.int64)
+        _call(self.library.evolve, bonds, len(states), states.ctypes.data, seed, budget.ctypes.data, energy.ctypes.data)
+        return int(energy[0])
 
     def quench(self, bonds: Bonds, count: int) -> np.ndarray:
         """(count, spins): what each flip costs, in the local minima below some random states."""
         costs = np.zeros((count, bonds.n_sites), np.int64)
         if self.library:
-            self.library.quench(*_spelled_out(bonds), count, costs.ctypes.data)
+            _call(self.library.quench, bonds, count, costs.ctypes.data)
         else:
             reference.quench(bonds, costs)
         return costs[:, : bonds.n_spins] * (2 * bonds.unit)
 
 
-def _spelled_out(bonds: Bonds) -> tuple[int, ...]:
-    return bonds.n_sites, len(bonds.values), bonds.ends.ctypes.data, bonds.values.ctypes.data
+def _call(function: Callable[..., bool], bonds: Bonds, *arguments: int) -> None:
+    if not function(bonds.n_sites, len(bonds.values), bonds.ends.ctypes.data, bonds.values.ctypes.data, *arguments):
+        raise MemoryError(f"the search ran out of memory on {bonds.n_spins:,} spins; give it more, or fewer threads")
 
 
 @lru_cache
-def _library(*_settings: str | None) -> ctypes.CDLL | None:
-    with suppress(BackendUnavailable):
-        library = load_library(expanded(KERNELS / "search" / "entry.h", set()))
-        library.evolve.argtypes, library.evolve.restype = [ctypes.c_uint64] * 8, ctypes.c_int64
-        library.quench.argtypes, library.quench.restype = [ctypes.c_uint64] * 6, None
-        return library
-    return None
+def _library(*_settings: str | None) -> ctypes.CDLL:
+    library = load_library(expanded(KERNELS / "search" / "entry.h", set()))
+    for function, n_arguments in ((library.evolve, 9), (library.quench, 6)):
+        function.argtypes, function.restype = [ctypes.c_uint64] * n_arguments, ctypes.c_bool
+    return library

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,6 +50,7 @@ class Report(NamedTuple):
     hits: dict[int, int]
     effort: int
     backend: str
+    notices: Sequence[str] = ()  # of a worker, whose log nobody reads
 
 
 def pursue(
@@ -65,14 +66,14 @@ def pursue(
     rounds.take(model, list(saved))
     whole: dict[int, bytes] = {}
     cut_short: dict[int, bytes] = {}
-    pause, gained, effort = time.monotonic() + seconds, 0.0, 0
+    pause, gained, effort = time.perf_counter() + seconds, 0.0, 0
     while unfinished := [search for search in searches if goal.share_done(search) < 1]:
         for search, made, outcome in rounds.run([(search, goal.next_round(search)) for search in unfinished]):
             gained, effort = gained - goal.share_done(search), effort + outcome.effort
             search.note(made, outcome.energies, outcome.states, outcome.effort, kept=1)
             (whole if outcome.is_whole or goal.is_timed else cut_short)[search.sample] = search.packed()
             show(gained := gained + goal.share_done(search))
-        if goal.is_timed or time.monotonic() >= pause or rounds.is_over():
+        if goal.is_timed or time.perf_counter() >= pause or rounds.is_over():
             break
     shares = {search.sample: goal.share_done(search) for search in searches if search.sample not in cut_short}
     hits = {search.sample: search.hits for search in searches}
@@ -91,6 +92,7 @@ def pursue_on_a_worker(
     from distributed import get_worker
 
     backend, threads, _ = machine
-    rounds = Rounds(model, seed, (backend, (threads or 1) * get_worker().state.nthreads, None))
-    rounds.deadline = time.monotonic() + seconds_left
-    return pursue(rounds, model, saved, goal, seconds)
+    notices: list[str] = []
+    rounds = Rounds(model, seed, (backend, (threads or 1) * get_worker().state.nthreads, None), notices.append)
+    rounds.deadline = time.perf_counter() + seconds_left
+    return pursue(rounds, model, saved, goal, seconds)._replace(notices=notices)

@@ -42,14 +42,14 @@ class Outcome(NamedTuple):
 
 
 class Rounds:
-    def __init__(self, model: Model, seed: int, machine: Machine) -> None:
-        self.seed, self.machine = seed, machine
+    def __init__(self, model: Model, seed: int, machine: Machine, say: _backends.Say = _backends.say_once) -> None:
+        self.seed, self.machine, self.say = seed, machine, say
         self.should_stop: Callable[[], bool] = lambda: False
         self.deadline, self.target = math.inf, -_NO_LIMIT
         self._backends: dict[type, list[Backend]] = {}
         self.take(model, [])
         self.backends = self.backends_for(Metropolis(1, order="sweep"))
-        self.host, self.threads = Host(self.backends[0].name), self.backends[0].threads
+        self.host, self.threads = Host(self.backends[0].name, say), self.backends[0].threads
         self.sweep_work = work_of_a_sweep(model.graph.n_sites, model.graph.n_bonds)
 
     def take(self, model: Model, samples: list[int]) -> None:
@@ -63,13 +63,13 @@ class Rounds:
     def backends_for(self, method: Method) -> list[Backend]:
         if type(method) not in self._backends:
             # A single run would be given no parallel layout.
-            started = time.monotonic()
-            self._backends[type(method)] = _backends.choose(self._job(method, 1, 2, 0), *self.machine)
-            self.deadline += time.monotonic() - started  # compiling is no part of a budget
+            started = time.perf_counter()
+            self._backends[type(method)] = _backends.choose(self._job(method, 1, 2, 0), *self.machine, self.say)
+            self.deadline += time.perf_counter() - started  # compiling is no part of a budget
         return self._backends[type(method)]
 
     def is_over(self) -> bool:
-        return time.monotonic() >= self.deadline or self.should_stop()
+        return time.perf_counter() >= self.deadline or self.should_stop()
 
     def run(
         self, plans: list[tuple[Search, Round]], copies: int = 1, oversampling: int = 1
@@ -114,7 +114,7 @@ class Rounds:
         packed = np.zeros((len(replicas), -(-job.n_sites // 32)), np.int32)
         energies = np.full(len(replicas), np.inf)
         for work in run_for(
-            self.deadline - time.monotonic(), job, Work(replicas), self.backends_for(method), self.should_stop
+            self.deadline - time.perf_counter(), job, Work(replicas), self.backends_for(method), self.should_stop
         ):
             if work.state:
                 places, progress = np.searchsorted(replicas, work.replicas), work.state["progress"]
@@ -156,7 +156,7 @@ class Rounds:
 
     def _evolve(self, tasks: list[tuple[Bonds, np.ndarray, int]], budgets: np.ndarray, grace: float = 0) -> list[int]:
         """On other threads, so that this one can hear a signal."""
-        energies, queue, started = [0] * len(tasks), iter(range(len(tasks))), time.monotonic()
+        energies, queue, started = [0] * len(tasks), iter(range(len(tasks))), time.perf_counter()
 
         def work() -> None:
             for place in queue:
@@ -166,7 +166,7 @@ class Rounds:
             workers = [pool.submit(work) for _ in range(min(self.threads, len(tasks)))]
             try:
                 while (
-                    not (self.is_over() and time.monotonic() >= started + grace)
+                    not (self.is_over() and time.perf_counter() >= started + grace)
                     and wait(workers, _POLL_SECONDS).not_done
                 ):
                     pass

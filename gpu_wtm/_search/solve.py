@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._methods import Method
 from .._model.glass import SpinGlass, terms_of
 from .._run.progress import ProgressBar
 from .._run.signals import Interruption
+from .._run.unfinished import keeping
 from .adaptive import Adaptive
 from .by_name import OneMethod
 from .findings import Findings
@@ -43,7 +45,7 @@ class Solution:
     n_bonds: int
     seconds: float
     seed: int
-    partial: bool = False  #: a signal ended the search early
+    partial: bool = False  #: the search was ended early
 
 
 def solve(
@@ -64,7 +66,7 @@ def solve(
 ) -> Solution:
     """Searches for the optimum of one sample. Nothing proves that it was found; many `hits` suggest it.
 
-    Ctrl-C or SIGTERM ends the search, and returns the best state so far with `partial` set.
+    Ctrl-C ends the search, and returns the best state so far with `partial` set. SIGTERM ends the process.
 
     Args:
         problem: a glass, or a file for `read_instance` with `convention` and `maximize`.
@@ -105,20 +107,29 @@ def solve(
         search = Adaptive(findings.core, seed, machine, findings)
     else:
         search = OneMethod(findings.core, method, seed, machine, findings)
-    with interruption.awaited() as is_interrupted, closing(ProgressBar(1, progress)) as bar:
-        findings.watch(is_interrupted, bar, budget if steps is None else math.inf)
-        if steps is None:
-            search.for_seconds(budget, runs)
-        else:
-            search.for_steps(steps, runs or _RUNS_WITH_STEPS)
-        bar.show(not is_interrupted(), f"best {terms.quantity} {findings.value:.12g}")
+    solution = partial(_solution, problem, findings, seed, descends=method == "auto")
+    with keeping(partial(solution, is_partial=True)):
+        with interruption.awaited() as is_interrupted, closing(ProgressBar(1, progress)) as bar:
+            findings.watch(is_interrupted, bar, budget if steps is None else math.inf)
+            if steps is None:
+                search.for_seconds(budget, runs)
+            else:
+                search.for_steps(steps, runs or _RUNS_WITH_STEPS)
+            bar.show(not is_interrupted(), f"best {terms.quantity} {findings.value:.12g}")
+        if interruption.has_come:
+            if not findings.energies:
+                raise KeyboardInterrupt
+            warn("the search was interrupted; this is the best state so far")
+        return solution(is_partial=interruption.has_come)
+
+
+def _solution(problem: SpinGlass, findings: Findings, seed: int, descends: bool, is_partial: bool) -> Solution:
     if not findings.energies:
-        raise KeyboardInterrupt
-    if interruption.status:
-        warn("the search was interrupted; this is the best state so far")
+        raise ValueError("the search ended before it had found a state")
+    terms = findings.terms
     energies = np.array(findings.energies) + findings.loose_energy
     is_hit, values = np.isclose(energies, energies.min(), rtol=1e-13, atol=0), terms.values_of_energies(energies)
-    if method == "auto":
+    if descends:
         findings.descend()
         values[is_hit] = findings.value
     return Solution(
@@ -131,7 +142,7 @@ def solve(
         runs=len(energies),
         n_spins=problem.n_spins,
         n_bonds=len(terms.edges),
-        seconds=time.monotonic() - findings.started,
+        seconds=time.perf_counter() - findings.started,
         seed=seed,
-        partial=bool(interruption.status),
+        partial=is_partial,
     )

@@ -17,6 +17,8 @@ from .._base.layout import unpack_spins
 from .bonds import Bonds
 from .temperatures import Cooling
 
+# Checkpoints record it; those of format 2 are of search 1. It rises with any change to what rounds or hits mean.
+SEARCH_NUMBER = 1
 WIDE, LONG, TEMPERED = KINDS = range(3)  # many short anneals, a few long ones, and a ladder
 LANES = 16
 FEWEST_SWEEPS = 10

@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..._base.errors import refusal
 from .. import captions
 from ..fluctuations import specific_heat
 from ..heat import is_meant_for_heat
@@ -39,7 +40,8 @@ def summary(result: xr.Dataset) -> Figure:
             panel(result, ax)
         except ValueError as reason:
             ax.set_axis_off()
-            ax.text(0.5, 0.5, textwrap.fill(f"Not drawn: {reason}.", 45), ha="center", va="center", color="dimgrey")
+            text = textwrap.fill(f"Not drawn: {refusal(reason)}.", 45)
+            ax.text(0.5, 0.5, text, ha="center", va="center", color="dimgrey")
     _share_legend(figure)
     parts = (each(result) for each in (captions.methods_of, captions.models_of, captions.conditions_of))
     figure.suptitle(f"{'; '.join(filter(None, parts))}; {captions.counts_of(result)}", wrap=True)

@@ -13,6 +13,7 @@ from ..._base.layout import StopKind
 from ..._job.batch import Batch
 from ..._job.job import Job
 from ..._job.state import bytes_per_replica, lists_short_of_room
+from ..._job.work import Work
 from .ensemble import Ensemble
 from .tally import Tally
 
@@ -56,7 +57,16 @@ class NumpySession:
         self.looks = looker[0]._looks(self.tally.arrays, self.ensemble.spins, batch.job.outline) if looker else None
 
     def launch(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
+        try:
+            self._advance(time.perf_counter() + seconds)
+        except BaseException:  # some may be in the middle of a step, which no checkpoint must take
+            is_unfinished = Work(self.batch.replicas, self.batch.state).is_unfinished(self.batch.job)
+            self.ensemble.state["next_stop"][is_unfinished] = 0
+            raise
+        finally:
+            self.tally.store()
+
+    def _advance(self, deadline: float) -> None:
         state, identities, stops = self.ensemble.state, self.batch.identities, self.batch.inputs["stops"]
         while (r := np.flatnonzero(state["next_stop"] < identities["n_stops"])).size:
             stop = stops.take(identities["parameter"][r].astype(np.intp) * stops.shape[1] + state["next_stop"][r])
@@ -69,9 +79,8 @@ class NumpySession:
                 reached &= ~looks_first
             if reached.any():
                 self._arrive(r[reached], stop[reached])
-            if time.monotonic() >= deadline or lists_short_of_room(self.batch.job, self.tally.arrays):
+            if time.perf_counter() >= deadline or lists_short_of_room(self.batch.job, self.tally.arrays):
                 break
-        self.tally.store()
 
     def wait(self) -> None:
         """`launch` has done it all."""

@@ -1,0 +1,49 @@
+"""Keeps the work of a job that an exception has ended, for `partial_result`."""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, Any
+
+from .._base.errors import KEPT_IN_MEMORY
+
+_kept: Callable[[], Any] | IO[bytes] | None = None
+
+
+def partial_result() -> Any:
+    """The work of the last job that an interrupt or an error has ended, with `partial` set.
+
+    That is a Dataset for `simulate` and `ground_states`, and a Solution for `solve`. Points that a replica did not
+    reach hold NaN, -1 in `flips` and 0 in spins.
+    """
+    if _kept is None:
+        raise ValueError("no simulation has been interrupted in this process")
+    if callable(_kept):
+        return _kept()
+    _kept.seek(0)
+    return pickle.load(_kept)
+
+
+@contextmanager
+def keeping(work_so_far: Callable[[], Any], checkpoint: Any = None) -> Iterator[None]:
+    """Around a job. Any exception gets a note that says where the work is."""
+    global _kept
+    _free_memory()
+    try:
+        yield
+    except BaseException as error:
+        _kept = work_so_far
+        resumes = f"Finished work is kept: the same job resumes from {checkpoint}"
+        error.add_note(KEPT_IN_MEMORY if checkpoint is None else resumes)
+        raise
+
+
+def _free_memory() -> None:
+    """The next job may need it, so the kept work moves to a nameless file, which ends with the process."""
+    global _kept
+    if callable(_kept):
+        with suppress(Exception):  # whatever ended that job must not end this one
+            file = tempfile.TemporaryFile()  # noqa: SIM115
+            pickle.dump(_kept(), file, pickle.HIGHEST_PROTOCOL)
+            _kept = file
