@@ -8,6 +8,8 @@ OLD_GPU := $(shell nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/d
 GPU := $(if $(CUDA),$(shell [ $(CUDA) -ge 13 -a -z "$(OLD_GPU)" ] && echo cuda13 || { [ $(CUDA) -ge 12 ] && echo cuda12; }))
 OTHER_CUPY := $(if $(GPU),cupy-$(filter-out $(GPU),cuda12 cuda13)x)
 COMPILER := $(if $(shell command -v g++ || command -v clang++ || command -v c++),,compiler)
+# Without a GPU the tests drive CuPy on an emulated one.
+EMULATOR := $(if $(CUDA),,$(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),emulator))
 
 comma := ,
 extras = $(subst $() ,$(comma),$(strip $(GPU) $(COMPILER) $(1)))
@@ -32,5 +34,5 @@ $(VENV)/bin/python:
 $(STAMP)-%: pyproject.toml | $(VENV)/bin/python
 	$(if $(CUDA),$(if $(GPU),,@echo "This driver has CUDA $(CUDA), and the GPU needs 12 or later; using the CPU." >&2))
 	$(if $(GPU),@$(VENV)/bin/python -m pip uninstall --quiet --quiet --yes $(OTHER_CUPY))
-	$(call install,$(filter-out run,$*))
+	$(call install,$(filter-out run,$*) $(if $(filter test,$*),$(EMULATOR)))
 	@touch $@

@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import platform
 import shlex
@@ -16,6 +17,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 
 # Compiled kernels are kept between test runs, and apart from the user's own.
 os.environ.setdefault("GPU_WTM_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
+os.environ.setdefault("CUPY_CACHE_DIR", os.path.join(os.environ["GPU_WTM_CACHE"], "cupy"))
 os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(
@@ -42,7 +44,7 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     for item in items:
         if (quick := item.get_closest_marker("quick")) and item.callspec.id not in quick.args:
-            item.add_marker("validation")
+            item.add_marker("slow")
 
 
 @cache
@@ -62,40 +64,55 @@ def close_figures():
         pyplot.close("all")
 
 
-@pytest.fixture
-def use_stand_in(monkeypatch):
-    """Call it to put a stand-in in CuPy's place."""
-    import xarray  # it looks for the real CuPy once, and must not find the stand-in
-    from cuda_emulator.stand_in import StandIn
+def skip_or_fail(reason):
+    """CI must not pass for want of a tool."""
+    (pytest.fail if os.environ.get("GPU_WTM_REQUIRE_TOOLS") else pytest.skip)(reason)
 
-    xarray.DataArray([0.0]).mean()
 
-    def install(**options):
-        cupy = StandIn(**options)
-        monkeypatch.setitem(sys.modules, "cupy", cupy)
-        return cupy
-
-    return install
+def zig():
+    """The command of its C++ compiler."""
+    if not importlib.util.find_spec("ziglang"):
+        skip_or_fail("the extra 'compiler' is not installed")
+    return sys.executable, "-m", "ziglang", "cc"
 
 
 @pytest.fixture
-def use_small_gpu(use_stand_in):
+def emulate(monkeypatch):
+    """Call it with the arguments of a Machine, to give CuPy those cards."""
+    from cuda_emulator import driver, hooks
+
+    if hooks.obstacle():
+        skip_or_fail(hooks.obstacle())
+    has_gpu()  # before there is one
+
+    def plug_in(*arguments, **options):
+        driver.reset()
+        monkeypatch.setattr("gpu_wtm._backends.cuda._kernels", {})  # so that each card is checked anew
+        return driver.plug_in(driver.Machine(*arguments, **options))
+
+    yield plug_in
+    monkeypatch.undo()  # which may have hidden CuPy
+    driver.reset()
+
+
+@pytest.fixture
+def use_small_gpu(emulate):
     """Call it with a job, and the memory that is left once its kernels have passed their check."""
 
     def install(job, memory, free_memory=None, **options):
-        cupy = use_stand_in(**options)
+        machine = emulate(**options)
         job()
-        cupy.gpus[0].memory, cupy.gpus[0].free_memory = memory, free_memory
-        return cupy
+        machine.gpus[0].memory, machine.gpus[0].free_memory = memory, free_memory
+        return machine
 
     return install
 
 
 @pytest.fixture
-def cuda(use_stand_in):
+def cuda(request):
     """Makes backend="cuda" work: on a GPU if there is one, else emulated."""
     if not has_gpu():
-        use_stand_in()
+        request.getfixturevalue("emulate")()
     return "cuda"
 
 

@@ -10,7 +10,6 @@ from scipy import stats
 
 import gpu_wtm as gw
 
-IN_CI = [pytest.mark.validation, pytest.mark.ci]
 THERMAL = {
     "wtm": lambda temperature, **options: gw.WTM(temperature, **options),
     "wtm-symmetric": lambda temperature, **options: gw.WTM(temperature, rates="symmetric", **options),
@@ -31,6 +30,11 @@ MODELS = {
     ),
     "laplace": lambda samples: gw.edwards_anderson((3, 4), samples, couplings=stats.laplace.ppf, seed=1),
 }
+
+
+def slow_if(is_in_ci):
+    """The mark of a case that is too slow for `make test`."""
+    return pytest.mark.slow if is_in_ci else pytest.mark.validation
 
 
 def method_of(rule, temperature=0.9, **options):

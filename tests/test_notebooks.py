@@ -2,9 +2,8 @@ import re
 
 import pytest
 from conftest import ROOT
-from support import IN_CI
 
-pytestmark = IN_CI
+pytestmark = pytest.mark.slow
 nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
 

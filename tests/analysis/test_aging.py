@@ -61,8 +61,7 @@ def test_the_error_of_a_ratio_of_sums_covers_the_truth():
     assert stats.binomtest(int((abs(waits.rate - 1) < waits.rate_error).sum()), 300, 0.68).pvalue > LEAST_P
 
 
-@pytest.mark.validation
-@pytest.mark.ci
+@pytest.mark.slow
 def test_the_coherence_length_of_a_chain_is_that_of_its_exponential(fast_backend):
     """In equilibrium C4(r) = tanh(1/T)^2r."""
     glass, measure = (
@@ -82,7 +81,7 @@ def test_the_coherence_length_of_a_chain_is_that_of_its_exponential(fast_backend
         gw.coherence_length(result.isel(time=1, distance=slice(5)))
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_errors_from_all_pairs_of_one_sample_cover_the_truth(fast_backend):
     glass, start = small_glass(), np.ones(5)
     many = gw.SpinGlass(glass.edges, np.repeat(glass.couplings, 500, axis=0), glass.fields[0])
@@ -98,7 +97,7 @@ def test_errors_from_all_pairs_of_one_sample_cover_the_truth(fast_backend):
 
 
 @pytest.mark.parametrize("samples", [1, 200])
-@pytest.mark.validation
+@pytest.mark.slow
 def test_thermal_averages_take_all_pairs(samples, fast_backend):
     glass = gw.edwards_anderson((3, 3), samples, couplings="ferro")
     options = {"time": np.arange(0, 301, 10), "runs": 9, "seed": 1, "backend": fast_backend}
@@ -191,7 +190,7 @@ def test_what_does_not_apply_says_why(parts):
 
 
 @pytest.mark.parametrize(
-    "along", [pytest.param({"flips_per_spin": 300}, marks=pytest.mark.validation), {"time": np.arange(10, 401, 10)}]
+    "along", [pytest.param({"flips_per_spin": 300}, marks=pytest.mark.slow), {"time": np.arange(10, 401, 10)}]
 )
 @pytest.mark.filterwarnings("ignore:.*ξ12")
 def test_the_summary_draws_them_all(along):
@@ -235,7 +234,7 @@ def test_quakes_slow_down_a_little_in_ln_t_and_come_more_regularly_than_by_chanc
 
 
 @pytest.mark.validation
-def test_the_coherence_length_of_the_bimodal_glass_grows_with_the_known_exponent(fast_backend):
+def test_the_growth_of_the_coherence_length_keeps_the_exponent_pinned_at_b0c77e5(fast_backend):
     """Random-site Metropolis has the WTM's kinetics, and is faster at this temperature."""
     glass, measure = (
         gw.edwards_anderson((20,) * 3, 40, couplings="bimodal", seed=1),

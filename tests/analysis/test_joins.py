@@ -179,7 +179,7 @@ def test_the_rate_at_a_selected_point_is_that_of_its_own_interval(tmp_path):
 
 
 @pytest.mark.parametrize("selection", [{}, {"size": 4}, {"time": 200}, {"temperature": 2.0, "sample": 0, "run": 0}])
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_summary_of_any_selection_is_whole_and_its_legends_cover_no_data(selection):
     warnings.filterwarnings("ignore", "equilibrium could not")
     figure = gw.plot.summary(gw.join(unequal(), "size", SIZES).sel(selection))

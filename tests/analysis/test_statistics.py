@@ -73,7 +73,7 @@ def as_ensembles(result):
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
-@pytest.mark.validation
+@pytest.mark.slow
 def test_error_bars_cover_the_truth(name):
     small = ESTIMATORS[name](*map(as_ensembles, simulated()))
     assert small["mean"].shape == (ENSEMBLES,)
@@ -83,7 +83,7 @@ def test_error_bars_cover_the_truth(name):
     assert abs(whole["mean"] - truth()[name]) < SIGMAS * whole["error"]
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_bootstrap_errors_cover_the_optimum():
     random, temperatures = np.random.default_rng(4), np.linspace(0.4, 1.2, 9)
     found = []

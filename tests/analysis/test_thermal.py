@@ -77,7 +77,7 @@ def test_false_alarms_are_under_one_percent(kind, samples, runs, step):
     assert np.any(verdicts, axis=0).mean() < 0.005  # a call watches two variables
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 @pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
 def test_false_alarms_on_real_runs_are_under_one_percent(couplings):
     trials, result = 400, run(lattice(400 * 10, (3, 2), couplings=couplings), [1.2, 2], time=1000)

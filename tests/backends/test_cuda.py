@@ -1,11 +1,11 @@
-"""The cuda back end, driven through the strict stand-in for CuPy."""
+"""The cuda back end, driven through the real CuPy on emulated cards."""
 
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from cuda_emulator.stand_in import KernelFault, Misuse
+from cuda_emulator.kernels import KernelFault, Misuse
 from support import assert_same_bits, every_measurement, method_of, random_glass
 
 import gpu_wtm as gw
@@ -31,7 +31,7 @@ def run(backend="cuda", glass=GLASS, **options):
         ((10, 10, 10), "metropolis-sweep"),
         ((3, 4, 3, 5), "metropolis"),
         ((13, 13, 13), "eo"),
-        pytest.param((42, 42, 42), "wtm", marks=pytest.mark.validation),
+        pytest.param((42, 42, 42), "wtm", marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.quick("shape0-wtm")
@@ -41,63 +41,63 @@ def test_lattices_of_every_memory_layout_agree_with_the_cpu(shape, rule, cuda):
     assert_same_bits(*(gw.simulate(glass, method_of(rule), backend=name, **options) for name in (cuda, "cpu")))
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_rebases_agree_with_the_cpu(cuda):
     options = {"flips_per_spin": [230], "runs": 2, "measure": every_measurement(230), "seed": 5}
     assert_same_bits(*(gw.simulate(GLASS[0], gw.WTM(0.1), backend=name, **options) for name in (cuda, "cpu")))
 
 
-@pytest.mark.validation
-def test_gpus_before_sm_80_take_their_own_path_to_the_minimum(use_stand_in):
-    use_stand_in(architecture=75)
+@pytest.mark.slow
+def test_gpus_before_sm_80_take_their_own_path_to_the_minimum(emulate):
+    emulate(architecture=75)
     assert_same_bits(run(), run("numpy"))
 
 
-def test_several_devices_give_the_same_bits_as_one(use_stand_in):
-    cupy = use_stand_in(devices=3)
+def test_several_devices_give_the_same_bits_as_one(emulate):
+    machine = emulate(devices=3)
     expected = run(devices=[2])
-    assert {launch.device for launch in cupy.launches} == {2}
+    assert {launch.device for launch in machine.launches} == {2}
     run()  # the first use of each device makes launches of its own
-    cupy.launches.clear()
+    machine.launches.clear()
     assert_same_bits(run("auto"), expected)
-    assert sorted((launch.device, launch.replicas) for launch in cupy.launches) == [(0, 4), (1, 4), (2, 4)]
+    assert sorted((launch.device, launch.replicas) for launch in machine.launches) == [(0, 4), (1, 4), (2, 4)]
     with pytest.raises(ValueError, match="no GPU 3"):
         run(devices=[3])
 
 
 def test_out_of_device_memory_leads_to_smaller_batches(use_small_gpu):
-    cupy = use_small_gpu(run, memory=45_000, free_memory=2**30)  # as if another process took it after the question
+    machine = use_small_gpu(run, memory=45_000, free_memory=2**30)  # as if another process took it after the question
     assert_same_bits(run(), run("numpy"))
-    assert cupy.refusals
-    assert cupy.gpus[0].used == 0
+    assert machine.refusals
+    assert machine.gpus[0].used == 0
 
 
-def test_a_replica_that_cannot_fit_is_refused_by_name(use_stand_in):
-    cupy = use_stand_in()
+def test_a_replica_that_cannot_fit_is_refused_by_name(emulate):
+    machine = emulate()
     run()
-    cupy.gpus[0].memory, cupy.gpus[0].free_memory = 1000, 2**30
+    machine.gpus[0].memory, machine.gpus[0].free_memory = 1000, 2**30
     with pytest.raises(ValueError, match="out of memory, even for one replica"):
         run()
 
 
-def test_points_cost_no_copy_to_the_host(use_stand_in):
-    cupy = use_stand_in()
+def test_points_cost_no_copy_to_the_host(emulate):
+    machine = emulate()
     run()
     downloads = []
     for points in ([4], np.linspace(0.1, 4, 40)):
-        cupy.downloads = 0
+        machine.downloads = 0
         gw.simulate(GLASS, gw.WTM(0.8), flips_per_spin=points, measure=PROBED, seed=6, backend="cuda")
-        downloads.append(cupy.downloads)
+        downloads.append(machine.downloads)
     assert downloads[0] == downloads[1] > 0
 
 
-def test_launches_cut_short_resume_exactly(use_stand_in, monkeypatch):
-    cupy = use_stand_in()
+def test_launches_cut_short_resume_exactly(emulate, monkeypatch):
+    machine = emulate()
     expected = run()
-    cupy.launches.clear()
+    machine.launches.clear()
     monkeypatch.setattr(cuda_backend, "_CYCLES_PER_SECOND", 0)
     assert_same_bits(run(), expected)
-    assert len(cupy.launches) > 5
+    assert len(machine.launches) > 5
 
 
 @pytest.mark.parametrize(
@@ -107,67 +107,79 @@ def test_launches_cut_short_resume_exactly(use_stand_in, monkeypatch):
         "        raise<0>(site, I32_MAX);\n        sync_lanes();",
     ],
 )
-@pytest.mark.validation
-def test_removing_a_needed_syncwarp_is_caught(line, use_stand_in):
+@pytest.mark.slow
+def test_removing_a_needed_syncwarp_is_caught(line, emulate):
     def without_sync(source):
         assert source.count(line) == 1
         return source.replace(line, line.replace("sync_lanes();", ""))
 
-    use_stand_in(edit=without_sync)
+    emulate(edit=without_sync)
     with pytest.raises(KernelFault, match="a __syncwarp is missing"):
         run()
 
 
-def test_a_gpu_that_gives_other_bits_is_refused_and_auto_says_so(use_stand_in, caplog):
-    use_stand_in(edit=lambda source: source.replace("0.2402235f", "0.2402245f"))
+def test_a_gpu_that_gives_other_bits_is_refused_and_auto_says_so(emulate, caplog):
+    emulate(edit=lambda source: source.replace("0.2402235f", "0.2402245f"))
     with pytest.raises(ValueError, match="GPU 0 disagrees with the NumPy reference"):
         run()
     assert run("auto").attrs["backend"] == "cpu"
     assert "disagrees" in caplog.text
 
 
-def test_too_little_shared_memory_is_caught(use_stand_in, monkeypatch):
+def test_too_little_shared_memory_is_caught(emulate, monkeypatch):
     sizes = Variant.scratch_sizes
     monkeypatch.setattr(Variant, "scratch_sizes", lambda *each: (sizes(*each)[0] - 32, sizes(*each)[1]))
-    use_stand_in()
+    emulate()
     with pytest.raises(KernelFault, match="out of bounds"):
         run()
+
+
+def on_another_card(cupy, array):
+    with cupy.cuda.Device(1):
+        return cupy.empty_like(array)
 
 
 @pytest.mark.parametrize(
     ("name", "spoil", "complaint"),
     [
-        ("queue", lambda cupy, array: cupy.asarray(array.data.astype(np.int64)), "wrong type"),
+        ("words", lambda cupy, array: cupy.empty(array.size, np.int64), "wrong type"),
         ("words", lambda cupy, array: 0, "wrong type"),
         ("words", lambda cupy, array: array[::2], "not contiguous"),
-        ("times", lambda cupy, array: type(array)(cupy, array.data, device=1), "wrong device"),
+        ("times", on_another_card, "wrong device"),
     ],
 )
-def test_a_wrong_argument_is_caught(name, spoil, complaint, use_stand_in, monkeypatch):
-    cupy, launch = use_stand_in(devices=2), cuda_backend.CudaSession.launch
+def test_a_wrong_argument_is_caught(name, spoil, complaint, emulate, monkeypatch):
+    emulate(devices=2)
+    launch = cuda_backend.CudaSession.launch
 
     def spoiled_launch(session, seconds):
-        session.arrays[name] = spoil(cupy, session.arrays[name])
-        with monkeypatch.context() as patch:
-            patch.setattr(type(session.arrays["progress"]), "set", lambda *_: None)
-            launch(session, seconds)
+        session.arrays[name] = spoil(session.card.cupy, session.arrays[name])
+        return launch(session, seconds)
 
     monkeypatch.setattr(cuda_backend.CudaSession, "launch", spoiled_launch)
     with pytest.raises(Misuse, match=f"{name} .*{complaint}"):
-        run()
+        run(devices=[0])
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [({"devices": 0}, "no usable NVIDIA GPU"), ({"nvrtc": None}, "needs NVRTC"), (None, "not installed")],
-)
-def test_a_named_cuda_back_end_never_falls_back(options, cause, use_stand_in, monkeypatch):
-    use_stand_in(**options or {})
-    if options is None:
+@pytest.mark.parametrize("cause", ["no usable NVIDIA GPU", "needs NVRTC", "not installed"])
+def test_a_named_cuda_back_end_never_falls_back(cause, emulate, monkeypatch):
+    def missing():
+        raise RuntimeError("CuPy failed to load libnvrtc.so.13")
+
+    emulate(devices=int(cause != "no usable NVIDIA GPU"))
+    monkeypatch.setattr("cupy.cuda.nvrtc.getSupportedArchs", missing)
+    if cause == "not installed":
         monkeypatch.setitem(sys.modules, "cupy", None)
     with pytest.raises(ValueError, match=f"cuda back end cannot run: .*{cause}.*cuda13"):
         run()
     assert run("auto").attrs["backend"] == "cpu"
+
+
+def test_a_bug_is_not_taken_for_a_missing_gpu(emulate, monkeypatch):
+    emulate()
+    monkeypatch.setattr("gpu_wtm._backends.card._ATTRIBUTES", (75, 76))
+    with pytest.raises(ValueError, match="not enough values to unpack"):
+        run("auto")
 
 
 def test_numpy_types_match_the_kernels_structs():

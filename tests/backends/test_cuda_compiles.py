@@ -1,10 +1,10 @@
 """NVRTC compiles the kernels for real GPUs, without spills. That takes no driver."""
 
 import itertools
-import os
 
 import pytest
-from support import IN_CI, RULES, method_of, random_glass
+from conftest import skip_or_fail
+from support import RULES, method_of, random_glass, slow_if
 
 import gpu_wtm as gw
 from benchmarks.gpu_code import resident_replicas
@@ -31,9 +31,7 @@ def compiled_for(job, architecture):
     try:
         return [compile_variant(variant, architecture) for variant in variants_for(job, "cuda")]
     except ImportError as error:
-        if os.environ.get("GPU_WTM_REQUIRE_NVRTC"):
-            raise
-        pytest.skip(str(error))
+        skip_or_fail(str(error))
 
 
 def job_for(rule, glass, traced):
@@ -46,7 +44,7 @@ def cases():
     for (a, rule), (b, architecture) in itertools.product(enumerate(RULES), enumerate(ARCHITECTURES)):
         for (c, name), traced in itertools.product(enumerate(GLASSES), (False, True)):
             in_ci = b == a % 5 and c == a and traced == a % 2
-            yield pytest.param(rule, architecture, name, traced, marks=IN_CI if in_ci else pytest.mark.validation)
+            yield pytest.param(rule, architecture, name, traced, marks=slow_if(in_ci))
 
 
 @pytest.mark.parametrize(("rule", "architecture", "glass", "traced"), list(cases()))
@@ -61,7 +59,7 @@ def cases_with_moments():
     for (a, method), (b, architecture) in itertools.product(enumerate(methods), enumerate(ARCHITECTURES)):
         for c, name in enumerate(list(GLASSES)[:3]):
             in_ci = (a, b, c) == (1, 2, 0)
-            yield pytest.param(method, architecture, name, marks=IN_CI if in_ci else pytest.mark.validation)
+            yield pytest.param(method, architecture, name, marks=slow_if(in_ci))
 
 
 @pytest.mark.parametrize(("method", "architecture", "glass"), list(cases_with_moments()))
@@ -70,16 +68,20 @@ def test_nor_does_tempering_or_a_kernel_with_moments(method, architecture, glass
     assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
 
 
-@pytest.mark.validation
-@pytest.mark.parametrize("architecture", [61, 70])
-@pytest.mark.parametrize(("glass", "traced"), [("L=10", False), ("L=32", False), ("irregular", True)])
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(
+    ("rule", "glass", "traced", "architecture"),
+    [
+        pytest.param(rule, *kind, architecture, marks=slow_if((rule, kind[0], architecture) == ("wtm", "L=10", 61)))
+        for rule in RULES
+        for kind in (("L=10", False), ("L=32", False), ("irregular", True))
+        for architecture in (61, 70)
+    ],
+)
 def test_cuda_12_compiles_for_old_gpus(rule, glass, traced, architecture):
     assert all(compiled.registers > 0 for compiled in compiled_for(job_for(rule, glass, traced), architecture))
 
 
-@pytest.mark.validation
-@pytest.mark.ci
+@pytest.mark.slow
 def test_the_papers_job_has_16_warps_or_48_teams_resident():
     job = make_job(GLASSES["L=10"](), gw.WTM(0.65), flips_per_spin=1)
     pairs = zip(variants_for(job, "cuda"), compiled_for(job, 86), strict=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cuda_emulator.stand_in import KernelFault
+from cuda_emulator.kernels import KernelFault
 from support import assert_same_bits, random_glass
 
 import gpu_wtm as gw
@@ -73,9 +73,9 @@ def test_a_checkpoint_moves_between_layouts(cuda, tmp_path):
     [
         ("metropolis", (4, 6, 5), "time"),
         ("metropolis", (4, 6, 5), "flips_per_spin"),
-        pytest.param("symmetric", (4, 6, 5), "flips_per_spin", marks=pytest.mark.validation),
-        pytest.param("heat-bath", (9, 8), "time", marks=pytest.mark.validation),
-        pytest.param("metropolis", (11, 10, 10), "time", marks=pytest.mark.validation),
+        pytest.param("symmetric", (4, 6, 5), "flips_per_spin", marks=pytest.mark.slow),
+        pytest.param("heat-bath", (9, 8), "time", marks=pytest.mark.slow),
+        pytest.param("metropolis", (11, 10, 10), "time", marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
@@ -88,24 +88,24 @@ def test_the_wtm_in_teams(rates, shape, axis, couplings, cuda):
     assert_same_bits(run("teams", cuda, glass, method, **options), run("serial", "cpu", glass, method, **options))
 
 
-@pytest.mark.validation
-def test_teams_stay_together_and_a_wrong_mask_is_caught(use_stand_in):
+@pytest.mark.slow
+def test_teams_stay_together_and_a_wrong_mask_is_caught(emulate):
     arguments, options = (GLASSES["lattice"](4), gw.WTM(0.8)), {"flips_per_spin": [25]}
-    cupy = use_stand_in()
+    machine = emulate()
     run("teams", "cuda", *arguments, flips_per_spin=[4])
-    cupy.meetings[:] = 0
+    machine.meetings[:] = 0
     run("teams", "cuda", *arguments, **options)
-    together, alone = cupy.meetings
+    together, alone = machine.meetings
     assert alone < together / 4
     assert together < 25 * 120 * 30  # a turn has some 20 meetings, and serves all four
-    use_stand_in(edit=lambda source: source.replace("__syncwarp(team_mask())", "__syncwarp(WHOLE_WARP)"))
+    emulate(edit=lambda source: source.replace("__syncwarp(team_mask())", "__syncwarp(WHOLE_WARP)"))
     with pytest.raises(KernelFault, match=r"diverged|race"):
         run("teams", "cuda", *arguments, **options)
 
 
-@pytest.mark.validation
-def test_a_card_tries_each_layout_and_teams_only_with_enough_replicas(use_stand_in, monkeypatch):
-    cupy, tried = use_stand_in(), []
+@pytest.mark.slow
+def test_a_card_tries_each_layout_and_teams_only_with_enough_replicas(emulate, monkeypatch):
+    machine, tried = emulate(), []
     monkeypatch.setattr(Tuner, "note", lambda _, variant, *__: tried.append(variant.layout.name))
     monkeypatch.setattr(cuda_backend, "_CYCLES_PER_SECOND", 0)
     for samples, layouts in ((2, {"serial"}), (33, {"serial", "teams"})):
@@ -113,7 +113,7 @@ def test_a_card_tries_each_layout_and_teams_only_with_enough_replicas(use_stand_
         tried.clear()
         assert_same_bits(run("", "cuda", *arguments, **options), run("", "cpu", *arguments, **options))
         assert set(tried) == layouts
-    assert cupy.gpus[0].used == 0
+    assert machine.gpus[0].used == 0
 
 
 def test_the_faster_layout_is_kept_until_the_next_trial():
@@ -137,14 +137,14 @@ def test_areas_past_64_bits_are_exact(backend):
     assert work.state["observations"]["mean_energy"][0, 1] == pytest.approx(-1 + 2 / (2**40 + 50), abs=1e-15)
 
 
-@pytest.mark.validation
-def test_check_names_a_layout_that_is_wrong(use_stand_in, monkeypatch):
+@pytest.mark.slow
+def test_check_names_a_layout_that_is_wrong(emulate, monkeypatch):
     jobs = [each for each in verify.thorough_jobs() if each[0] == "Metropolis (sweep), L = 4, without probes"]
     monkeypatch.setattr(verify, "thorough_jobs", lambda: jobs)
     monkeypatch.setattr(cuda_backend, "differences_on_a_tiny_job", lambda *_: [])
-    use_stand_in()
+    emulate()
     assert check._check_kernels("cuda")[1].endswith("Layouts: serial, colours.")
-    use_stand_in(edit=lambda source: source.replace("flips += accepted", "flips += 2 * accepted"))
+    emulate(edit=lambda source: source.replace("flips += accepted", "flips += 2 * accepted"))
     status, detail = check._check_kernels("cuda")
     assert status == "WRONG"
     assert "layout colours" in detail

@@ -1,23 +1,19 @@
 """A trajectory depends on the seeds, the sample, the run and the method, and on nothing else."""
 
-import importlib.util
-import platform
-import subprocess
-import sys
-from pathlib import Path
+import ctypes
 
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RULES, assert_same_bits, every_measurement, method_of, random_glass
+from support import RULES, assert_same_bits, every_measurement, method_of, random_glass, slow_if
 
 import gpu_wtm as gw
-from gpu_wtm._backends import compiler
+from gpu_wtm._backends import verify
 from gpu_wtm._backends.cpu import CpuBackend
-from gpu_wtm._backends.variant import forcing, variants_for
-from gpu_wtm._job.job import make_job
+from gpu_wtm._backends.variant import Variant
+from gpu_wtm._base.layout import aligned_zeros
 from gpu_wtm._run import runner
 
 temperatures = st.sampled_from([0, 0.01, 0.1, 0.6, 2.5])
@@ -60,7 +56,7 @@ def test_long_runs_agree_with_the_reference(rule):
     assert_same_bits(*(gw.simulate(glass, method, backend=name, **options) for name in ("cpu", "numpy")))
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_three_level_heap_with_many_ties_agrees_with_the_reference(cuda):
     """After the long first wait of a gapped system, a whole avalanche shares the high half of its times."""
     glass = gw.edwards_anderson((13, 13, 13), couplings="ferro")
@@ -72,7 +68,7 @@ def test_a_three_level_heap_with_many_ties_agrees_with_the_reference(cuda):
         assert_same_bits(gw.simulate(glass, method, backend=name, **options), reference)
 
 
-@pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", pytest.param("eo", marks=pytest.mark.validation)])
+@pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", pytest.param("eo", marks=pytest.mark.slow)])
 @pytest.mark.quick("wtm")
 def test_high_degrees_agree(rule, cuda):
     glass = random_glass(90, 3000, seed=4, samples=2)
@@ -114,79 +110,32 @@ def test_the_other_entries_of_a_list_change_nothing():
     xr.testing.assert_equal(fields.isel(schedule=1, drop=True), alone.drop_vars(["field", "protocol"]))
 
 
+@pytest.mark.parametrize(
+    "job",
+    [pytest.param(job, id=label, marks=slow_if("L = 4" not in label)) for label, job in verify.thorough_jobs()],
+)
+def test_the_kernels_take_the_scratch_that_the_host_sets_aside(job):
+    backend, taken = CpuBackend(job, 1), []
+    kernel = backend.kernel
+
+    def watched(*addresses):
+        kernel(*addresses)
+        taken.append(tuple((ctypes.c_int64 * 2).from_address(addresses[-1])))
+
+    backend.kernel = watched
+    assert verify.differences(backend, job) == []
+    assert (np.max(taken, axis=0) <= backend.variant.scratch_sizes(job)).all()
+
+
+def test_too_little_scratch_is_caught(monkeypatch):
+    sizes = Variant.scratch_sizes
+    monkeypatch.setattr(Variant, "scratch_sizes", lambda *each: (sizes(*each)[0], sizes(*each)[1] - 1))
+    monkeypatch.setattr("gpu_wtm._backends.cpu.aligned_zeros", lambda shape, kind: aligned_zeros((shape[0] + 1,), kind))
+    with pytest.raises(RuntimeError, match="words of scratch"):
+        gw.simulate(random_glass(20, 40, seed=1), gw.EO(1), flips_per_spin=1, backend="cpu")
+
+
 def test_seeds_runs_and_settings_share_nothing():
     glass = gw.edwards_anderson((4, 4, 4), 3, seed=1)
     results = [gw.simulate(glass, gw.WTM([1, 2]), time=[0], runs=3, seed=seed, backend="numpy") for seed in (1, 2)]
     assert len(np.unique(np.reshape([result.spins for result in results], (-1, 64)), axis=0)) == 36
-
-
-@pytest.mark.validation
-@pytest.mark.parametrize("rule", ["wtm-symmetric", "metropolis-sweep", "eo"])
-@pytest.mark.parametrize("target", ["aarch64-linux-gnu", "x86_64-linux-gnu -march=skylake_avx512"])
-def test_the_kernels_build_for_other_processors(target, rule, tmp_path):
-    pytest.importorskip("ziglang")
-    method = method_of(rule)
-    source = variants_for(make_job(gw.edwards_anderson((17,) * 3), method, **{method._axes[0]: 1}), "cpu")[-1].source()
-    (tmp_path / "kernels.cpp").write_text(source)
-    command = [
-        sys.executable,
-        "-m",
-        "ziglang",
-        "cc",
-        "-target",
-        *target.split(),
-        *compiler.FLAGS,
-        "-c",
-        "kernels.cpp",
-    ]
-    done = subprocess.run([*command, "-o", "kernels.o"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-
-
-def job_of(rule):
-    glass = gw.edwards_anderson((6, 6, 8), 7, seed=10)
-    if rule == "tempering":
-        method = gw.Tempering(np.geomspace(1, 2, 9), cluster_moves=True)
-        return glass[:2], method, {"time": 100, "runs": 4, "measure": gw.Moments()}
-    if rule == "unweighted":  # with rows too long for one byte to count
-        edges = random_glass(200, 16_000, seed=1).edges
-        return (
-            gw.SpinGlass(edges, np.ones(len(edges))),
-            gw.Metropolis([20, 200], order="sweep"),
-            {"time": 50, "runs": 9},
-        )
-    return glass, method_of(rule, [0.01, 0.2, 1]), {"time" if "sweep" in rule else "flips_per_spin": 100}
-
-
-BUILDS = {
-    "avx2": {"GPU_WTM_CPU_FLAGS": "-march=haswell"},
-    "avx512": {"GPU_WTM_CPU_FLAGS": f"-march=haswell -include {Path(__file__).with_name('avx512_in_loops.h')}"},
-    "sse2": {"GPU_WTM_CPU_FLAGS": "-march=x86-64"},
-    "zig": {"CXX": f"{sys.executable} -m ziglang cc", "GPU_WTM_CPU_FLAGS": "-march=native"},
-}
-BUILT_IN_CI = {("avx2", "metropolis-sweep"), ("avx2", "tempering"), ("sse2", "wtm-symmetric")}
-
-
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
-@pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
-@pytest.mark.validation
-@pytest.mark.parametrize(
-    ("build", "rule"),
-    [
-        pytest.param(build, rule, marks=[pytest.mark.ci] * ((build, rule) in BUILT_IN_CI))
-        for build in BUILDS
-        for rule in ("wtm-symmetric", "metropolis-sweep", "eo", "unweighted", "tempering")
-    ],
-)
-def test_instruction_sets_and_compilers_change_nothing(build, rule, monkeypatch):
-    if "avx" in build and "avx2" not in compiler.processor().get("flags", ""):
-        pytest.skip("this processor lacks AVX2")
-    if build == "zig" and not importlib.util.find_spec("ziglang"):
-        pytest.skip("the extra 'compiler' is not installed")
-    glass, method, options = job_of(rule)
-    options |= {"seed": 11, "backend": "cpu"}
-    with forcing("serial"):
-        native = gw.simulate(glass, method, **options)
-    for name, value in BUILDS[build].items():
-        monkeypatch.setenv(name, value)
-    assert_same_bits(gw.simulate(glass, method, **options), native)

@@ -124,9 +124,9 @@ def test_an_aging_study_prints_all_that_it_measured(command, tmp_path):
         assert status and cause in errors
 
 
-@pytest.mark.validation
-def test_check_tells_working_missing_and_wrong_back_ends_apart(command, use_stand_in, monkeypatch):
-    use_stand_in(devices=0)
+@pytest.mark.slow
+def test_check_tells_working_missing_and_wrong_back_ends_apart(command, emulate, monkeypatch):
+    emulate(devices=0)
     jobs = [job for job in verify.thorough_jobs() if job[0] == "WTM (metropolis), L = 4"]
     monkeypatch.setattr(verify, "thorough_jobs", lambda: jobs)
     status, output, _ = command("check --json")
@@ -134,13 +134,13 @@ def test_check_tells_working_missing_and_wrong_back_ends_apart(command, use_stan
     assert [each["status"] for each in json.loads(output).values()] == ["works", "works", "unavailable"]
     assert "nvidia-smi" in output
     assert command("check --backend cuda")[0] == 1
-    use_stand_in(edit=lambda source: source.replace("0.2402235f", "0.2402245f"))
+    emulate(edit=lambda source: source.replace("0.2402235f", "0.2402245f"))
     status, output, _ = command("check --backend cuda")
     assert status == 1
     assert output.startswith("cuda: WRONG")
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_bench_reports_every_method(command):
     found = json.loads(command("bench --backend cpu --size 4 --seconds 0.001 --json")[1])["cpu"]
     flips, times = (np.array(list(found[key].values())) for key in ("flips_per_second", "time_per_second"))
@@ -157,7 +157,7 @@ def test_the_crossover_is_interpolated_in_logarithms():
     assert timing.crossover(lead[:2]) is None
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_paper_makes_a_single_figure(command, tmp_path):
     status, output, _ = command("paper --quick --figures 2 --out here")
     assert status == 0
@@ -222,8 +222,7 @@ def test_a_run_continues_on_the_glass_of_an_earlier_result(command):
     assert "another glass" in command("run --initial first.nc --time 5 --disorder-seed 7")[2]
 
 
-@pytest.mark.validation
-@pytest.mark.ci
+@pytest.mark.slow
 def test_tempering_prints_a_table_by_temperature_and_a_job_array_shares_its_ladder(command):
     line = "run --method tempering -L 3 --ladder 0.5 2 --time 400 --seed 1 --measure overlap --waiting-times 10"
     status, output, _ = command(f"{line} --samples 0:12 --out a.nc --plot")

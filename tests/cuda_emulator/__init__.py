@@ -1,1 +1,1 @@
-"""Runs the CUDA flavour of the kernels on the host, behind a strict stand-in for CuPy."""
+"""Runs the real CuPy without a GPU: a driver of our own hands its launches to an emulator of warps."""

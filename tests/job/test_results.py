@@ -46,8 +46,8 @@ def test_an_earlier_results_spins_are_matched_by_label():
     assert (spread.spins == earlier.spins.isel(temperature=0, run=1, drop=True)).all()
 
 
-def test_without_a_compiler_auto_runs_on_numpy_and_says_why(monkeypatch, caplog, use_stand_in):
-    use_stand_in(devices=0)
+def test_without_a_compiler_auto_runs_on_numpy_and_says_why(monkeypatch, caplog, emulate):
+    emulate(devices=0)
     expected = run(backend="cpu")
     monkeypatch.setenv("CXX", "no-such-compiler")
     result = run()

@@ -53,8 +53,8 @@ def descended(glass, spins, field):
 @pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
 @pytest.mark.parametrize(
     "rule",
-    ["wtm", *(pytest.param(rule, marks=pytest.mark.validation) for rule in ("metropolis", "metropolis-sweep"))]
-    + [pytest.param(rule, marks=pytest.mark.validation) for rule in ("wtm-symmetric", "wtm-heat-bath", "eo")],
+    ["wtm", *(pytest.param(rule, marks=pytest.mark.slow) for rule in ("metropolis", "metropolis-sweep"))]
+    + [pytest.param(rule, marks=pytest.mark.slow) for rule in ("wtm-symmetric", "wtm-heat-bath", "eo")],
 )
 @pytest.mark.quick("numpy-wtm-bimodal", "cpu-wtm-gaussian", "cpu-wtm-bimodal")
 def test_valleys_are_those_of_the_full_trajectory(rule, couplings, backend):

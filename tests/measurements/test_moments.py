@@ -21,7 +21,7 @@ METHODS = {**THERMAL, "tempering": gw.Tempering}
 
 
 @pytest.mark.parametrize(
-    "rule", ["wtm", "metropolis", "tempering", pytest.param("metropolis-sweep", marks=pytest.mark.validation)]
+    "rule", ["wtm", "metropolis", "tempering", pytest.param("metropolis-sweep", marks=pytest.mark.slow)]
 )
 @pytest.mark.quick("tempering", "wtm")
 def test_they_are_averages_of_snapshots_and_change_no_trajectory(rule):
@@ -54,9 +54,9 @@ def test_they_are_averages_of_snapshots_and_change_no_trajectory(rule):
 
 
 @pytest.mark.parametrize(
-    ("rule", "runs"), [("wtm", 2), *(pytest.param("metropolis", runs, marks=pytest.mark.validation) for runs in (1, 4))]
+    ("rule", "runs"), [("wtm", 2), *(pytest.param("metropolis", runs, marks=pytest.mark.slow) for runs in (1, 4))]
 )
-@pytest.mark.validation
+@pytest.mark.slow
 def test_back_ends_agree_also_when_a_look_is_left_waiting(rule, runs, cuda, tmp_path, monkeypatch):
     def run(time=(0, 0.01, 25, 47.5), **options):
         glass, method = gw.edwards_anderson((3, 3, 3), seed=1), METHODS[rule]([1, gw.Steps({0: 2, 25: 0.5})])
@@ -69,7 +69,7 @@ def test_back_ends_agree_also_when_a_look_is_left_waiting(rule, runs, cuda, tmp_
     assert_same_bits(run(backend="cpu", checkpoint=tmp_path / "job.ckpt"), expected)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_memory_and_the_wtms_looks_do_not_grow_with_the_run():
     jobs = [make_job(small_glass(), gw.Tempering([1, 2]), time=[t / 2, t], measure=gw.Moments()) for t in (10, 1e12)]
     assert bytes_per_replica(jobs[0]) == bytes_per_replica(jobs[1])
@@ -112,12 +112,12 @@ def magnetic_binder_ratio(result):
     ("clusters", "field", "runs", "time"),
     [
         (True, 0, 4, 1000),
-        pytest.param(False, 0, 2, 1000, marks=pytest.mark.validation),
-        pytest.param(False, 0.3, 16, [200, 1000], marks=pytest.mark.validation),
-        pytest.param(True, 0.3, 4, np.arange(100, 2001, 100), marks=pytest.mark.validation),
+        pytest.param(False, 0, 2, 1000, marks=pytest.mark.slow),
+        pytest.param(False, 0.3, 16, [200, 1000], marks=pytest.mark.slow),
+        pytest.param(True, 0.3, 4, np.arange(100, 2001, 100), marks=pytest.mark.slow),
     ],
 )
-@pytest.mark.validation
+@pytest.mark.slow
 def test_error_bars_of_one_sample_cover_the_exact_values_68_percent_of_the_time(clusters, field, runs, time):
     glass, trials, temperatures = gw.edwards_anderson((3, 3), seed=3), 400, [0.8, 1.6]
     method = gw.Tempering(temperatures, field=field, cluster_moves=clusters)
@@ -152,7 +152,7 @@ def ferromagnets():
     return gw.simulate(glass, gw.WTM([2.5, 4], field=[0, 0.3]), time=2000, runs=4, measure=gw.Moments(), seed=1)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_averages_over_samples_are_exact_after_selecting_joining_and_reloading(ferromagnets, tmp_path):
     ferromagnets.to_netcdf(tmp_path / "r.nc")
     shorter = ferromagnets.isel(time=slice(-1), sample=slice(150), temperature=[1])
@@ -169,7 +169,7 @@ def test_averages_over_samples_are_exact_after_selecting_joining_and_reloading(f
     )
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_what_is_no_thermal_average_says_so(ferromagnets):
     cold = gw.simulate(
         gw.edwards_anderson((6, 6, 6), 50, seed=1), gw.WTM(0.5), time=1000, runs=2, measure=gw.Moments(), seed=1

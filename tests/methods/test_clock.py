@@ -22,7 +22,7 @@ from gpu_wtm._run.runner import run_for
 
 def in_part(*rules):
     """The WTM's other rates would each take a kernel of their own, so they are for validation."""
-    return [pytest.param(rule, marks=[pytest.mark.validation] * rule.startswith("wtm-")) for rule in rules]
+    return [pytest.param(rule, marks=[pytest.mark.slow] * rule.startswith("wtm-")) for rule in rules]
 
 
 def test_a_run_to_time_1e25_has_the_right_statistics(fast_backend):
@@ -62,7 +62,7 @@ def test_fast_flips_keep_their_order_after_long_waits(rule, temperature, fast_ba
 
 
 @pytest.mark.parametrize("bonded", [False, True])
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_slow_spin_comes_due_among_fast_ones(bonded, fast_backend):
     """τ = 1e10 among τ = 1e4. Unbonded, its time must survive the epochs; bonded, it is redrawn at every flip."""
     fields = np.log([1e10, 1e4, 1e4]) / 2
@@ -130,7 +130,7 @@ def test_counts_pass_two_to_the_32(rule, backend):
     assert found.tobytes() == finish("numpy").tobytes()
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_real_run_passes_two_to_the_32_flips():
     glass = gw.SpinGlass([], [], n_spins=64)
     result = gw.simulate(glass, gw.Metropolis(1, order="sweep"), time=[2**26 + 1], initial=1, seed=1)
@@ -159,7 +159,7 @@ def test_a_frozen_replica_thaws_when_a_schedule_warms_it(backend):
 
 
 @pytest.mark.parametrize("temperature", [0, 0.001])
-@pytest.mark.validation
+@pytest.mark.slow
 def test_symmetric_rates_take_the_steepest_flip_first_and_are_fair_to_ties(temperature, fast_backend):
     glass = gw.SpinGlass([(0, 1)], [0.0], fields=[5, 5, 5, 4.9, 8])
     method = gw.WTM(temperature, rates="symmetric")

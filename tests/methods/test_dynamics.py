@@ -67,7 +67,7 @@ def test_changes_of_temperature_and_field_mid_run(rule, fast_backend):
     ("schedule", "formula"),
     [(gw.GemanGeman(2), lambda t: 2 / (1 + np.log1p(t))), (gw.Ramp(2, 0.5, 4), lambda t: max(2 - 1.5 * t / 4, 0.5))],
 )
-@pytest.mark.validation
+@pytest.mark.slow
 def test_smooth_schedules_follow_their_formulas(schedule, formula, fast_backend):
     glass = small_glass()
     (found,) = states_at_points(gw.WTM(schedule), fast_backend, time=[5])
@@ -137,7 +137,7 @@ def test_ranks_follow_the_power_law_and_ties_are_fair(couplings, fast_backend):
 
 
 @pytest.mark.parametrize(
-    "rule", ["wtm", *(pytest.param(each, marks=pytest.mark.validation) for each in ("metropolis", "metropolis-sweep"))]
+    "rule", ["wtm", *(pytest.param(each, marks=pytest.mark.slow) for each in ("metropolis", "metropolis-sweep"))]
 )
 def test_square_ferromagnet_has_onsagers_energy(rule, fast_backend):
     # At T = 1.8 the correlation length is about 1, so a side of 24 is infinite to far within the error.
@@ -155,7 +155,7 @@ def test_acceptance_rates_agree_with_the_textbook_code(fast_backend):
     assert (abs(rate["mean"] - [0.0145, 0.1707]) < SIGMAS * np.hypot(rate["error"].values, [0.0002, 0.0006])).all()
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "textbook"), [(gw.WTM(0.65), -1.6712), (gw.WTM(gw.GemanGeman(5)), -1.6766), (gw.EO(1.1), -1.6785)]
 )

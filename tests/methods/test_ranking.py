@@ -35,8 +35,8 @@ GLASSES = {
 
 
 @pytest.mark.parametrize("name", GLASSES)
-@pytest.mark.parametrize("side", [17, pytest.param(35, marks=pytest.mark.validation)])
-@pytest.mark.validation
+@pytest.mark.parametrize("side", [17, pytest.param(35, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_large_rankings_are_exact(name, side, fast_backend, monkeypatch):
     make, kind = GLASSES[name]
     kinds, buckets = set(), extremal._buckets

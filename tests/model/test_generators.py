@@ -87,9 +87,9 @@ def test_regular_graphs_are_uniform():
 @pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
 @pytest.mark.parametrize(
     "rule",
-    ["wtm", *(pytest.param(rule, marks=pytest.mark.validation) for rule in ("metropolis-sweep", "eo", "tempering"))],
+    ["wtm", *(pytest.param(rule, marks=pytest.mark.slow) for rule in ("metropolis-sweep", "eo", "tempering"))],
 )
-@pytest.mark.validation
+@pytest.mark.slow
 def test_each_sample_runs_on_its_own_graph_on_every_back_end(rule, cuda):
     glass = gw.random_regular(24, 3, 3, seed=1)
     method = gw.Tempering([0.8, 1.2], cluster_moves=True) if rule == "tempering" else method_of(rule, field=[0, 9])
@@ -103,7 +103,7 @@ def test_each_sample_runs_on_its_own_graph_on_every_back_end(rule, cuda):
 
 
 @pytest.mark.parametrize("name", ["SK", "regular"])
-@pytest.mark.validation
+@pytest.mark.slow
 def test_mean_field_glasses_pass_the_link_overlap_test(name):
     result = gw.simulate(MODELS[name](400), gw.WTM(1.2), time=[100, 300], runs=2, measure=gw.Moments(), seed=1)
     gap = gw.equilibration(result).isel(time=-1)
@@ -153,7 +153,7 @@ def test_bad_models_are_refused(call, message):
         call()
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

@@ -66,7 +66,7 @@ def test_flags_keep_working(command, interface):
 
 @pytest.mark.filterwarnings("ignore:.*ergodic")
 @pytest.mark.parametrize("job", PINNED["trajectories"])
-@pytest.mark.parametrize("name", ["cpu", pytest.param("numpy", marks=pytest.mark.validation)])
+@pytest.mark.parametrize("name", ["cpu", pytest.param("numpy", marks=pytest.mark.slow)])
 def test_a_seed_keeps_its_trajectory(job, name):
     found = pins.trajectory(pins.jobs()[job](backend=name))
     for variable, expected in PINNED["trajectories"][job].items():

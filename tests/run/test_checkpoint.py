@@ -1,5 +1,6 @@
 """Long runs lose nothing."""
 
+import gc
 import multiprocessing
 import os
 import resource
@@ -7,7 +8,8 @@ import shutil
 import signal
 import sqlite3
 import time
-from contextlib import closing
+import weakref
+from contextlib import closing, suppress
 
 import long_job
 import numpy as np
@@ -90,7 +92,7 @@ def flips_made(monkeypatch):
 @pytest.mark.parametrize(
     "rule", ["wtm", *(pytest.param(rule, marks=pytest.mark.validation) for rule in ("metropolis", "eo"))]
 )
-@pytest.mark.validation
+@pytest.mark.slow
 def test_twenty_kills_change_no_bit(rule, path):
     """With a save after every launch, most of the time is spent writing."""
     expected = long_job.run(rule)
@@ -187,7 +189,34 @@ def test_an_interrupt_leaves_a_partial_result(interrupt_after):
     assert 0 < reached[..., -1].sum() < 8
     np.testing.assert_array_equal(partial.energy_per_spin, expected.energy_per_spin.where(reached))
     np.testing.assert_array_equal(partial.energy_density, expected.energy_density.where(reached[..., -1].variable))
-    assert gw.average(partial.energy_per_spin)["mean"][-1].isnull()
+    with pytest.warns(UserWarning, match="this result is partial"), pytest.warns(UserWarning, match="is NaN where"):
+        assert gw.average(partial.energy_per_spin)["mean"][-1].isnull()
+
+
+def test_the_next_job_frees_the_memory_of_a_partial_result_which_stays_within_reach(interrupt_after, monkeypatch):
+    ledgers, whole_job = [], Ledger.whole_job
+    monkeypatch.setattr(Ledger, "whole_job", lambda self: ledgers.append(weakref.ref(self)) or whole_job(self))
+    interrupt_after(700)
+    with suppress(KeyboardInterrupt):
+        run(threads=1)
+    partial = gw.partial_result()
+    run()
+    gc.collect()
+    assert [ledger() for ledger in ledgers] == [None, None]
+    assert_same_bits(gw.partial_result(), partial)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+def test_any_exception_saves_what_was_done(backend, path, monkeypatch, flips_made):
+    report, launches = Ledger.report, iter(range(30, -(10**9), -1))
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError, match="the same job resumes from"):
+        patch.setattr(runner, "LAUNCH_SECONDS", 0)
+        patch.setattr(Ledger, "report", lambda *arguments: 1 / next(launches) and report(*arguments))
+        run(checkpoint=path, backend=backend, threads=1)
+    flips_made.clear()
+    resumed = run(checkpoint=path)
+    assert 0 < sum(flips_made) < resumed.flips[..., -1].sum()
+    assert_same_bits(resumed, run())
 
 
 @pytest.mark.parametrize(
@@ -218,7 +247,7 @@ def test_another_jobs_checkpoint_is_refused_and_left_alone(complaint, options, p
         ("damaged", lambda data: data[:-100] + bytes([data[-100] ^ 1]) + data[-99:]),
         ("damaged", lambda data: data.replace(b'"seed": 2', b'"seed": 3')),
         ("not a gpu_wtm checkpoint", lambda data: b"my notes\n" * 100),
-        ("format 3, newer", lambda data: data[:60] + (3).to_bytes(4, "big") + data[64:]),
+        ("format 99, newer", lambda data: data[:60] + (99).to_bytes(4, "big") + data[64:]),
     ],
 )
 def test_an_unreadable_checkpoint_is_refused_and_left_alone(complaint, spoil, path):

@@ -15,11 +15,12 @@ from functools import partial
 import long_job
 import numpy as np
 import pytest
-from cuda_emulator.stand_in import Gpu
+from cuda_emulator.driver import Gpu
 from support import assert_same_bits, every_measurement, random_glass
 
 import gpu_wtm as gw
 from gpu_wtm._backends import cuda
+from gpu_wtm._base.resources import available_bytes
 from gpu_wtm._run import cluster as dask_runner
 from gpu_wtm._run.ledger import Ledger
 
@@ -29,6 +30,7 @@ distributed = pytest.importorskip("distributed")
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options["memory_limit"] = "2GB"
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
 
@@ -38,7 +40,7 @@ def expected():
     return long_job.run("wtm")
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_workers_make_their_own_samples_and_choose_their_back_end(client):
     glass = gw.edwards_anderson((4, 4, 4), 30, seed=1)[5:]
     initial = gw.simulate(glass, gw.WTM(1), time=[1]).spins
@@ -49,7 +51,7 @@ def test_workers_make_their_own_samples_and_choose_their_back_end(client):
 
 
 @pytest.mark.filterwarnings("ignore::gpu_wtm.ThermalWarning")
-@pytest.mark.validation
+@pytest.mark.slow
 def test_ladders_stay_whole_on_the_workers(client):
     arguments = gw.edwards_anderson((4, 3, 4), 5, seed=1), gw.Tempering([0.7, 1, 1.4], cluster_moves=True)
     options = {"time": 300, "runs": 6, "measure": gw.Moments(), "seed": 2}
@@ -60,12 +62,19 @@ def test_ladders_stay_whole_on_the_workers(client):
     "glass",
     [random_glass(30, 70, seed=1, samples=12)[2:], gw.random_regular(30, 3, 9, couplings=lambda u: u - 0.4, seed=1)],
 )
-@pytest.mark.validation
+@pytest.mark.slow
 def test_ground_states_are_the_same_on_the_workers(glass, client, tmp_path):
     expected = gw.ground_states(glass, seed=2)
     assert_same_bits(gw.ground_states(glass, seed=2, client=client, checkpoint=tmp_path / "job.ckpt"), expected)
     with warnings.catch_warnings(action="ignore"):  # how many hits there are depends on the machine
         assert (gw.ground_states(glass, seconds=1, client=client).hits > 0).any()
+
+
+def test_a_workers_batches_fit_its_own_limit_of_memory(client):
+    worker, info = next(iter(client.scheduler_info()["workers"].items()))
+    assert (
+        0 < client.submit(available_bytes, workers=[worker], pure=False).result() < 0.6 * info["memory_limit"] < 2**31
+    )
 
 
 def test_an_observable_stays_with_the_client(client):
@@ -81,8 +90,7 @@ def test_an_observable_stays_with_the_client(client):
     assert_same_bits(job(client=client), job())
 
 
-@pytest.mark.validation
-@pytest.mark.ci
+@pytest.mark.slow
 def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
     victims, report = list(client.run(os.getpid).values())[:1], Ledger.report
 
@@ -97,7 +105,7 @@ def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
     assert not victims
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_killed_client_resumes(client, expected, tmp_path):
     path = tmp_path / "job.ckpt"
     process = subprocess.Popen([sys.executable, long_job.__file__, "wtm", path, client.scheduler.address])
@@ -123,7 +131,7 @@ def test_the_command_takes_a_schedulers_address(client, command):
     assert command(f"{line} --scheduler {client.scheduler.address}")[:2] == command(line)[:2]
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_states_stay_on_the_workers_and_out_of_the_graph(client, tmp_path, monkeypatch):
     sent, received, submit, take_in = [], [], client.submit, dask_runner.Cluster._take_in
 
@@ -185,19 +193,19 @@ def test_a_scheduler_without_the_package_is_named():
 
 
 @pytest.mark.parametrize("n_gpus", [1, 4])
-@pytest.mark.validation
-def test_a_worker_of_many_threads_keeps_one_full_batch_on_each_gpu(n_gpus, use_stand_in, monkeypatch, caplog):
-    cupy = use_stand_in(devices=[*(Gpu() for _ in range(n_gpus)), Gpu(is_busy=True)])
+@pytest.mark.slow
+def test_a_worker_of_many_threads_keeps_one_full_batch_on_each_gpu(n_gpus, emulate, monkeypatch, caplog):
+    machine = emulate(devices=[*(Gpu() for _ in range(n_gpus)), Gpu(is_busy=True)])
     monkeypatch.setattr(cuda, "_CYCLES_PER_SECOND", 0)
     monkeypatch.setattr(dask_runner, "SHIFT_SECONDS", 1e-9)
     glass = random_glass(20, 40, seed=1, samples=8)
     options = {"flips_per_spin": np.arange(1, 13) / 2, "runs": 4, "measure": every_measurement(6), "seed": 2}
     gw.simulate(glass[0], gw.WTM(1), backend="cuda", **options)  # each card's first use checks it
-    cupy.launches.clear()
+    machine.launches.clear()
     threaded = {"processes": False, "n_workers": 1, "threads_per_worker": 16, "dashboard_address": "127.0.0.1:0"}
     with distributed.Client(host="127.0.0.1", protocol="tcp://", set_as_default=False, **threaded) as client:
         result = gw.simulate(glass, gw.WTM(1), backend="cuda", client=client, **options)
     assert_same_bits(result, gw.simulate(glass, gw.WTM(1), backend="cpu", **options))
-    assert len(cupy.launches) > 10 * n_gpus
-    assert {launch.replicas for launch in cupy.launches} == {32 // n_gpus}
+    assert len(machine.launches) > 10 * n_gpus
+    assert {launch.replicas for launch in machine.launches} == {32 // n_gpus}
     assert re.search(f"on the worker .*: going on without GPU {n_gpus}", caplog.text)

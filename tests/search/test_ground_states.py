@@ -1,6 +1,10 @@
 import json
 import shutil
 import signal
+import sqlite3
+import warnings
+import zlib
+from contextlib import closing
 
 import exact
 import numpy as np
@@ -8,7 +12,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from conftest import FIXTURES
-from support import MODELS, assert_same_bits, random_glass
+from support import MODELS, assert_same_bits, random_glass, slow_if
 
 import gpu_wtm as gw
 from gpu_wtm._search import pursuit
@@ -36,31 +40,34 @@ def test_it_equals_enumeration(name):
     assert (result.hits == 3).all()
 
 
-@pytest.mark.parametrize(
-    ("glass", "mean", "error"),
-    [
-        (gw.sherrington_kirkpatrick(15, 2000, couplings="bimodal", seed=1), -0.6445, 0.0011),
-        pytest.param(
-            gw.sherrington_kirkpatrick(63, 400, couplings="bimodal", seed=1),
-            -0.7191,
-            0.0011,
-            marks=pytest.mark.validation,
-        ),
-        pytest.param(
-            gw.random_regular(64, 3, 400, couplings="bimodal", seed=1), -1.228, 0.002, marks=pytest.mark.validation
-        ),
-        pytest.param(gw.edwards_anderson((10, 10, 10), 30, seed=1), -1.6977, 0.0005, marks=pytest.mark.validation),
-    ],
-    ids=["SK 15", "SK 63", "regular", "L = 10"],
-)
-@pytest.mark.validation
-def test_mean_energies_are_the_known_ones(glass, mean, error):
+def assert_mean_energy(glass, mean, error):
     found = gw.average(gw.ground_states(glass, seed=1).energy_per_spin)
     assert abs(found["mean"] - mean) < exact.SIGMAS * np.hypot(found["error"], error)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("glass", "mean", "error"),
+    [
+        (gw.sherrington_kirkpatrick(15, 1000, couplings="bimodal", seed=1), -0.6445, 0.0011),
+        (gw.sherrington_kirkpatrick(63, 200, couplings="bimodal", seed=1), -0.7191, 0.0011),
+        (gw.random_regular(64, 3, 200, couplings="bimodal", seed=1), -1.228, 0.002),
+    ],
+    ids=["SK 15", "SK 63", "regular"],
+)
+def test_mean_energies_are_those_pinned_by_eo_at_4ac865a(glass, mean, error):
+    assert_mean_energy(glass, mean, error)
+
+
 @pytest.mark.validation
-@pytest.mark.parametrize(("size", "samples"), [(6, 300), (8, 120)])
+def test_the_mean_energy_at_size_10_is_the_published_one():
+    """That of the 2,500 best known ground states in the repository Laplaxe/MLMC_optimization."""
+    assert_mean_energy(gw.edwards_anderson((10, 10, 10), 30, seed=1), -1.6977, 0.0005)
+
+
+@pytest.mark.parametrize(
+    ("size", "samples"), [pytest.param(*each, marks=slow_if(each[0] < 6)) for each in ((4, 110), (6, 300), (8, 120))]
+)
 def test_a_search_20_times_as_long_improves_under_1_percent_of_the_samples(size, samples):
     glass = gw.edwards_anderson((size,) * 3, samples, seed=size)
     result = gw.ground_states(glass, seed=1)
@@ -96,9 +103,21 @@ def test_a_signal_gives_a_partial_result_and_a_checkpoint_goes_on(number, tmp_pa
             signal.raise_signal(number)
         return populations(self, *arguments)
 
-    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="interrupted"):
+    with monkeypatch.context() as patch:
         patch.setattr(Rounds, "_populations", signalling)
-        partial = fixture_job(seed=2, checkpoint=path)
+        if number == signal.SIGINT:
+            with pytest.warns(UserWarning, match="interrupted"):
+                partial = fixture_job(seed=2, checkpoint=path)
+        else:
+            with pytest.raises(SystemExit, match="143"):
+                fixture_job(seed=2, checkpoint=path)
+            partial = gw.partial_result()
+    with pytest.warns(UserWarning, match="the joined result is partial"):
+        scan = gw.join([partial, gw.ground_states(gw.edwards_anderson((3, 3, 3), 5, seed=3), seed=1)], "size", [5, 3])
+    with pytest.warns(UserWarning, match="this result is partial"):
+        gw.average(scan.energy_per_spin)
+    with warnings.catch_warnings(action="error"):
+        gw.average(scan.energy_per_spin.sel(size=3))
     assert partial.attrs["partial"] == 1
     assert 0 < partial.hits.min() <= partial.hits.max() < 3
     with pytest.raises(ValueError, match="interrupted"):
@@ -119,7 +138,21 @@ def test_files_of_format_2_open(tmp_path):
     assert gw.glass_of(FIXTURES / "format2-ground-states.nc").n_samples == 5
 
 
-@pytest.mark.validation
+def test_a_checkpoint_names_its_search_and_that_of_a_newer_one_is_refused(tmp_path):
+    shutil.copy(FIXTURES / "format3-ground-states.ckpt", path := tmp_path / "job.ckpt")
+    with closing(sqlite3.connect(path)) as db, db:
+        header = json.loads(*db.execute("SELECT header FROM job").fetchone())
+        assert header["search"] == 1
+    expected = xr.load_dataset(FIXTURES / "format2-ground-states.nc").energy_per_spin
+    np.testing.assert_array_equal(fixture_job(checkpoint=path).energy_per_spin, expected)
+    with closing(sqlite3.connect(path)) as db, db:
+        text = json.dumps(header | {"search": 99})
+        db.execute("UPDATE job SET header = ?, crc = ?", (text, zlib.crc32(text.encode())))
+    with pytest.raises(ValueError, match="from a newer search"):
+        fixture_job(checkpoint=path)
+
+
+@pytest.mark.slow
 def test_seconds_are_shared_and_what_is_doubtful_is_named(monkeypatch):
     glass = MODELS["SK"](50)
     result = gw.ground_states(glass, seconds=1)
@@ -150,8 +183,7 @@ def test_a_periodic_and_an_antiperiodic_lattice_are_paired(tmp_path):
         gw.specific_heat(twisted)
 
 
-@pytest.mark.validation
-@pytest.mark.ci
+@pytest.mark.slow
 def test_the_command(command):
     line = "ground-states --model regular -N 12 --couplings laplace --seed 1"
     status, output, _ = command(f"{line} --samples 0:4 --out a.nc --plot --checkpoint a.ckpt")

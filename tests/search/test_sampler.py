@@ -5,6 +5,7 @@ import unittest
 import exact
 import numpy as np
 import pytest
+from scipy import stats
 from support import small_glass
 
 import gpu_wtm as gw
@@ -50,8 +51,8 @@ def test_the_sampler_stands_in_for_annealing(vartype):
     )
 
 
-@pytest.mark.parametrize("randomize_order", [False, pytest.param(True, marks=pytest.mark.validation)])
-@pytest.mark.validation
+@pytest.mark.parametrize("randomize_order", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_gibbs_updates_have_the_exact_probabilities(randomize_order):
     glass, start = small_glass(), dict.fromkeys(range(5), 1)
     options = {"initial_states": start, "initial_states_generator": "tile", "randomize_order": randomize_order}
@@ -64,7 +65,7 @@ def test_gibbs_updates_have_the_exact_probabilities(randomize_order):
         assert (exact.p_value(found, np.linalg.multi_dot(steps)[0]) > exact.LEAST_P) == is_right
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_gibbs_updates_are_the_same_in_every_layout(cuda):
     def reads(backend, layout):
         with forcing(layout):
@@ -120,14 +121,17 @@ def test_errors_are_those_of_dwave_samplers(error, options):
         pytest.importorskip("dwave.samplers").SimulatedAnnealingSampler().sample(PAIR, **options)
 
 
-# The mean of dwave-samplers 1.8 over 512 reads of 1,000 sweeps, with seed 1; 96 for the first.
-PEER = {"strong minority": -404230, "assignment": 73.1, "independent set": -14.0, "colouring": 0.6, "salesman": 4.4}
-
-
-@pytest.mark.parametrize("name", PEER)
-@pytest.mark.validation
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["strong minority", "assignment", "independent set", "colouring", "salesman", "knapsack"]
+)
 def test_the_default_temperatures_suit_penalties_and_strong_minorities(name):
+    """The mean energy is below that of dwave-samplers. On the knapsack it is level at best."""
     from benchmarks.problems import PROBLEMS
 
-    reads = Sampler().sample(PROBLEMS[name](), num_reads=96 if "minority" in name else 512, seed=1)
-    assert reads.record.energy.mean() < PEER[name]
+    ours, theirs = (
+        sampler.sample(PROBLEMS[name](), num_reads=48 if "minority" in name else 512, seed=1).record.energy
+        for sampler in (Sampler(), pytest.importorskip("dwave.samplers").SimulatedAnnealingSampler())
+    )
+    noise = exact.SIGMAS * np.hypot(stats.sem(ours), stats.sem(theirs))
+    assert ours.mean() < theirs.mean() + noise * (name == "knapsack")

@@ -1,5 +1,9 @@
 import json
+import re
 import signal
+import time
+import warnings
+from ctypes import c_int
 from pathlib import Path
 
 import exact
@@ -92,6 +96,52 @@ def test_the_compiled_crossover_is_the_reference(integer):
     assert energy * bonds.unit == pytest.approx(glass.energy(bonds.spins_of(states[0])))
 
 
+def test_a_crossover_in_python_is_announced_with_its_remedy(monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    said = []
+    assert Host("cuda", said.append).library is None
+    assert re.fullmatch("the search's crossover runs in Python.*no-such-compiler.*Mend or unset CXX", *said)
+
+
+@pytest.mark.slow
+def test_any_allocation_of_the_crossover_may_fail(monkeypatch, tmp_path):
+    (header := tmp_path / "failing.h").write_text(
+        "#include <stdlib.h>\n"
+        'extern "C" { int allocations_left; }\n'
+        "#define calloc(count, size) (allocations_left-- ? calloc(count, size) : nullptr)\n"
+    )
+    monkeypatch.setenv("GPU_WTM_CPU_FLAGS", f"-include {header}")
+    glass, host = random_glass(260, 700, seed=1), Host("cpu")
+    bonds, left = (
+        Bonds.of(glass.edges, glass.couplings[0], glass.fields[0]),
+        c_int.in_dll(host.library, "allocations_left"),
+    )
+
+    def evolve():
+        states = bonds.states_of(np.random.default_rng(1).choice([-1, 1], (3, 260)))
+        host.evolve(bonds, states, 5, np.array((0, 2**60, -(2**62), 0), BUDGET))
+
+    for call in (evolve, lambda: host.quench(bonds, 1)):
+        left.value = -1
+        call()
+        count = -1 - left.value
+        assert count > 3
+        for left.value in range(min(count, 400)):
+            with pytest.raises(MemoryError, match="the search ran out of memory"):
+                call()
+
+
+def test_a_clock_that_stands_still_for_a_round_divides_nothing_by_zero(monkeypatch):
+    glass, fine = random_glass(14, 40, seed=3), time.perf_counter
+    monkeypatch.setattr(time, "perf_counter", lambda: fine() // 0.1 * 0.1)
+    for method in ("auto", "eo"):
+        assert gw.solve(glass, seconds=0.25, method=method, threads=1).value == pytest.approx(
+            exact.energies(glass).min()
+        )
+    with warnings.catch_warnings(action="ignore"):  # of few hits
+        assert gw.ground_states(glass, seconds=0.25, threads=1).hits > 0
+
+
 def test_the_kind_of_round_that_does_best_gets_most_of_the_effort():
     for best in KINDS:
         search, spent = Search(0), dict.fromkeys(KINDS, 0)
@@ -104,7 +154,7 @@ def test_the_kind_of_round_that_does_best_gets_most_of_the_effort():
         assert all(spent.values())
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_tempered_round_finds_the_ground_state():
     glass = random_glass(14, 40, seed=3)
     rounds = Rounds(model_of(glass), 1, ("cpu", 1, None))
@@ -115,7 +165,7 @@ def test_a_tempered_round_finds_the_ground_state():
 
 
 @pytest.mark.parametrize("penalty", [1e12, 1e15])
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_huge_penalty_does_not_round_the_objective_away(penalty):
     matrix = np.triu(np.random.default_rng(1).integers(-9, 10, (12, 12))).astype(float)
     matrix[:2, :2] += penalty * np.array([[-0.5, 1], [0, -0.5]])
@@ -158,8 +208,13 @@ def test_a_signal_gives_the_best_state_so_far(method, number, status, command, m
 
     monkeypatch.setattr(Findings, "offer", offer_and_signal)
     Path("ring.txt").write_text("".join(f"{site} {(site + 1) % 20} 1\n" for site in range(20)))
-    with pytest.warns(UserWarning, match="interrupted"):
-        solution = gw.solve("ring.txt", "maxcut", seconds=1e6, method=method)
+    if number == signal.SIGINT:
+        with pytest.warns(UserWarning, match="interrupted"):
+            solution = gw.solve("ring.txt", "maxcut", seconds=1e6, method=method)
+    else:
+        with pytest.raises(SystemExit, match="143"):
+            gw.solve("ring.txt", "maxcut", seconds=1e6, method=method)
+        solution = gw.partial_result()
     assert (solution.value, solution.partial) == (20, True)
     found, output, errors = command(f"solve ring.txt --convention maxcut --seconds 1e6 --method {method} --progress")
     assert found == status
