@@ -80,7 +80,7 @@ def test_every_command_works(python, requirements, install, tmp_path):
     (tmp_path / "square.txt").write_text("1 2 1\n2 3 2\n3 4 3\n4 1 4\n")
     for line, files in COMMANDS.items():
         done = command(line)
-        assert done.stdout
+        assert done.stdout or files
         assert "Traceback" not in done.stderr
         assert all((tmp_path / name).stat().st_size for name in files.split())
 

@@ -33,6 +33,8 @@ def keeping(work_so_far: Callable[[], Any], checkpoint: Any = None) -> Iterator[
     try:
         yield
     except BaseException as error:
+        if _kept is not None and not callable(_kept):
+            _kept.close()
         _kept = work_so_far
         resumes = f"Finished work is kept: the same job resumes from {checkpoint}"
         error.add_note(KEPT_IN_MEMORY if checkpoint is None else resumes)

@@ -78,7 +78,7 @@ def test_false_alarms_are_under_one_percent(kind, samples, runs, step):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("couplings", ["gaussian", "bimodal"])
+@pytest.mark.parametrize("couplings", [pytest.param("gaussian", marks=pytest.mark.validation), "bimodal"])
 def test_false_alarms_on_real_runs_are_under_one_percent(couplings):
     trials, result = 400, run(lattice(400 * 10, (3, 2), couplings=couplings), [1.2, 2], time=1000)
     with warnings.catch_warnings(record=True) as alarms:

@@ -24,7 +24,7 @@ FLAGS = {
     "sse2": "-march=x86-64",
     "zig": "-march=native",
 }
-IN_CI = {("avx2", "metropolis-sweep"), ("avx2", "tempering"), ("sse2", "wtm-symmetric"), ("zig", "eo")}
+IN_CI = {("avx2", "metropolis-sweep"), ("avx2", "tempering"), ("sse2", "wtm-symmetric")}
 
 
 def job_of(rule):

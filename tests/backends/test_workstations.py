@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from conftest import ROOT, zig
 from cuda_emulator.driver import Gpu
-from support import assert_same_bits, every_measurement, random_glass
+from support import assert_same_bits, every_measurement, random_glass, slow_if
 
 import gpu_wtm as gw
 from gpu_wtm import _backends
@@ -214,7 +214,7 @@ def test_a_checkpoint_resumes_with_more_samples_in_split_batches(options, use_sm
     assert_same_bits(run(checkpoint=tmp_path / "job.ckpt"), run("cpu"))
 
 
-@pytest.mark.parametrize("compiler", [pytest.param(each, marks=pytest.mark.slow) for each in ("g++", "ziglang")])
+@pytest.mark.parametrize("compiler", [pytest.param(each, marks=slow_if(each == "g++")) for each in ("g++", "ziglang")])
 def test_a_home_that_cannot_be_written_stops_nothing(compiler, tmp_path):
     (home := tmp_path / "home").write_text("not even root can make a folder in a file")
     dropped = ("GPU_WTM_", "XDG_", "CUPY_", "ZIG_")

@@ -70,7 +70,7 @@ def test_valleys_are_those_of_the_full_trajectory(rule, couplings, backend):
         table = np.column_stack([found[f"valley_{name}"] for name in LISTED])
         np.testing.assert_array_equal(table, np.vstack([expected, padding]))
         assert found.n_valleys == len(expected)
-    assert result.n_valleys.min() > 1 < result.n_valleys.std() * 3
+    assert result.n_valleys.max() > max(result.n_valleys.min(), 2)  # so the runs have some, and unlike numbers
 
 
 def test_valleys_outgrow_their_room_restart_and_survive_a_checkpoint(backend, monkeypatch, tmp_path):

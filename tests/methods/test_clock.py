@@ -130,7 +130,7 @@ def test_counts_pass_two_to_the_32(rule, backend):
     assert found.tobytes() == finish("numpy").tobytes()
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_real_run_passes_two_to_the_32_flips():
     glass = gw.SpinGlass([], [], n_spins=64)
     result = gw.simulate(glass, gw.Metropolis(1, order="sweep"), time=[2**26 + 1], initial=1, seed=1)

@@ -157,7 +157,12 @@ def test_acceptance_rates_agree_with_the_textbook_code(fast_backend):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "textbook"), [(gw.WTM(0.65), -1.6712), (gw.WTM(gw.GemanGeman(5)), -1.6766), (gw.EO(1.1), -1.6785)]
+    ("method", "textbook"),
+    [
+        (gw.WTM(0.65), -1.6712),
+        pytest.param(gw.WTM(gw.GemanGeman(5)), -1.6766, marks=pytest.mark.validation),
+        pytest.param(gw.EO(1.1), -1.6785, marks=pytest.mark.validation),
+    ],
 )
 def test_best_energies_agree_with_the_textbook_code(method, textbook):
     result = gw.simulate(gw.edwards_anderson((10, 10, 10), 200, seed=1), method, flips_per_spin=[1000], seed=1)

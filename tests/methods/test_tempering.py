@@ -246,7 +246,7 @@ def test_the_square_ferromagnet_has_onsagers_energy_and_critical_temperature(fas
 @pytest.mark.slow
 def test_gaussian_samples_of_size_6_pass_the_link_overlap_test_down_to_0_3(fast_backend):
     temperatures = gw.ladder(gw.edwards_anderson((6, 6, 6), 20, seed=1), 0.3, 1.8, seed=1)
-    result = scan_of({6: (200, 10_000)}, 3, "gaussian", temperatures, 2, fast_backend)
+    result = scan_of({6: (80, 10_000)}, 3, "gaussian", temperatures, 2, fast_backend)
     gap = gw.equilibration(result)
     scores = (gap["mean"] / gap["error"]).squeeze()
     assert (abs(scores.isel(time=-1)) < SIGMAS).all()

@@ -153,13 +153,15 @@ def test_bad_models_are_refused(call, message):
         call()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: gw.sherrington_kirkpatrick(200, 100_000),
-        lambda: gw.random_regular(300, 3, 100_000),
-        lambda: gw.edwards_anderson((6, 6, 6), 100_000, couplings=stats.laplace.ppf, dilution=0.2, random_field=1),
+        pytest.param(lambda: gw.sherrington_kirkpatrick(200, 100_000), marks=pytest.mark.validation),
+        pytest.param(lambda: gw.random_regular(300, 3, 100_000), marks=pytest.mark.validation),
+        pytest.param(
+            lambda: gw.edwards_anderson((6, 6, 6), 100_000, couplings=stats.laplace.ppf, dilution=0.2, random_field=1),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_100_000_samples_take_bounded_memory(make):

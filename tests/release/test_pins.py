@@ -6,6 +6,7 @@ import numpy as np
 import pins
 import pytest
 from conftest import FIXTURES
+from support import slow_if
 
 import gpu_wtm as gw
 
@@ -65,8 +66,14 @@ def test_flags_keep_working(command, interface):
 
 
 @pytest.mark.filterwarnings("ignore:.*ergodic")
-@pytest.mark.parametrize("job", PINNED["trajectories"])
-@pytest.mark.parametrize("name", ["cpu", pytest.param("numpy", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("name", "job"),
+    [
+        pytest.param(name, job, marks=slow_if("irregular" in job) if name == "numpy" else ())
+        for name in ("cpu", "numpy")
+        for job in PINNED["trajectories"]
+    ],
+)
 def test_a_seed_keeps_its_trajectory(job, name):
     found = pins.trajectory(pins.jobs()[job](backend=name))
     for variable, expected in PINNED["trajectories"][job].items():

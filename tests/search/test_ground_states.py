@@ -66,7 +66,7 @@ def test_the_mean_energy_at_size_10_is_the_published_one():
 
 
 @pytest.mark.parametrize(
-    ("size", "samples"), [pytest.param(*each, marks=slow_if(each[0] < 6)) for each in ((4, 110), (6, 300), (8, 120))]
+    ("size", "samples"), [pytest.param(*each, marks=slow_if(each[0] < 6)) for each in ((3, 110), (6, 300), (8, 120))]
 )
 def test_a_search_20_times_as_long_improves_under_1_percent_of_the_samples(size, samples):
     glass = gw.edwards_anderson((size,) * 3, samples, seed=size)
@@ -161,7 +161,8 @@ def test_seconds_are_shared_and_what_is_doubtful_is_named(monkeypatch):
         hurried = gw.ground_states(MODELS["SK"](3000), seconds=1e-9)
     assert hurried.attrs["partial"] == 1
     assert (hurried.energy_per_spin.isnull() == (hurried.hits == 0)).all()
-    monkeypatch.setattr(pursuit, "CAP", 0.01)
+    monkeypatch.setattr(pursuit, "CAP", 1)
+    monkeypatch.setattr(pursuit, "first_effort", lambda _: 1)
     with pytest.warns(UserWarning, match=r"2 of 2 samples \(3, 4\) have under 3 hits"):
         gw.ground_states(glass[3:5])
 
