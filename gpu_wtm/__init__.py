@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from . import plot as plot
     from ._analysis.coherence import coherence_length as coherence_length
     from ._analysis.crossings import crossing as crossing
+    from ._analysis.distribution import overlap_distribution as overlap_distribution
     from ._analysis.fluctuations import magnetic_susceptibility as magnetic_susceptibility
     from ._analysis.fluctuations import specific_heat as specific_heat
     from ._analysis.heat import heat_distribution as heat_distribution
@@ -33,11 +34,13 @@ if TYPE_CHECKING:
     from ._analysis.statistics import jackknife as jackknife
     from ._analysis.statistics import optimal_parameter as optimal_parameter
     from ._analysis.statistics import paired_difference as paired_difference
+    from ._analysis.thermal_average import thermal_average as thermal_average
     from ._base.notices import ThermalWarning as ThermalWarning
     from ._instances import read_instance as read_instance
     from ._instances import write_instance as write_instance
     from ._job.plan import lags as lags
     from ._measurements import Autocorrelation as Autocorrelation
+    from ._measurements import Barriers as Barriers
     from ._measurements import EnergyHistogram as EnergyHistogram
     from ._measurements import InherentStates as InherentStates
     from ._measurements import Moments as Moments
@@ -75,8 +78,8 @@ _HOMES = {
         "_instances": "read_instance write_instance",
         "_model.lattice": "edwards_anderson",
         "_model.mean_field": "random_regular sherrington_kirkpatrick",
-        "_measurements": "Autocorrelation EnergyHistogram InherentStates Moments Observable Overlap Records Snapshots "
-        "SpatialCorrelation Valleys",
+        "_measurements": "Autocorrelation Barriers EnergyHistogram InherentStates Moments Observable Overlap Records "
+        "Snapshots SpatialCorrelation Valleys",
         "_analysis.joins": "join merge",
         "_analysis.results": "glass_of",
         "_base.notices": "ThermalWarning",
@@ -84,6 +87,8 @@ _HOMES = {
         "_analysis.observables": "acceptance_rate equilibration",
         "_analysis.fluctuations": "magnetic_susceptibility specific_heat",
         "_analysis.order": "binder_ratio correlation_length spin_glass_susceptibility",
+        "_analysis.thermal_average": "thermal_average",
+        "_analysis.distribution": "overlap_distribution",
         "_analysis.crossings": "crossing",
         "_model.schedules": "GemanGeman Ramp Sine Steps",
         "_job.plan": "lags",

@@ -20,6 +20,11 @@ def test_only_the_glass_touches_its_private_field():
     assert files_with(r"\w\._model\b", ".") == ["_model/glass.py"]
 
 
+def test_no_statistic_takes_a_text_apart():
+    pattern = r"\.str\.|\.startswith\(|\.endswith\(|\.partition\(|\.split\(\"|import re\b|read_values|_model\.labels"
+    assert files_with(pattern, "_analysis") == []
+
+
 def test_the_job_and_the_back_ends_name_no_method_or_measurement():
     kinds = [*METHODS, *_measurements.Measurement.__subclasses__()]
     imported = rf"import (\w+, )*({'|'.join(kind.__name__ for kind in kinds)})\b"

@@ -1,52 +1,144 @@
-"""The coherence length of an aging glass."""
+"""The coherence length of an aging glass, by the method of the Janus collaboration (arXiv:0811.2864)."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .._base import checks
 from .._base.notices import listing, warn
-from . import captions
-from .facts import without_facts
 from .parts import by_part
-from .results import checked, fact
-from .statistics import average, jackknife
+from .results import checked, fact, has_any_field
+from .statistics import estimate_of
+from .units import independent_units
 
 _SIGNAL = 3  # errors; beyond that distance the weight r² would only magnify noise
+_CLEAR = 5  # errors, for a warning that noise alone must not set off
+_RESAMPLES = 400
+# The tail is A r^-α exp(-(r/ξ)^β). α is 0 for a chain, and about 1/2 from three dimensions on.
+_ALPHAS = np.array([0, 0, 0.25, 0.5])
+_BETAS = np.linspace(1, 2, 6)
+_OUTPUTS = ("mean", "error", "cutoff", "tail_share", "is_noise", "is_cut_short")
 
 
-def coherence_length(result: xr.Dataset) -> xr.Dataset:
-    """ξ12 = I2 / I1 at each point, in lattice spacings, with I_k = ∫ r^k C4(r) dr by the trapezoid rule.
+def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Dataset:
+    """ξ12 = I2 / I1 at each point, in lattice spacings, with I_k = ∫ r^k C4(r) dr from 0 to L/2.
 
-    The integrals end at `cutoff`, the first distance at which C4 is under 3 errors. So with few samples, ξ12 lacks
-    some of the tail. It is NaN if even C4(1) is lost in the noise.
+    From `cutoff` on, the first distance at which C4 is under 3 errors, a fit to its tail stands in for the data.
+    `tail_share` is that part of I2. The error is from a bootstrap, which chooses the cut-off and the fit anew each
+    time. ξ12 is NaN if even C4(1) is lost in the noise.
+
+    If the sides of the lattice differ, as in a film, it is along the longest axes, or along `axis`.
     """
     result = checked(result, "c4", "SpatialCorrelation()")
-    distances = np.ravel(fact(result, "distance").values)
+    c4 = _along(result, axis)
+    distances = np.ravel(fact(c4, "distance").values)
     if len(distances) < 3 or not np.array_equal(distances, np.arange(len(distances))):
         raise ValueError(f"coherence_length needs C4 at the distances 0, 1, 2, ..., and this has {distances.tolist()}")
-    if captions.has_any_field(result):
+    if has_any_field(result):
         warn("in a field C4 falls to q² and not to 0, which ξ12 counts as coherence")
-    found, axis = by_part(result["c4"], _coherence_length), result.attrs["axis"]
+    found, along = by_part(c4, _coherence_length), result.attrs["axis"]
     for flag, reason in (
         ("is_noise", "even C4(1) is lost in its noise, so ξ12 is NaN. Take more samples or later points"),
-        ("is_cut_short", "C4 is still above its noise at the greatest distance, so ξ12 is too low. Take a larger size"),
+        (
+            "is_cut_short",
+            "C4 is still above its noise at the greatest distance, so ξ12 is too low. Take a larger size",
+        ),
     ):
         if (flagged := found[flag] == 1).any():
-            points = np.atleast_1d(result[axis].where(flagged.any(set(flagged.dims) - {axis})).values)
-            warn(f"at {axis} {listing(f'{each:g}' for each in points[~np.isnan(points)])}, {reason}")
+            points = np.atleast_1d(result[along].where(flagged.any(set(flagged.dims) - {along})).values)
+            warn(f"at {along} {listing(f'{each:g}' for each in points[~np.isnan(points)])}, {reason}")
     return found.drop_vars(["is_noise", "is_cut_short"])
 
 
+def _along(result: xr.Dataset, axis: int | None) -> xr.DataArray:
+    if "c4_by_axis" not in result:
+        if axis is not None:
+            raise ValueError("C4 is kept for each axis only where the sides differ; this result has their average")
+        return result["c4"]
+    by_axis, sides = result["c4_by_axis"].drop_vars("axis_length"), fact(result, "axis_length")
+    if "lattice_axis" not in by_axis.dims:
+        by_axis, sides = by_axis.expand_dims("lattice_axis"), sides.expand_dims("lattice_axis")
+    chosen = sides == sides.max("lattice_axis")
+    if axis is not None:
+        if checks.whole_number("axis", axis, 0) not in (axes := by_axis["lattice_axis"].values.tolist()):
+            raise ValueError(f"axis must be one of {axes}, not {axis}")
+        chosen = by_axis["lattice_axis"] == axis
+    mean = by_axis.where(chosen.variable, 0).sum("lattice_axis", skipna=False) / chosen.variable.sum("lattice_axis")
+    return mean.rename(axial_distance="distance")
+
+
 def _coherence_length(c4: xr.DataArray) -> xr.Dataset:
-    seen, r = average(c4), c4["distance"].astype(float)
-    exists = seen["mean"].notnull()
-    if (exists & seen["error"].isnull()).any():
+    units, across = independent_units(c4)
+    if (count := units.sizes[across]) < 2:
         raise ValueError("coherence_length needs the noise of C4, and so two samples or two pairs of other runs")
-    is_noise = exists & (seen["mean"] <= _SIGNAL * seen["error"])
-    is_known, last = exists.any("distance"), r.where(exists).max("distance")
-    cutoff = r.where(is_noise).min("distance").fillna(last)
-    weights = (r <= cutoff) - (r == cutoff) / 2
-    inside = c4.where(r <= cutoff.fillna(np.inf), 0)
-    first, second = ((inside * weights * r**k).sum("distance", skipna=False) for k in (1, 2))
-    length = jackknife(lambda first, second: second / first.where(cutoff > 1), first, second)
-    flags = {"is_noise": is_known & (cutoff <= 1), "is_cut_short": is_known & ~is_noise.any("distance")}
-    return length.assign(without_facts(xr.Dataset({"cutoff": cutoff, **flags})))
+    found = xr.apply_ufunc(
+        partial(_estimate, resamples=_resamples(count)),
+        units,
+        fact(c4, "n_axes").variable,
+        input_core_dims=[[across, "distance"], []],
+        output_core_dims=[[]] * len(_OUTPUTS),
+        output_dtypes=[float] * len(_OUTPUTS),
+        vectorize=True,
+        keep_attrs=False,
+    )
+    estimate = estimate_of(found[0], found[1], across)
+    return estimate.assign({name: each.variable for name, each in zip(_OUTPUTS[2:], found[2:], strict=True)})
+
+
+def _resamples(count: int) -> np.ndarray:
+    """(resample, unit): what a bootstrap adds to each one's weight, scaled so that a mean gets its standard error."""
+    counts = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+    return (counts - counts.mean(axis=0)) / np.sqrt(count * (count - 1))
+
+
+def _estimate(units: np.ndarray, n_axes: int, resamples: np.ndarray) -> tuple[Any, ...]:
+    """The outputs, from C4 on (unit, distance)."""
+    from scipy.special import stdtrit
+
+    units = units[:, np.isfinite(units).all(axis=0)]  # a join pads the distances of a smaller lattice
+    if units.shape[1] < 3:
+        return np.nan, np.nan, np.nan, np.nan, 0, 0
+    count, last = len(units), units.shape[1] - 1
+    mean, noise = units.mean(axis=0), units.std(axis=0, ddof=1) / np.sqrt(count)
+    complete = partial(_with_fitted_tail, noise=noise, n_axes=min(int(n_axes), 3))
+    (cutoff,), (c4,), fit = complete(mean[None])
+    if cutoff <= 1:
+        return np.nan, np.nan, cutoff, np.nan, 1, 0
+    # The noise is added to the fitted tail, since the measured one has its own already.
+    length, resampled = _length_of(c4), _length_of(complete(c4 + resamples @ units)[1])
+    # A low value comes with a low scatter, so the error is half the way to the farther end of the 95% interval.
+    error = np.abs(np.nanquantile(resampled, [0.023, 0.977]) - length).max() / 2 * stdtrit(count - 1, 0.8413447)
+    second = c4 * np.arange(last + 1) ** 2
+    tail_share = 1 - np.trapezoid(second * (np.arange(last + 1) < cutoff)) / np.trapezoid(second)
+    # What lies beyond L/2 comes round from the other side, which makes up for about half of it.
+    lost = (_length_of(np.append(c4, fit[last + 1 :])) - length) / 2
+    is_cut_short = mean[-1] > _CLEAR * noise[-1] and (lost > max(error, 0.03 * length) or mean[-1] > mean[1] / 2)
+    return length, error, min(cutoff, last), tail_share, 0, is_cut_short
+
+
+def _with_fitted_tail(c4: np.ndarray, noise: np.ndarray, n_axes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each row its cut-off, and its values with the fit from there on. Also the first row's fit, far beyond L/2.
+
+    The fit takes the noisy distances too, since leaving out what came out low would bias it.
+    """
+    size = c4.shape[1]
+    r, scales = np.arange(1, 4 * size), np.geomspace(0.2, 4 * size, 96)[:, None, None]
+    shapes = (r ** -_ALPHAS[n_axes] * np.exp(-((r / scales) ** _BETAS[:, None]))).reshape(-1, len(r))
+    shapes = np.pad(np.where(shapes > 1e-60, shapes, 0), [(0, 0), (1, 0)])
+    cutoffs = np.pad(c4 <= _SIGNAL * noise, [(0, 0), (0, 1)], constant_values=True).argmax(axis=1)
+    # The first distances of a long C4 say little of its tail.
+    is_fitted = np.arange(size) >= np.maximum((cutoffs[:, None] + 1) // 4, 1)
+    weights = is_fitted / np.maximum(noise, 1e-3 * noise.max() or 1) ** 2
+    overlaps, norms = (weights * c4) @ shapes[:, :size].T, weights @ shapes[:, :size].T ** 2
+    amplitudes = np.maximum(overlaps, 0) / np.maximum(norms, 1e-200)
+    best = (amplitudes * overlaps).argmax(axis=1)
+    fits = amplitudes[np.arange(len(c4)), best, None] * shapes[best]
+    return cutoffs, np.where(np.arange(size) < cutoffs[:, None], c4, fits[:, :size]), fits[0]
+
+
+def _length_of(c4: np.ndarray) -> np.ndarray:
+    r = np.arange(c4.shape[-1])
+    first = np.trapezoid(c4 * r)
+    return np.trapezoid(c4 * r**2) / np.where(first > 0, first, np.nan)

@@ -11,6 +11,7 @@ from .entries import named
 
 _FINE = 4001
 _CLEAR = 2  # errors by which the curves should part on each side
+_LARGEST_MISFIT = 0.7  # of the interpolation, in statistical errors
 
 
 class Crossing(NamedTuple):
@@ -25,7 +26,8 @@ def crossing(estimate: xr.Dataset) -> xr.Dataset:
 
     `estimate` has "mean" and "error" on `temperature` and `size`, such as `binder_ratio(scan)`, or `xi / xi["size"]`
     for `xi = correlation_length(scan)`. Each crossing is labelled by the larger size. Curves are interpolated by
-    monotone cubics, and the error is half the range in which they differ by less than their errors.
+    cubics, and the error is half the range in which they differ by less than their errors, the interpolation's
+    included. Where that matters, a warning names the temperatures to add.
     """
     x, across = axes_of(estimate)
     estimate = estimate[["mean", "error"]].reset_coords(drop=True).sortby([x, across]).transpose(..., across, x)
@@ -33,7 +35,7 @@ def crossing(estimate: xr.Dataset) -> xr.Dataset:
     like = estimate["mean"].isel({x: 0, across: slice(1, None)}, drop=True)
     curves, found = np.stack([estimate["mean"].values, estimate["error"].values], axis=-2), []
     for *entry, place in np.ndindex(like.shape):
-        found.append(_crossing(grid, *curves[tuple(entry)][place : place + 2]))
+        found.append(_crossing(x, grid, *curves[tuple(entry)][place : place + 2]))
         if found[-1].doubt:
             labels = "".join(f", {named(like[name], index)}" for name, index in zip(like.dims, entry, strict=False))
             warn(f"the curves of {across} {sizes[place]} and {sizes[place + 1]}{labels} {found[-1].doubt}")
@@ -58,18 +60,18 @@ def axes_of(estimate: xr.Dataset) -> tuple[str, Hashable]:
     return x, sizes[0]
 
 
-def _crossing(grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> Crossing:
-    from scipy.interpolate import PchipInterpolator
-
+def _crossing(name: str, grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> Crossing:
     curves = [(grid[known], *each[:, known]) for each in (smaller, larger) for known in [np.isfinite(each[0])]]
     if min(len(x) for x, *_ in curves) < 2 or (low := max(x[0] for x, *_ in curves)) >= (
         high := min(x[-1] for x, *_ in curves)
     ):
         return Crossing(doubt="have no range in common")
     fine = np.linspace(low, high, _FINE)
-    first, second = (PchipInterpolator(x, mean)(fine) for x, mean, _ in curves)
+    (first, first_misfit), (second, second_misfit) = (_interpolated(x, mean, fine) for x, mean, _ in curves)
     # The temperatures of a ladder are correlated, so errors do not shrink between them.
-    gap, noise = second - first, np.hypot(*(np.interp(fine, x, error) for x, _, error in curves))
+    statistical = np.hypot(*(np.interp(fine, x, error) for x, _, error in curves))
+    gap, misfit = second - first, np.hypot(first_misfit, second_misfit)
+    noise = np.hypot(statistical, misfit)
     if not (changes := np.flatnonzero((gap[:-1] > 0) != (gap[1:] > 0))).size:
         return Crossing(
             doubt=f"do not cross between {low:g} and {high:g}; a correlation length is first divided by the size"
@@ -95,10 +97,37 @@ def _crossing(grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> Cros
     ]
     error = float(np.mean([abs(end - place) for end in ends])) if ends else np.nan
     doubt = ""
-    if max(parting) < _CLEAR:
+    if misfit[change] > _LARGEST_MISFIT * statistical[change]:
+        step = max(np.diff(x)[np.clip(np.searchsorted(x, place) - 1, 0, len(x) - 2)] for x, *_ in curves) / 5
+        digits = 1 - int(np.floor(np.log10(step)))
+        wanted = ", ".join(f"{round(place + shift * step, digits):g}" for shift in (-1, 0, 1))
+        doubt = f"have so few {name}s near {place:.3g} that interpolation sets the error; add {wanted} for each size"
+    elif max(parting) < _CLEAR:
         doubt = (
             f"do not part by {_CLEAR} errors on both sides of {place:.3g}, so they may only merge; take more samples"
         )
     elif np.ptp(fine[changes[np.array(parting) >= _CLEAR]]) > 4 * error:
         doubt = f"cross more than once, at {place:.3g} and elsewhere; select a range with one crossing"
     return Crossing(place, error, level, doubt)
+
+
+def _interpolated(x: np.ndarray, y: np.ndarray, fine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By the polynomial through the four nearest points, and how far that may be off."""
+    left = np.clip(np.searchsorted(x, fine) - 1, 0, len(x) - 2)
+
+    def through(count: int, shift: int = 0) -> np.ndarray:
+        nearest = np.clip(left + 1 - (count + shift) // 2, 0, len(x) - count) + np.arange(count)[:, None]
+        nodes, table = x[nearest], y[nearest]
+        for order in range(1, count):  # Neville's scheme
+            low, high = nodes[:-order], nodes[order:]
+            table = ((high - fine) * table[:-1] + (fine - low) * table[1:]) / (high - low)
+        return table[0]
+
+    count = min(len(x), 4)
+    best, other = through(count), 5 if len(x) > 4 else max(count - 1, 2)
+    # The change from one more point, or else half the change from the last.
+    change = np.max([abs(through(other, shift) - best) for shift in (0, 1)], axis=0) / (1 if len(x) > 4 else 2)
+    # That may vanish by chance. A curve bends within about half its height, so a step of that size is not resolved.
+    rise, place = abs(np.diff(y))[left], (fine - x[left]) / np.diff(x)[left]
+    coarseness = np.minimum(2 * rise / (abs(y).max() or 1), 1) ** (count - 1) if count > 2 else 1
+    return best, np.maximum(change, rise * place * (1 - place) * coarseness)

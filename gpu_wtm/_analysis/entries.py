@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import listing, warn
-from .._model.schedules import in_short, read_values
-from .facts import AXES
+from .._format.captions import schedule_in_short
+from .._format.facts import AXES
 from .parts import REPEATS
 
 SYMBOLS = {"temperature": "T", "field": "H", "gamma": "γ", "waiting_time": "t_w", "time": "t"}
@@ -20,9 +20,9 @@ def entry_dimensions(values: xr.DataArray) -> list[Hashable]:
 def named(coordinate: xr.DataArray, place: int, symbols: Mapping[str, str] = SYMBOLS) -> str:
     """One label, as in "T = 0.5"."""
     name, value = str(coordinate.name), coordinate.values.tolist()[place]
-    if name.endswith("schedule"):
+    if name in ("schedule", "field_schedule") and isinstance(value, str):
         symbol = symbols.get(coordinate.attrs.get("long_name", ""))
-        return (f"{symbol} = " if symbol else "") + in_short(read_values(value))
+        return (f"{symbol} = " if symbol else "") + schedule_in_short(value)
     if isinstance(value, str):
         return value
     return f"{symbols.get(name, name)} = {value:g}" if type(value) is float else f"{symbols.get(name, name)} = {value}"

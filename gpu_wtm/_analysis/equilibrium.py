@@ -72,16 +72,33 @@ class Tests:
     def over_moments(self, means: np.ndarray, starts: np.ndarray) -> Verdicts:
         """Averages over equal intervals are like points. Others are pooled into two stretches, as equal as may be."""
         lengths = self.ages - starts
-        recent = np.flatnonzero((starts >= 0.75 * self.earliest) & (lengths > 0))
         if len(self.recent) > 3 and np.allclose(lengths[self.recent], lengths[-1]):
             return self.at_points(means)
-        if len(recent) < 2:
+        if not (stretches := self.stretches(starts)):
             return Verdicts(None, None)
-        shares = np.cumsum(lengths[recent]) / lengths[recent].sum()
-        if abs(shares[split := np.abs(shares[:-1] - 0.5).argmin()] - 0.5) > 0.3:
-            return Verdicts(None, None)
-        before, after = (np.average(means[..., each], -1, lengths[each]) for each in np.split(recent, [split + 1]))
+        before, after = (np.average(means[..., each], -1, lengths[each]) for each in stretches)
         return Verdicts(self._one_sided(_difference(before, after)), self._keep_their_order(before, after, _ADJACENT))
+
+    def stretches(self, starts: np.ndarray) -> list[np.ndarray]:
+        """The recent intervals in two parts of about equal lengths, if there are such."""
+        lengths = self.ages - starts
+        recent = np.flatnonzero((starts >= 0.75 * self.earliest) & (lengths > 0))
+        if len(recent) < 2:
+            return []
+        shares = np.cumsum(lengths[recent]) / lengths[recent].sum()
+        split = np.abs(shares[:-1] - 0.5).argmin()
+        return np.split(recent, [split + 1]) if abs(shares[split] - 0.5) <= 0.3 else []
+
+    def was_steady_all_along(self, means: np.ndarray, starts: np.ndarray) -> bool:
+        """Whether the last interval agrees with all before it. If not, that may be the early relaxation alone."""
+        if not (earlier := np.flatnonzero((starts >= 0) & (self.ages > starts))[:-1]).size:
+            return False
+        before = np.average(means[..., earlier], -1, (self.ages - starts)[earlier])
+        rows = _difference(before, means[..., -1]).reshape(len(means), -1)
+        is_off = np.abs(rows.sum(axis=1)) > min(self.limit, 0.75 * np.sqrt(rows.shape[1])) * np.linalg.norm(
+            rows, axis=1
+        )
+        return rows.shape[1] >= _BLOCKS and not is_off.any()
 
     def _comparisons(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The halves of the average's points, and the last two doublings, each with equally many points."""

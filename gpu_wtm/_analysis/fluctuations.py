@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
-from .intervals import thermal_average
+from .intervals import in_equilibrium
 from .results import fact
-from .statistics import average, jackknife
+from .statistics import averaged, estimate_of, jackknifed
 from .thermal import Window, widened
 
 
@@ -20,7 +20,7 @@ def specific_heat(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dat
     are stuck in different valleys inflate it. With one run, points must be further apart than the correlation time.
     """
     compute = partial(_fluctuation, name="e", power=2, what="the specific heat")
-    return thermal_average(result, "energy_per_spin", "moment_e2", burn_in, compute)
+    return in_equilibrium(result, "energy_per_spin", "moment_e2", burn_in, compute)
 
 
 def magnetic_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, absolute: bool = False) -> xr.Dataset:
@@ -29,26 +29,26 @@ def magnetic_susceptibility(result: xr.Dataset, *, burn_in: float | None = None,
     `absolute` takes ⟨|m|⟩ for ⟨m⟩, as is usual for a finite ferromagnet, whose susceptibility then peaks near T_c.
     """
     compute = partial(_fluctuation, name="abs_m", power=1, what="the susceptibility")
-    return thermal_average(
+    return in_equilibrium(
         result, "magnetization", "moment_m2", burn_in, compute if checks.flag("absolute", absolute) else _susceptibility
     )
 
 
 def mean_energy(result: xr.Dataset) -> xr.Dataset:
     def compute(window: Window) -> xr.Dataset:
-        units = window.units(window.settled(window.average_of("e")))
-        return widened(average(units), units)
+        units = window.mean(window.average_of("e"))
+        return widened(averaged(units), units)
 
-    return thermal_average(result, "energy_per_spin", "moment_e", None, compute)
+    return in_equilibrium(result, "energy_per_spin", "moment_e", None, compute)
 
 
 def _susceptibility(window: Window) -> xr.Dataset:
     if not (has_no_field := window.has_no_field()).any():
         return _fluctuation(window, "m", 1, "the susceptibility")
     is_warm = window.temperature > 0
-    squares = window.settled(window.average_of("m2"), (is_warm, "the susceptibility needs a known temperature above 0"))
-    units = window.units(squares * fact(window.result, "n_sites") / window.temperature.where(is_warm))
-    plain = widened(average(units), units)
+    squares = window.mean(window.average_of("m2"), (is_warm, "the susceptibility needs a known temperature above 0"))
+    units = squares * fact(window.result, "n_sites") / window.temperature.where(is_warm)
+    plain = widened(averaged(units), units)
     return (
         plain if has_no_field.all() else plain.where(has_no_field, _fluctuation(window, "m", 1, "the susceptibility"))
     )
@@ -74,15 +74,16 @@ def _fluctuation(window: Window, name: str, power: int, what: str) -> xr.Dataset
         variance + scale * (means - centre) ** 2 * runs / (runs - 1) if runs > 1 else variance * states / (states - 1)
     )
     if values.sizes.get("sample", 1) > 1:
-        return average(variance)
+        return averaged(variance)
 
     # The runs of one sample share their mean, so their scatter is no error.
-    estimate = average(variance.expand_dims([each for each in ("run",) if each not in variance.dims]))
+    pooled = variance.mean([each for each in ("sample", "run") if each in variance.dims], skipna=False)
+    estimate = estimate_of(pooled, pooled * np.nan, "run")
     first, second = window.units((counted - centre) * scale**0.5), window.units(squares_about(centre))
     count, units = runs * states, first.sizes[first.dims[-1]]
     if units < (3 if count == runs * counted.sizes["time"] else 2):
-        return estimate.assign(error=estimate["mean"] * np.nan)
-    scatter = jackknife(lambda first, second: (second - first**2) * count / (count - 1), first, second)
+        return estimate
+    scatter = jackknifed(lambda first, second: (second - first**2) * count / (count - 1), first, second)
     # So few values seldom show their tails. Independent Gaussian ones would leave this error.
     least = estimate["mean"] * math.sqrt(2 / (count - 1)) * (count <= 6)
     return estimate.assign(error=np.maximum(widened(scatter, first)["error"], least))

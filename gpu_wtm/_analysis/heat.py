@@ -8,8 +8,8 @@ from .._base import checks
 from .._base.notices import warn
 from .entries import where_it_applies
 from .parts import by_part
-from .results import checked, fact
-from .statistics import average
+from .results import checked, fact, is_ever
+from .statistics import averaged
 
 
 def heat_distribution(
@@ -30,7 +30,7 @@ def heat_distribution(
     result = checked(result, variable, "InherentStates()")
     if result.attrs["axis"] != "time":
         raise ValueError("heat is exchanged over an interval of time, and this run is along flips; give time instead")
-    if fact(result, "dynamics").astype(str).str.startswith("Tempering").any():
+    if is_ever(result, "is_tempered"):
         raise ValueError("under tempering the energy changes by exchanges of states, which are no heat")
     times = np.ravel(fact(result, "time").values)
     earlier, later = _intervals(times, lag, since, times[-1] if until is None else until)
@@ -38,7 +38,7 @@ def heat_distribution(
     heat = after[variable].copy(data=(after[variable].variable - before[variable].variable).data)
     heat = (heat * fact(result, "n_sites")).rename(None)
 
-    field_changes = fact(result, "protocol").astype(str).str.contains(r";.*\(.*;").variable
+    field_changes = fact(after, "field_changes").variable > 0
     has_work = field_changes & (after["steady_since"].variable > before["time"].variable)
     has_work = has_work | (abs(after["field_now"].variable - before["field_now"].variable) > 0)
     reason = "where the field changes, the energy includes its work and is no heat; choose since and until"
@@ -56,7 +56,7 @@ def heat_distribution(
         density = np.where(np.isnan(rows).any(axis=1)[:, None], np.nan, counts / np.diff(edges) / rows.shape[1])
         like = part.isel(time=0, drop=True).drop_vars(["temperature_now", "field_now"], errors="ignore")
         like = like.expand_dims(heat=(edges[:-1] + edges[1:]) / 2, axis=-1)
-        return average(like.copy(data=density.reshape(like.shape)))
+        return averaged(like.copy(data=density.reshape(like.shape)))
 
     return by_part(heat, densities).assign_coords(heat_width=("heat", np.diff(edges)))
 

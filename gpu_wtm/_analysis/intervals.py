@@ -28,8 +28,8 @@ class Intervals(Window):
         elif burn_in is None:
             self.start = 0
             warn(
-                "these moments are averaged from the very start of the run. Give an earlier point, such as "
-                f"time=[{end / 2:g}, {end:g}], or burn_in=0 if the initial states were in equilibrium",
+                "these moments are averaged from the very start of the run. Give earlier points, such as "
+                f"time=[{end / 4:g}, {end / 2:g}, {end:g}], or burn_in=0 if the initial states were in equilibrium",
                 ThermalWarning,
             )
         self.counted = (self.starts >= self.start) & is_new
@@ -44,7 +44,7 @@ class Intervals(Window):
         return self.result[f"moment_{name}"]
 
     def spread_of(self, name: str) -> xr.DataArray:
-        return (self.average_of(f"{name[-1]}2") - self.average_of(name) ** 2).clip(0)
+        return (self.average_of("e2" if name == "e" else "m2") - self.average_of(name) ** 2).clip(0)
 
     @property
     def n_states(self) -> int:
@@ -69,6 +69,15 @@ class Intervals(Window):
     def _verdicts(self, tests: Tests, values: np.ndarray, since: float) -> Verdicts:
         return tests.over_moments(values, self.starts - since)
 
+    def _why_untested(self, tests: Tests, values: np.ndarray, since: float) -> str | None:
+        starts, end = self.starts - since, self.times[-1]
+        if self.start == 0 or tests.stretches(starts) or tests.was_steady_all_along(values, starts):
+            return None
+        return (
+            "the last interval of these moments has none like it to be compared with. Give more points, such as "
+            f"time=[{end / 4:g}, {end / 2:g}, {end:g}]"
+        )
+
     def _in_blocks(self, values: np.ndarray, count: int) -> np.ndarray:
         """Of about equal lengths."""
         middles = (np.cumsum(self.weights) - self.weights / 2) / len(self.weights)
@@ -78,11 +87,12 @@ class Intervals(Window):
         return mean + (values - mean) @ members * members.shape[1] / len(block)
 
 
-def thermal_average(
+def in_equilibrium(
     result: xr.Dataset, variable: str, moment: str, burn_in: float | None, compute: Callable[[Window], xr.Dataset]
 ) -> xr.Dataset:
-    """From that moment if the result has it, and else from the variable at the points."""
-    kind, variable = (Intervals, moment) if moment in require(result, "") else (Window, variable)
+    """Computes on each part of a join: from that moment if the result has it, and else from the variable."""
+    variable = moment if moment in require(result, "") else variable
     result = along_time(result, variable)
+    kind = Intervals if variable == moment or result[variable].attrs.get("weights") == "interval" else Window
     n_entries = math.prod(result.sizes[name] for name in entry_dimensions(result[variable]))
     return by_part(result, lambda part: compute(kind(part, burn_in, n_entries)))

@@ -9,14 +9,13 @@ import xarray as xr
 
 from .._base.files import AnyPath
 from .._base.notices import listing, warn
-from .._model.labels import arguments_of, samples_are_alike, without_twist
-from .facts import FACTS
-from .parts import with_presence
+from .._format.facts import FACTS
+from .._format.upgrade import ADDED_LATER
+from .parts import MARKS, with_presence
 from .results import holds_ground_states, opened
 
 _MAY_DIFFER = ("backend", "version")
 _PARAMETERS = ("temperature", "field", "gamma")
-_NEW_IN_FORMAT_2 = ("quartet", "connected_overlap_squared", "histogram_duration")
 
 
 def merge(parts: Iterable[xr.Dataset | AnyPath]) -> xr.Dataset:
@@ -25,7 +24,7 @@ def merge(parts: Iterable[xr.Dataset | AnyPath]) -> xr.Dataset:
     Parts that overlap, differ in any parameter or are partial are refused. A gap gives a warning.
     """
     names, results = _opened_all("merge", parts)
-    if lopsided := [name for name in _NEW_IN_FORMAT_2 if any(name not in each.variables for each in results)]:
+    if lopsided := [name for name in ADDED_LATER if any(name not in each.variables for each in results)]:
         results = [result.drop_vars(lopsided, errors="ignore") for result in results]
     for name, result in zip(names, results, strict=True):
         if result.attrs.get("partial"):
@@ -62,9 +61,10 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
     _warn_of_shared_couplings(parts)
     if cut_short := [name for name, part in zip(names, parts, strict=True) if part.attrs.get("partial")]:
         warn(f"the joined result is partial, since the job of {listing(cut_short)} was cut short")
-        parts = [part if "is_partial" in part.coords else part.assign_coords(is_partial=0) for part in parts]
+    if any("c4_by_axis" in part for part in parts):
+        parts = list(map(_with_c4_by_axis, parts))
     shared = set.intersection(*(set(part.data_vars) for part in parts))
-    if lopsided := sorted({str(each) for part in parts for each in part.data_vars} - shared - {*_NEW_IN_FORMAT_2}):
+    if lopsided := sorted({str(each) for part in parts for each in part.data_vars} - shared - {*ADDED_LATER}):
         warn(f"not all of these results have {listing(lopsided)}, so the joined one has not")
     attributes = {
         key: value
@@ -104,6 +104,18 @@ def _provenance(results: list[xr.Dataset]) -> dict[str, str]:
     }
 
 
+def _with_c4_by_axis(part: xr.Dataset) -> xr.Dataset:
+    """A cube joins films. Its axes are alike, so their average stands for each."""
+    if "c4_by_axis" in part or "distance" not in part.dims or part["n_sites"].ndim:
+        return part
+    n_axes, n_sites = int(part["n_axes"]), int(part["n_sites"])
+    side = round(n_sites ** (1 / n_axes))
+    if side**n_axes != n_sites or side // 2 != part["distance"].max():
+        return part
+    by_axis = part["c4"].rename(distance="axial_distance").expand_dims(lattice_axis=np.arange(n_axes), axis=-2)
+    return part.assign(c4_by_axis=by_axis).assign_coords(axis_length=("lattice_axis", [side] * n_axes))
+
+
 def _with_sample_dimension(result: xr.Dataset) -> xr.Dataset:
     own = [name for name in ("duration", "histogram_duration") if name in result.coords]
     return result.reset_coords(own).expand_dims("sample").set_coords(own)
@@ -130,24 +142,22 @@ def _checked_labels(name: Any, labels: Any, parts: list[xr.Dataset]) -> xr.DataA
 
 def _warn_of_shared_couplings(parts: list[xr.Dataset]) -> None:
     """A sample's couplings are the first numbers of a stream that depends on the seed and its number alone."""
-    owners: dict[int, list[tuple[str, np.ndarray]]] = {}
+    owners: dict[int, list[tuple[int, str, np.ndarray]]] = {}
     for part in parts:
-        for label in np.unique(part["glass"].values.astype(str)):
-            lattice, samples, label = arguments_of(label), part["sample"].values, without_twist(label)
-            if not lattice or samples_are_alike(label):
-                continue
-            for other, theirs in owners.setdefault(lattice["seed"], []):
-                if other != label and np.isin(samples, theirs).any():
+        columns = xr.broadcast(part["coupling_seed"], part["disorder_id"], part["glass"])
+        for seed, own, label in set(zip(*(np.ravel(each).tolist() for each in columns), strict=True)):
+            for other, other_label, samples in owners.setdefault(seed, []):
+                if seed >= 0 and other != own and np.isin(part["sample"], samples).any():
                     return warn(
-                        f"the glasses '{other}' and '{label}' have one seed, so their samples share couplings and "
-                        "their averages are correlated. Give each size a seed of its own"
+                        f"the glasses '{other_label}' and '{label}' have one seed, so their samples share couplings "
+                        "and their averages are correlated. Give each size a seed of its own"
                     )
-            owners[lattice["seed"]].append((label, samples))
+            owners[seed].append((own, label, part["sample"].values))
 
 
 def _alike(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """With the same dimensions and coordinates, and equally many sites and records."""
-    parts = [part.drop_vars([name for name in part.coords if str(name).startswith("has_")]) for part in parts]
+    parts = [part.drop_vars(MARKS, errors="ignore") for part in parts]
     if any("site" not in part.coords or not part["site"].variable.equals(parts[0]["site"].variable) for part in parts):
         parts = [part.drop_vars("site", errors="ignore") for part in parts]
     if "site" in parts[0].dims:

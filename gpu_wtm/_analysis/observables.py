@@ -7,7 +7,7 @@ from .._base.notices import warn
 from .entries import where_it_applies
 from .parts import by_part
 from .results import checked, fact, require
-from .statistics import average
+from .statistics import averaged
 from .thermal import Window, along_time
 from .units import per_sample
 
@@ -16,8 +16,7 @@ def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
     """Flips per spin and unit of time, since the previous point. For Metropolis, the share of attempts accepted."""
     result = checked(result)
     axis, start = result.attrs["axis"], fact(result, "interval_start")
-    has_time = ~fact(result, "dynamics").astype(str).str.startswith("EO")
-    if not has_time.all():
+    if (fact(result, "is_thermal") == 0).any():
         raise ValueError("EO has no physical time, and so no acceptance rate")
     flips = result["interval_flips"].where(result["interval_flips"] >= 0)
     if (start.isnull() & flips.notnull()).any():
@@ -27,7 +26,7 @@ def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
         )
     if axis == "time":
         duration = result["elapsed"] - start.fillna(0)
-        return average(flips / fact(result, "n_sites") / duration.where(duration > 0))
+        return averaged(flips / fact(result, "n_sites") / duration.where(duration > 0))
     if "duration" not in result.coords:
         raise ValueError(
             "this selection from a result of format 1 has lost points; take the rate first, and then select"
@@ -35,7 +34,7 @@ def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
     duration = fact(result, "duration")
     rate = flips / fact(result, "n_sites") / duration.where(duration > 0, np.inf)
     took_time = (duration > 0).any([name for name in ("run",) if name in duration.dims])
-    return average(rate.where(took_time).rename("acceptance_rate"))
+    return averaged(rate.where(took_time).assign_attrs(weights="duration"))
 
 
 def equilibration(result: xr.Dataset) -> xr.Dataset:
@@ -61,7 +60,7 @@ def with_link_overlap(result: xr.Dataset) -> xr.Dataset:
 
 
 def _over_samples(values: xr.DataArray) -> xr.Dataset:
-    return average(values if "sample" in values.dims else values.expand_dims("sample"))
+    return averaged(values if "sample" in values.dims else values.expand_dims("sample"))
 
 
 def energy_from_link_overlap(result: xr.Dataset) -> xr.DataArray:

@@ -6,12 +6,16 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
+from .._base.notices import warn
 from .._model.overlaps import connected_square
-from .intervals import Intervals, thermal_average
-from .results import fact, require
-from .statistics import average, jackknife
-from .thermal import Window, widened
+from .entries import names_of
+from .intervals import Intervals, in_equilibrium
+from .results import fact, is_ever, require
+from .statistics import averaged, jackknifed, ratio_of_sums
+from .thermal import Window, along_time, widened
 from .units import of_separate_runs
+
+_LARGEST_SPREAD = 0.25  # of χ(k)/χ(0). Beyond it, a set of samples often lacks the rare ones that make up χ(k).
 
 
 def spin_glass_susceptibility(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
@@ -19,13 +23,12 @@ def spin_glass_susceptibility(result: xr.Dataset, *, burn_in: float | None = Non
 
     Without a field that is N [⟨q²⟩]. In a field, uniform or random, it takes runs in fours.
     """
-    return thermal_average(result, "overlap", "moment_q2", burn_in, _susceptibility)
+    return in_equilibrium(result, "overlap", "moment_q2", burn_in, _susceptibility)
 
 
 def _susceptibility(window: Window) -> xr.Dataset:
-    squares, condition = _connected(window, "q2", "χ_SG")
-    units = window.units(fact(window.result, "n_sites") * window.settled(squares, condition))
-    return widened(average(units), units)
+    units = window.mean(*_connected(window, "q2", "χ_SG")) * fact(window.result, "n_sites")
+    return widened(averaged(units), units)
 
 
 def correlation_length(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
@@ -36,19 +39,32 @@ def correlation_length(result: xr.Dataset, *, burn_in: float | None = None) -> x
     """
     if "moment_q2" in require(result, "moment_e", "Moments()") and "moment_qk2" not in result:
         raise ValueError("the correlation length needs a lattice from edwards_anderson, and this graph is none")
-    return thermal_average(result, "moment_qk2", "moment_qk2", burn_in, _correlation_length)
+    if is_ever(result := along_time(result, "moment_qk2"), "open_boundaries"):
+        warn(
+            "ξ_L takes the longest wave of a periodic lattice, and this one has open boundaries. There it can compare "
+            "sizes, but is not the correlation length, and its level at T_c is another"
+        )
+    return in_equilibrium(result, "moment_qk2", "moment_qk2", burn_in, _correlation_length)
 
 
 def _correlation_length(window: Window) -> xr.Dataset:
-    uniform = window.units(window.settled(*_connected(window, "q2", "the correlation length")))
+    uniform = window.mean(*_connected(window, "q2", "the correlation length"))
     wave = window.units(window.of(_connected(window, "qk2", "")[0]))
-    # The square has no kink at 0, which a jackknife could not bear.
-    square = widened(jackknife(lambda uniform, wave: uniform / wave - 1, uniform, wave), uniform)
+    # Deep in the ordered phase χ(k) is small and comes from a few samples, so it must not be the divisor.
+    ratio = widened(ratio_of_sums(wave, uniform), uniform)
+    spread = ratio["error"] / abs(ratio["mean"])
+    is_rough = (spread > _LARGEST_SPREAD) & (ratio["mean"] < 0.5)
+    if ratio.attrs["error_across"] == "sample" and is_rough.any():
+        warn(
+            f"at {names_of(is_rough, window.result)}, χ(k) comes from a few samples, so ξ_L may be several errors "
+            "too high. Take more samples"
+        )
     scale = 2 * np.sin(fact(window.result, "wave_number") / 2)
     low, middle, high = (
-        (square["mean"] + side * square["error"].fillna(0)).clip(0) ** 0.5 / scale for side in (-1, 0, 1)
+        (np.exp(side * spread.fillna(0)) / ratio["mean"].where(ratio["mean"] >= 0) - 1).clip(0) ** 0.5 / scale
+        for side in (-1, 0, 1)
     )
-    return square.assign(mean=middle, error=((high - low) / 2).where(square["error"].notnull()))
+    return ratio.assign(mean=middle, error=((high - low) / 2).where(spread.notnull()))
 
 
 def _connected(window: Window, name: str, what: str) -> tuple[xr.DataArray, tuple[xr.DataArray, str]]:
@@ -90,12 +106,12 @@ def binder_ratio(result: xr.Dataset, *, burn_in: float | None = None, of: str = 
     That is without a field. With `of="magnetization"` it is that of m, for ferromagnets and random fields.
     """
     symbol = "q" if checks.one_of("of", of, ("overlap", "magnetization")) == "overlap" else "m"
-    return thermal_average(result, of, f"moment_{symbol}4", burn_in, partial(_binder_ratio, symbol=symbol))
+    return in_equilibrium(result, of, f"moment_{symbol}4", burn_in, partial(_binder_ratio, symbol=symbol))
 
 
 def _binder_ratio(window: Window, symbol: str) -> xr.Dataset:
     reason = f"the Binder ratio has no meaning in a field, where {symbol} is not symmetric about 0"
     is_symmetric = window.has_no_field() if symbol == "q" else window.field == 0
-    second = window.units(window.settled(window.average_of(f"{symbol}2"), (is_symmetric, reason)))
+    second = window.mean(window.average_of(f"{symbol}2"), (is_symmetric, reason))
     fourth = window.units(window.of(window.average_of(f"{symbol}4")))
-    return widened(jackknife(lambda second, fourth: (3 - fourth / second**2) / 2, second, fourth), second)
+    return widened(jackknifed(lambda second, fourth: (3 - fourth / second**2) / 2, second, fourth), second)

@@ -5,16 +5,17 @@ what an interrupted run has not reached.
 """
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .facts import AXES
+from .._format.facts import AXES
+from .._format.typed import Data
 
 REPEATS = ("run", "pair", "quartet")
 
-Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+MARKS = [f"has_{name}" for name in ("sample", *REPEATS, *AXES)]
 
 _WITNESSES = {"pair": ("overlap", "moment_q2", "c4"), "quartet": ("connected_overlap_squared", "moment_connected_q2")}
 _FIXED_ACROSS_SAMPLES = {
@@ -58,7 +59,7 @@ def by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset:
 def _by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset | None:
     # A part without pairs may still have all else.
     data = data.drop_vars([f"has_{name}" for name in _WITNESSES if name not in data.dims], errors="ignore")
-    names = [f"has_{name}" for name in ("sample", *REPEATS, *AXES) if f"has_{name}" in data.coords]
+    names = [name for name in MARKS if name in data.coords]
     for name in names:
         mark, own = data[name].variable.fillna(False).astype(bool), name.removeprefix("has_")
         if not mark.any():
@@ -90,10 +91,8 @@ def mixture_in(data: xr.Dataset | xr.DataArray) -> str | None:
         for name, what in differing.items():
             if name in data.coords and _varies(data[name].variable, dimension):
                 return f"the entries of {dimension!r} have different {what}; join them on a new dimension with gw.join"
-    if "glass" in data.coords and "sample" in data["glass"].dims:
-        labels = data["glass"].variable
-        if _varies(labels.copy(data=np.vectorize(lambda label: str(label).split(",")[0])(labels.values)), "sample"):
-            return "the samples are of different models; join them on a new dimension with gw.join"
+    if "model_id" in data.coords and _varies(data["model_id"].variable, "sample"):
+        return "the samples are of different models; join them on a new dimension with gw.join"
     return None
 
 

@@ -8,24 +8,31 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .facts import AXES
+from .._format.facts import AXES
 from .parts import REPEATS
 from .results import checked, fact
-from .statistics import average, ratio_of_sums
+from .statistics import averaged, ratio_of_sums
 
+# Each list's times, its dimension, and its measurement.
+_LISTS = {
+    "valleys": ("valley_entry_time", "valley", "Valleys()"),
+    "barriers": ("barrier_time", "barrier_record", "Barriers()"),
+}
 PROFILED = ("barrier", "energy_per_spin", "distance", "entry_time", "bottom_time")
 # A barrier record proves to be a quake only when an energy record follows, so the last of a run are missed.
 SETTLED_SHARE = 0.1
 _STACKED: dict[str, Any] = {"coords": "minimal", "compat": "override"}
 
 
-def quake_count(result: xr.Dataset, times: ArrayLike | None = None) -> xr.Dataset:
+def quake_count(result: xr.Dataset, times: ArrayLike | None = None, *, of: str = "valleys") -> xr.Dataset:
     """The number of quakes, or entries into a new valley, up to each of `times`, on the dimension `time`.
 
     By default those are the run's points, or five a decade along flips. A quake is known only once its valley is, so
     counts in the last decade of a run are somewhat low. Past the time that every replica has reached they are NaN.
+
+    `of="barriers"` counts all the barrier records of `Barriers` instead.
     """
-    result = _with_every_valley(result)
+    result, quakes, has_started = _events(result, of)
     reached = time_reached(result)
     if times is None and result.attrs["axis"] == "time":
         times = np.ravel(fact(result, "time"))
@@ -33,39 +40,40 @@ def quake_count(result: xr.Dataset, times: ArrayLike | None = None) -> xr.Datase
         last = float(reached.max())
         times = last / 10 ** np.arange(np.log10(max(last, 100)), -0.1, -0.2).round(1).clip(0) if last else [0]
     grid = xr.DataArray(np.unique(checks.finite_array("times", times)), dims="time", name="time")
-    quakes = _quake_times(result)
-    counts = xr.concat([(quakes <= each).sum("valley") for each in grid.values], grid, **_STACKED)
-    found = average(counts.where(result["n_valleys"].variable > 0)).transpose(..., "time")
+    counts = xr.concat([(quakes <= each).sum("event") for each in grid.values], grid, **_STACKED)
+    found = averaged(counts.where(has_started)).transpose(..., "time")
     return found.where(found["time"] <= reached)
 
 
 def quake_waits(
-    result: xr.Dataset, *, since: float = 1, until: float | None = None, bins: int | ArrayLike = 12
+    result: xr.Dataset, *, since: float = 1, until: float | None = None, bins: int | ArrayLike = 12, of: str = "valleys"
 ) -> xr.Dataset:
     """The density of ln(t_k / t_(k-1)) between successive quakes, on `log_wait`, beside an `exponential`.
 
     Quakes count from `since` to `until`, by default a tenth of the run. A bin takes only the waits that began early
     enough to end in it, or long ones would be missed. The exponential has the `rate`, with its `rate_error`, of the
     waits that ended over the ln t spent waiting. `bins` is a number or the edges.
+
+    Even white noise has too few short waits between quakes. `of="barriers"` takes all the barrier records of
+    `Barriers` instead, to the end of the run.
     """
-    result, since = _with_every_valley(result), checks.positive_number("since", since)
-    reached = time_reached(result)
+    result, times, has_started = _events(result, of)
+    since, reached = checks.positive_number("since", since), time_reached(result)
     if until is not None and checks.positive_number("until", until) > reached.min():
         raise ValueError(f"until={until:g} is past the time that every replica has reached, {float(reached.min()):g}")
-    end = reached * SETTLED_SHARE if until is None else xr.full_like(reached, until)
+    end = reached * (SETTLED_SHARE if of == "valleys" else 1) if until is None else xr.full_like(reached, until)
     if not (end > since).all():
         raise ValueError(
             f"quakes count from since={since:g} to {float(end.min()):g}, which leaves none; run for longer"
         )
-    times = _quake_times(result)
     starts: Any = np.log(times.where((times >= since) & (times <= end)))
-    waits, left = starts.shift(valley=-1) - starts, np.log(end) - starts
+    waits, left = starts.shift(event=-1) - starts, np.log(end) - starts
     if not waits.notnull().any():
         raise ValueError(f"no replica has two quakes between {since:g} and {float(end.max()):g}")
     edges = _edges(bins, min(4 * float(waits.mean()), float(np.log(end.min() / since)) * 0.75))
 
     def summed(values: xr.DataArray) -> xr.DataArray:
-        return values.sum("valley").where(result["n_valleys"].variable > 0)
+        return values.sum("event").where(has_started)
 
     bounds = list(pairwise(edges))
     middles = xr.DataArray((edges[:-1] + edges[1:]) / 2, dims="log_wait", name="log_wait")
@@ -85,13 +93,13 @@ def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
     Each is the average over the replicas that reached that valley. Those are the quicker ones, so it gives their
     `share`, and ends where that falls under a half.
     """
-    result = _with_every_valley(result)
+    result = _with_whole_list(result, "valleys")
     if (fact(result, "flips") < 0).any():
         raise ValueError("some runs of this result are unfinished, and have fewer valleys; leave those samples out")
     values = result[f"valley_{checks.one_of('of', of, PROFILED)}"]
     has_started, is_there = result["n_valleys"].variable > 0, result["valley_entry_time"].notnull()
     found = ratio_of_sums(values.where(is_there, 0).where(has_started), is_there.where(has_started))
-    share = average(is_there.where(has_started))["mean"]
+    share = averaged(is_there.where(has_started))["mean"]
     found = found.where(share >= 0.5).assign(share=share).assign_coords(valley=np.arange(share.sizes["valley"]))
     return found.isel(valley=(share >= 0.5).any(set(share.dims) - {"valley"}).values)
 
@@ -105,18 +113,23 @@ def time_reached(result: xr.Dataset) -> xr.DataArray:
     return ends.min([name for name in ("sample", *REPEATS) if name in ends.dims])
 
 
-def _with_every_valley(result: xr.Dataset) -> xr.Dataset:
-    result = checked(result, "valley_entry_time", "Valleys()")
-    times = result["valley_entry_time"]
-    if "valley" not in times.dims or (times.notnull().sum("valley") < result["n_valleys"]).any():
-        raise ValueError("some valleys have been left out of this result; take the statistic first, and then select")
+def _with_whole_list(result: xr.Dataset, of: str) -> xr.Dataset:
+    variable, dimension, measurement = _LISTS[checks.one_of("of", of, tuple(_LISTS))]
+    result = checked(result, variable, measurement)
+    times = result[variable]
+    if dimension not in times.dims or (times.notnull().sum(dimension) < result[f"n_{of}"]).any():
+        raise ValueError(f"some {of} have been left out of this result; take the statistic first, and then select")
     return result
 
 
-def _quake_times(result: xr.Dataset) -> xr.DataArray:
-    """A point that has been selected is no label of the valleys."""
-    times = result["valley_entry_time"].drop_vars(AXES, errors="ignore")
-    return times.where(result["valley_barrier"].variable > 0)
+def _events(result: xr.Dataset, of: str) -> tuple[xr.Dataset, xr.DataArray, xr.Variable]:
+    """The checked result, the times on `event`, and which replicas have started."""
+    result = _with_whole_list(result, of)
+    variable, dimension, _ = _LISTS[of]
+    times = result[variable].drop_vars(AXES, errors="ignore")  # a point that has been selected is no label of theirs
+    if of == "valleys":  # the first is entered without a quake
+        times = times.where(result["valley_barrier"].variable > 0)
+    return result, times.rename({dimension: "event"}), result[f"n_{of}"].variable >= (of == "valleys")
 
 
 def _edges(bins: int | ArrayLike, last: float) -> np.ndarray:

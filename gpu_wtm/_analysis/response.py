@@ -8,46 +8,50 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import warn
+from .._format.facts import FACTS
 from .._model.schedules import Sine
-from .facts import FACTS
 from .parts import by_part
-from .perturbations import Perturbation, perturbations
+from .perturbations import PLACEHOLDER, Perturbation, perturbations
 from .results import checked, fact
-from .statistics import average
+from .statistics import averaged
 
-_PLACEHOLDER = "perturbation"  # the dimension of a field that is not in a list
+_NO_REFERENCE = "with fields on the sites, or from given states, M is not 0 without the perturbation"
 
 
-def linear_response(result: xr.Dataset) -> xr.Dataset:
+def linear_response(result: xr.Dataset, *, background: float | None = None) -> xr.Dataset:
     """χ(t) = (M+ - M-) / 2h, from two entries of a list whose fields are switched on, or cut, with opposite signs.
 
     It stands at the entry with +h, and `waiting_time` is when that last changes. Without an opposite entry, M is
-    compared with that of one that is not perturbed, or else with 0. `common_noise=True` makes the error smaller.
+    compared with that of the entry without the perturbation, or else with 0. `common_noise=True` makes the error
+    smaller. `background` is the field without the perturbation. It is asked for where the list leaves that open.
     """
-    result, name, found = steps_of(result)
-    response = average(_differences(result, name, found))
-    return labelled(response, name, found)
+    result, name, found = steps_of(result, background)
+    return labelled(averaged(_differences(result, name, found)), name, found)
 
 
-def steps_of(result: xr.Dataset) -> tuple[xr.Dataset, Hashable, list[Perturbation]]:
-    result, name, found = perturbations(_along_time(result), of_sines=False)
+def steps_of(result: xr.Dataset, background: float | None) -> tuple[xr.Dataset, Hashable, list[Perturbation]]:
+    background = None if background is None else checks.real_number("background", background)
+    result, name, found = perturbations(_along_time(result), of_sines=False, background=background)
     if not found:
         raise ValueError(
             "the linear response needs a small field that is switched on or cut, best with its opposite: "
             "field=[gw.Steps({0: 0, t_w: h}), gw.Steps({0: 0, t_w: -h})]"
         )
-    has_background = (fact(result, "random_fields") != 0).any() or result.attrs.get("initial") != "random"
-    if has_background and any(each.partner is None for each in found):
-        raise ValueError(
-            "with fields on the sites, or from given states, M is not 0 without the perturbation; add the opposite "
-            "field to the list"
-        )
+    if _lacks_a_reference(result, found):
+        raise ValueError(f"{_NO_REFERENCE}; add the opposite field to the list")
     return result, name, found
 
 
+def _lacks_a_reference(result: xr.Dataset, found: Sequence[Perturbation]) -> bool:
+    is_given = result.attrs.get("initial") == "given" or bool((fact(result, "random_start") == 0).any())
+    return (is_given or bool((fact(result, "random_fields") != 0).any())) and any(
+        each.partner is None for each in found
+    )
+
+
 def labelled(values: xr.Dataset, name: Hashable, found: Sequence[Perturbation]) -> xr.Dataset:
-    values = values.assign_coords(waiting_time=(name, [each.changes_at for each in found]))
-    return values.squeeze(name) if name == _PLACEHOLDER else values
+    values = values.assign_coords(waiting_time=(name, [each.field.last_change for each in found]))
+    return values.squeeze(name) if name == PLACEHOLDER else values
 
 
 def ac_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, by_period: bool = False) -> xr.Dataset:
@@ -59,14 +63,21 @@ def ac_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, by_pe
     result, name, found = perturbations(_along_time(result), of_sines=True)
     if not found:
         raise ValueError("the ac susceptibility needs field=gw.Sine(amplitude, period)")
+    if _lacks_a_reference(result, found):
+        warn(f"{_NO_REFERENCE}, and its drift passes for a response; add the opposite sine to the list")
     start = None if burn_in is None else checks.real_number("burn_in", burn_in, least=0)
     signals, by_period = _differences(result, name, found), checks.flag("by_period", by_period)
     fits = [
-        by_part(signals.isel({name: [place]}), partial(_fitted, sine=each.schedule, start=start, by_period=by_period))
+        by_part(signals.isel({name: [place]}), partial(_fitted, sine=_sine_of(each), start=start, by_period=by_period))
         for place, each in enumerate(found)
     ]
     joined = xr.concat(fits, name, data_vars="minimal", coords="minimal", compat="override", join="outer")
     return labelled(joined, name, found).transpose(..., "part")
+
+
+def _sine_of(perturbation: Perturbation) -> Sine:
+    field = perturbation.field
+    return Sine(field.other - field.first, field.period, field.last_change)
 
 
 def _fitted(signal: xr.DataArray, sine: Sine, start: float | None, by_period: bool) -> xr.Dataset:
@@ -98,7 +109,7 @@ def _fitted(signal: xr.DataArray, sine: Sine, start: float | None, by_period: bo
             "take points at whole multiples of period / 256"
         )
     numbers = xr.DataArray(list(fits), dims="period_number", name="period_number")
-    found = average(xr.concat(fits.values(), numbers, coords="minimal", compat="override"))
+    found = averaged(xr.concat(fits.values(), numbers, coords="minimal", compat="override"))
     found = found.assign_coords(part=["real", "imaginary"])
     return found if by_period else found.squeeze("period_number", drop=True)
 

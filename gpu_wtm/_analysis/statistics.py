@@ -8,11 +8,12 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import listing, warn
-from .._model.labels import without_twist
-from .facts import AXES, marked_if_partial, warn_if_partial, without_facts
-from .parts import Data, by_part, mixture_in, with_presence
-from .results import checked, fact, holds_ground_states, require
-from .units import independent_units, per_sample
+from .._format.facts import AXES, without_facts
+from .._format.typed import Data
+from .._format.upgrade import upgraded
+from .parts import MARKS, by_part, mixture_in, with_presence
+from .results import checked, fact, holds_ground_states, require, warn_if_partial
+from .units import independent_units, per_sample, warn_if_weights_are_unknown
 
 _OF_MEASUREMENTS = ("looks", "wave_number", "next_temperature")
 
@@ -22,12 +23,17 @@ def average(values: xr.DataArray) -> xr.Dataset:
 
     With a single sample the error is across its runs, and so says nothing about other samples; the
     attribute `error_across` tells which. A NaN among the values gives NaN. Along flips, time averages
-    are weighted by the time that each run of a sample took.
+    are weighted by the time that each run of a sample took, as their attribute `weights` asks.
 
     >>> float(average(xr.DataArray([[1.0, 3.0], [5.0, 7.0]], dims=("sample", "run"))).error)
     2.0
     """
-    return by_part(_one_variable(values), _average)
+    return averaged(_one_variable(values))
+
+
+def averaged(values: xr.DataArray) -> xr.Dataset:
+    """`average` of an array of our own."""
+    return by_part(values, _average)
 
 
 def _average(values: xr.DataArray) -> xr.Dataset:
@@ -45,8 +51,13 @@ def jackknife(function: Callable[..., xr.DataArray], *values: xr.DataArray) -> x
     """
     if not values:
         raise TypeError("jackknife needs at least one array after the function")
-    aligned = xr.align(*map(_one_variable, values), join="exact")
-    marks = {name: mark.variable for each in aligned for name, mark in each.coords.items() if str(name)[:4] == "has_"}
+    return jackknifed(function, *map(_one_variable, values))
+
+
+def jackknifed(function: Callable[..., xr.DataArray], *values: xr.DataArray) -> xr.Dataset:
+    """`jackknife` of arrays of our own."""
+    aligned = xr.align(*values, join="exact")
+    marks = {name: mark.variable for each in aligned for name, mark in each.coords.items() if name in MARKS}
     labels = {name: index for each in aligned for name, index in each.indexes.items()}
 
     def on_part(part: xr.Dataset) -> xr.Dataset:
@@ -95,14 +106,11 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
     means = [by_part(each[variable], lambda part: per_sample(part).to_dataset(name="mean")) for each in (first, second)]
     try:
         minuend, subtrahend = xr.align(*(each["mean"] for each in means), join="exact")
-        glasses = xr.align(fact(first, "glass"), fact(second, "glass"), join="exact")
+        glasses = xr.align(fact(first, "disorder_id"), fact(second, "disorder_id"), join="exact")
     except ValueError:
         raise ValueError("the two results must have the same samples and points; select those they share") from None
-    untwisted = [
-        each.copy(data=np.vectorize(without_twist, otypes=[object])(each.values.astype(str))) for each in glasses
-    ]
-    if (untwisted[0] != untwisted[1]).any():
-        one, other = (listing(map(str, np.ravel(each))) for each in glasses)
+    if (glasses[0] != glasses[1]).any():
+        one, other = (listing(map(str, np.ravel(each["glass"]))) for each in (first, second))
         raise ValueError(f"the two results are not on the same glass, but on {one} and {other}")
     if "sample" not in minuend.dims or "sample" not in subtrahend.dims:
         raise ValueError("paired_difference takes its error across samples, so it needs the dimension 'sample'")
@@ -110,15 +118,15 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
     for each in (first, second):
         if "has_sample" in each.coords:
             difference = difference.assign_coords(has_sample=fact(each, "has_sample"))
-    return average(difference)
+    return averaged(difference.drop_attrs(deep=False))
 
 
 def _with_best_energy(result: xr.Dataset, variable: str) -> xr.Dataset:
     if not holds_ground_states(result):
         return checked(result, variable)
-    if variable not in (result := result.assign(best_energy_per_spin=result["energy_per_spin"])):
+    if variable not in (result := upgraded(result).assign(best_energy_per_spin=result["energy_per_spin"].variable)):
         raise ValueError(f"ground states have no variable {variable!r}")
-    warn_if_partial(marked_if_partial(result))
+    warn_if_partial(result)
     return with_presence(result)
 
 
@@ -129,7 +137,7 @@ def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 
     """
     checks.whole_number("resamples", resamples, 2)
     result = with_presence(require(result, "best_energy_per_spin"))
-    warn_if_partial(marked_if_partial(result))
+    warn_if_partial(result)
     name = next((name for name in ("temperature", "gamma") if name in result.dims), None)
     if name is None or result.sizes[name] < 3 or result.sizes.get("sample", 1) < 2:
         raise ValueError("optimal_parameter needs a list of at least 3 temperatures or gammas, and 2 samples")
@@ -173,6 +181,7 @@ def _minimum(grid: np.ndarray, curve: np.ndarray) -> float:
 def _one_variable(values: xr.DataArray) -> xr.DataArray:
     if not isinstance(values, xr.DataArray):
         raise TypeError(f"expected one variable, such as result.energy_per_spin, not a {type(values).__name__}")
+    warn_if_weights_are_unknown(values := upgraded(values))
     return values
 
 

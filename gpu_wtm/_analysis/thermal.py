@@ -1,21 +1,36 @@
 """What all thermal averages share: their points, the test of equilibrium, and errors from a single sample."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._base import checks
 from .._base.notices import ThermalWarning, warn
-from .entries import names_of, where_it_applies
+from .entries import entry_dimensions, names_of, where_it_applies
 from .equilibrium import Tests, Verdicts
 from .ladders import warn_about_ladders
 from .parts import REPEATS
-from .results import checked, fact, require
-from .units import has_all_pairs, in_independent_pairs, of_separate_runs, shares_of_runs
+from .results import checked, fact, is_ever, require
+from .units import ENOUGH_UNITS, has_all_pairs, in_independent_pairs, of_separate_runs, shares_of_runs
 
-AT_POINTS = {"e": "energy_per_spin", "m": "magnetization", "q": "overlap"}
-_UNITS = 8  # from which a single sample's error is made, if its points allow
+# The moments that the points give too: a variable, and what is averaged of it.
+AT_POINTS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "e": ("energy_per_spin", lambda e: e),
+    "e2": ("energy_per_spin", np.square),
+    "m": ("magnetization", lambda m: m),
+    "abs_m": ("magnetization", abs),
+    "m2": ("magnetization", np.square),
+    "m4": ("magnetization", lambda m: m**4),
+    "q": ("overlap", lambda q: q),
+    "q2": ("overlap", np.square),
+    "q4": ("overlap", lambda q: q**4),
+    "q_link": ("link_overlap", lambda q: q),
+    "connected_q2": ("connected_overlap_squared", lambda square: square),
+}
+_UNITS = 16  # from which a single sample's error is made, if its points allow
 _SHORTEST_BLOCK = 1 / 16  # of the run; one that has equilibrated forgets sooner
 
 
@@ -38,9 +53,13 @@ class Window:
         )
 
     def average_of(self, name: str) -> xr.DataArray:
-        """What each point knows of the thermal average of "e", "m", "abs_m", "m2", "m4", "q2" or "q4"."""
-        values = self.result[AT_POINTS[name.removeprefix("abs_")[0]]]
-        return abs(values) if name == "abs_m" else values ** int(name[1]) if name[1:] else values
+        """What each point knows of the thermal average of a moment."""
+        variable, function = AT_POINTS[name]
+        return function(self.result[variable])
+
+    def mean(self, values: xr.DataArray, *conditions: tuple[xr.DataArray, str]) -> xr.DataArray:
+        """⟨values⟩ as `thermal_average` gives it, but for a single sample in the blocks that its error needs."""
+        return self.units(self.settled(values, *conditions))
 
     def spread_of(self, name: str) -> xr.DataArray:
         """Its variance among the states that a point stands for."""
@@ -90,9 +109,11 @@ class Window:
             return values.values.reshape(applies.size, -1, repeats, len(self.times))
 
         verdicts = [self._verdicts(tests, plain(values), since)]
-        if values.name != "energy_per_spin" and "energy_per_spin" in result:
+        # A variable with further dimensions, such as C4, has more entries than the energy.
+        has_energy = "energy_per_spin" in result and {*entry_dimensions(result["energy_per_spin"])} == {*applies.dims}
+        if has_energy:
             verdicts.append(tests.at_points(plain(result["energy_per_spin"])))
-        if "mean_energy_per_spin" in result and set(result["interval_start"].dims) <= {"time"}:
+        if has_energy and "mean_energy_per_spin" in result and set(result["interval_start"].dims) <= {"time"}:
             starts = result["interval_start"].values - since
             verdicts.append(tests.over_intervals(plain(result["mean_energy_per_spin"]), starts))
 
@@ -106,7 +127,9 @@ class Window:
         if signs:
             evidence = " and ".join(dict.fromkeys(signs))
             warn(f"not in equilibrium at {names_of(failing, result)}: {evidence}. Run for longer", ThermalWarning)
-        elif "round_trips" not in result and all(each is None for verdict in verdicts for each in verdict):
+        elif reason := self._why_untested(tests, plain(values), since):
+            warn(f"equilibrium could not be tested: {reason}")
+        elif not is_ever(result, "is_tempered") and all(each is None for verdict in verdicts for each in verdict):
             warn(
                 "equilibrium could not be tested: that takes points from half the run or less to its end, and 8 of "
                 "them unless there are 20 replicas or more"
@@ -115,13 +138,16 @@ class Window:
     def _verdicts(self, tests: Tests, values: np.ndarray, since: float) -> Verdicts:
         return tests.at_points(values)
 
+    def _why_untested(self, tests: Tests, values: np.ndarray, since: float) -> str | None:
+        return None
+
     def units(self, values: xr.DataArray) -> xr.DataArray:
         """Averages over time. A single sample with few runs has them by blocks, as if those were further runs."""
         if values.sizes.get("sample", 1) > 1:
             return values.mean("time", skipna=False)
         if has_all_pairs(values):  # blocks of time need units that are independent at each time
             whole = values.mean("time", skipna=False)
-            if shares_of_runs(whole).sizes["run"] >= _UNITS:
+            if shares_of_runs(whole).sizes["run"] >= ENOUGH_UNITS:
                 return whole
             values = of_separate_runs(values).drop_vars("first_run")
         if (pairs := in_independent_pairs(values, self.result)) is not None:
@@ -144,7 +170,7 @@ _SIGNS = ("averages drift between doublings of time", "runs on the same sample d
 
 def along_time(result: xr.Dataset, variable: str) -> xr.Dataset:
     if variable not in require(result, "") and "moment_e" in result:
-        raise ValueError("overlaps are between pairs of runs; simulate with runs=2 or another even number")
+        raise ValueError("overlaps are between pairs of runs; simulate with runs=2, or runs=4 for connected ones")
     result = checked(result, variable, "Overlap()")
     if result.attrs["axis"] != "time":
         raise ValueError("thermal averages need a run along time: states at a count of flips are not Boltzmann's")
@@ -154,11 +180,15 @@ def along_time(result: xr.Dataset, variable: str) -> xr.Dataset:
 
 
 def widened(estimate: xr.Dataset, units: xr.DataArray) -> xr.Dataset:
-    """By Student's factor, so that an error from a few runs of one sample covers the truth 68% of the time."""
-    from scipy.special import stdtrit
+    """By Student's factor, so that two errors from a few runs of one sample cover the truth 95% of the time.
+
+    From so few that they get a warning, that would make errors absurd, and one error covers it 68% of the time.
+    """
+    from scipy.special import ndtr, stdtrit
 
     across = estimate.attrs["error_across"]
     if across == "sample":
         return estimate
     count = (shares_of_runs(units) if has_all_pairs(units) else units).sizes[across]
-    return estimate.assign(error=estimate["error"] * stdtrit(count - 1, 0.8413447))
+    sigmas = 2 if count >= ENOUGH_UNITS else 1
+    return estimate.assign(error=estimate["error"] * stdtrit(count - 1, ndtr(sigmas)) / sigmas)

@@ -3,18 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from .._base.notices import listing, warn
-from .._model.labels import samples_are_alike
+from .._base.notices import FewRunsWarning, listing, warn
+from .._format.facts import without_facts
 from .._model.overlaps import runs_of
-from .facts import warn_if_partial, without_facts
 from .parts import REPEATS, mixture_in
+from .results import is_ever, warn_if_partial
 
-# Along flips each replica takes its own time for these, so their averages are ratios of sums.
-_WEIGHTS = {
-    "mean_energy_per_spin": "duration",
-    "acceptance_rate": "duration",
-    **dict.fromkeys(("energy_density", "weight_below", "weight_above"), "histogram_duration"),
-}
+ENOUGH_UNITS = 8  # with fewer, the truth is over 3 errors away far more often than 2% of the time
+# Along flips each replica takes its own time for a time average, so their average is a ratio of sums.
+_WEIGHTS = ("duration", "histogram_duration")
 
 
 def per_sample(values: xr.DataArray) -> xr.DataArray:
@@ -42,6 +39,12 @@ def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
         warn(
             f"the average is NaN where some {across}s have no value. Leave out unfinished ones with "
             f"dropna({across!r}), and join results of unlike lengths with gw.join"
+        )
+    if across != "sample" and 1 < (count := units.sizes[across]) < ENOUGH_UNITS:
+        warn(
+            f"with one sample, this error comes from the scatter of only {count} values, and may be far too small. "
+            f"It takes {ENOUGH_UNITS}: give more runs, or for a thermal average more points in the run's second half",
+            FewRunsWarning,
         )
     return units, across
 
@@ -77,8 +80,7 @@ def of_separate_runs(values: xr.DataArray) -> xr.DataArray:
 
 def in_independent_pairs(values: xr.DataArray, origin: xr.DataArray | xr.Dataset) -> xr.DataArray | None:
     """Cluster moves pass energy between two runs, so those count as one. None if no runs are so coupled."""
-    texts = map(str, np.ravel(origin["dynamics"].values)) if "dynamics" in origin.coords else ()
-    if "run" not in values.indexes or not any("cluster" in text for text in texts):
+    if "run" not in values.indexes or not is_ever(origin, "pairs_coupled"):
         return None
     _, firsts, pair, counts = np.unique(values["run"].values // 2, True, True, True)
     ordered = values.transpose("run", ...)
@@ -97,16 +99,15 @@ def _warn_of_copies(values: xr.DataArray, dimension: str) -> None:
 def _linearised(values: xr.DataArray) -> xr.DataArray:
     """Values whose plain mean over a sample's runs is their weighted mean, and whose scatter gives its error."""
     plain = without_facts(values).astype(np.float64, copy=False)
-    name = _WEIGHTS.get(str(values.name))
-    if not name or not _is_along_flips(values):
+    if (name := values.attrs.get("weights")) not in _WEIGHTS or not _has_physical_time(values):
         return plain
     if name not in values.coords:
         warn(
-            f"along flips, {values.name} must be weighted by each run's time, which this array does not carry, so its "
+            "along flips, a time average must be weighted by each run's time, which this array does not carry, so its "
             "average is biased. Select before averaging; gw.merge([result]) adds the weights to a file of format 1"
         )
         return plain
-    alike = "glass" in values.coords and all(map(samples_are_alike, np.unique(values["glass"].values.astype(str))))
+    alike = "samples_alike" in values.coords and bool((values["samples_alike"] == 1).all())
     pooled = [each for each in ("run", "sample")[: 1 + alike] if each in values.dims]
     weights, x = values[name].variable, plain.variable
     # A frozen run outlasts all others, and runs that took no time count alike.
@@ -120,12 +121,21 @@ def _linearised(values: xr.DataArray) -> xr.DataArray:
     return plain.copy(data=(mean + weights * (x - mean)).transpose(*plain.dims).data)
 
 
-def _is_along_flips(values: xr.DataArray) -> bool:
-    """For a method with a physical time."""
-    if "dynamics" not in values.coords:
-        return "flips_per_spin" in values.coords and "gamma" not in values.coords
-    texts = map(str, np.ravel(values["dynamics"].values))
-    return any(text.endswith("flips_per_spin") and not text.startswith("EO") for text in texts)
+def _has_physical_time(values: xr.DataArray) -> bool:
+    return is_ever(values, "is_thermal") if "is_thermal" in values.coords else "gamma" not in values.coords
+
+
+def warn_if_weights_are_unknown(values: xr.DataArray) -> None:
+    """Arithmetic may drop the attribute that tells a time average from the value at a point."""
+    carried = [name for name in _WEIGHTS if name in values.coords]
+    if "weights" in values.attrs or not is_ever(values, "is_thermal"):
+        return
+    if carried or "flips_per_spin" in values.coords:
+        warn(
+            "this array has lost its attribute 'weights', so all runs count alike. Along flips that is wrong for a "
+            f"time average: say .assign_attrs(weights={(carried or _WEIGHTS)[0]!r}) if it is one, and else "
+            "weights='none'"
+        )
 
 
 def _warn_of_bias(values: xr.DataArray, x: xr.Variable, mean: xr.Variable, weights: xr.Variable) -> None:
@@ -144,6 +154,6 @@ def _warn_of_bias(values: xr.DataArray, x: xr.Variable, mean: xr.Variable, weigh
             points = values["flips_per_spin"].values[is_biased.any(set(is_biased.dims) - {"flips_per_spin"}).values]
             where = f" at {listing(f'{point:g}' for point in points)} flips per spin"
         warn(
-            f"{values.name}{where} may be biased by more than its error: it is a ratio of sums over each sample's "
+            f"the time average{where} may be biased by more than its error: it is a ratio of sums over each sample's "
             f"runs, with runs={runs}. Take more runs, or points further apart, or run along time"
         )

@@ -12,6 +12,10 @@ class ThermalWarning(UserWarning):
     """A number may not be the equilibrium value."""
 
 
+class FewRunsWarning(UserWarning):
+    """A single sample's error is rough. The command says so in its own words."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -1,4 +1,4 @@
 __version__ = "0.3.0"
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3
 CHECKPOINT_FORMAT = 3

@@ -1,5 +1,6 @@
 """The averages of all that a result holds, for the tables, the JSON and the CSV."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,14 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis import captions, coherence, fluctuations, heat, order, quakes, response
+from .._analysis import coherence, fluctuations, heat, order, quakes, response
 from .._analysis.perturbations import is_perturbed
-from .._analysis.results import checked
-from .._analysis.statistics import average
+from .._analysis.results import checked, has_any_field, is_ever
+from .._analysis.statistics import averaged
 from .._base.errors import refusal
-from .._base.notices import warn
+from .._base.notices import FewRunsWarning, warn
+from .._format import captions
 
-LISTS = {"site", "record", "valley"}
+LISTS = {"site", "record", "valley", "barrier_record", "lattice_axis"}
 # Dimensions that have a column for each entry, and those that have a table of their own.
 COLUMNS = ("waiting_time", "distance", "part")
 TABLES = ("energy_bin", "valley", "log_wait", "heat")
@@ -31,7 +33,8 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
         counts = [((flips >= 0) & (flips <= done)).sum("record") for done in result["flips"].transpose(axis, ...)]
         so_far = np.stack([each.transpose(*result["flips"].dims[:-1]).values for each in counts], axis=-1)
         variables["records_so_far"] = result["flips"].copy(data=np.maximum(so_far - 1, 0)).rename(None)
-    found = {name: average(values) for name, values in variables.items()}
+    with warnings.catch_warnings(action="ignore", category=FewRunsWarning):
+        found = {name: averaged(values) for name, values in variables.items()}
     for name, function in ((_thermal_averages(result) if axis == "time" else {}) | _of_aging(result)).items():
         try:
             found[name] = function(result)
@@ -42,7 +45,7 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
 
 def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
     has_moments, has_overlaps = "moment_e" in result, "overlap" in result or "moment_q2" in result
-    is_magnet = has_moments and ("ferro" in captions.models_of(result) or bool((result["random_fields"] == 1).any()))
+    is_magnet = has_moments and ("ferro" in captions.models_of(result) or is_ever(result, "random_fields"))
     wanted: dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]] = {
         "thermal_energy_per_spin": (has_moments, fluctuations.mean_energy),
         "specific_heat": (has_moments, fluctuations.specific_heat),
@@ -50,7 +53,7 @@ def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr
         "binder_ratio": (has_overlaps, order.binder_ratio),
         "correlation_length": ("moment_qk2" in result, order.correlation_length),
         "magnetic_susceptibility": (
-            is_magnet or (has_moments and captions.has_any_field(result)),
+            is_magnet or (has_moments and has_any_field(result)),
             fluctuations.magnetic_susceptibility,
         ),
         "absolute_magnetic_susceptibility": (is_magnet, partial(fluctuations.magnetic_susceptibility, absolute=True)),
@@ -67,6 +70,10 @@ def _of_aging(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset
     has_valleys = "n_valleys" in result
     wanted: dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]] = {
         "quakes_so_far": (has_valleys and result.attrs["axis"] == "time", quakes.quake_count),
+        "barrier_records_so_far": (
+            "n_barriers" in result and result.attrs["axis"] == "time",
+            partial(quakes.quake_count, of="barriers"),
+        ),
         "quake_waits": (has_valleys, quakes.quake_waits),
         **{f"mean_valley_{name}": (has_valleys, partial(quakes.valley_profile, of=name)) for name in quakes.PROFILED},
         "coherence_length": ("c4" in result, coherence.coherence_length),

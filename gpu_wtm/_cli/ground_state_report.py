@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis import captions
-from .._analysis.statistics import average
+from .._analysis.statistics import averaged
+from .._format import captions
 from .._model.conventions import Terms
 from . import common
 
@@ -19,7 +19,7 @@ def as_frame(result: xr.Dataset) -> Any:
 
 def show(result: xr.Dataset, as_json: bool, terms: Terms | None) -> None:
     found = result.isel(sample=(result["hits"] > 0).values)
-    estimate = average(found["energy_per_spin"]) if found.sizes["sample"] else None
+    estimate = averaged(found["energy_per_spin"]) if found.sizes["sample"] else None
     mean, error = (float(estimate[name]) if estimate else np.nan for name in ("mean", "error"))
     value = float(terms.values_of_energies(mean * len(terms.sites))) if terms else None
     if terms and estimate and "spins" in result:

@@ -7,18 +7,36 @@ from typing import Any
 
 from .method_options import values_of
 
-_CHOICES = ("overlap", "snapshots", "records", "moments", "valleys", "inherent-states", "spatial-correlation")
+_CHOICES = (
+    "overlap",
+    "snapshots",
+    "records",
+    "moments",
+    "valleys",
+    "barriers",
+    "inherent-states",
+    "spatial-correlation",
+)
 
 
 def add_measure_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("further measurements")
-    group.add_argument("--measure", nargs="+", choices=_CHOICES, default=[], help="tempering always has moments")
-    group.add_argument("--all-pairs", action="store_true", help="of runs, for overlap and spatial-correlation")
-    group.add_argument("--histogram", nargs=3, type=float, metavar=("LOW", "HIGH", "BINS"), help="of the energy")
-    group.add_argument("--burn-in", type=float, help="where the histogram starts")
-    group.add_argument("--waiting-times", nargs="+", metavar="t", help="for the autocorrelation")
     group.add_argument(
-        "--observable", nargs="+", default=[], metavar="FILE.py:FUNCTION", help="runs that file, and measures with it"
+        "--measure", nargs="+", action="extend", choices=_CHOICES, default=[], help="tempering always has moments"
+    )
+    group.add_argument("--all-pairs", action="store_true", help="of runs, for overlap and spatial-correlation")
+    group.add_argument(
+        "--histogram", nargs=3, action="extend", type=float, metavar=("LOW", "HIGH", "BINS"), help="of the energy"
+    )
+    group.add_argument("--burn-in", type=float, help="where the histogram starts")
+    group.add_argument("--waiting-times", nargs="+", action="extend", metavar="t", help="for the autocorrelation")
+    group.add_argument(
+        "--observable",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE.py:FUNCTION",
+        help="runs that file, and measures with it",
     )
 
 
@@ -41,10 +59,13 @@ def measurements_from(options: argparse.Namespace) -> list[Any]:
         "records": kinds.Records(),
         "moments": kinds.Moments(),
         "valleys": kinds.Valleys(),
+        "barriers": kinds.Barriers(),
         "inherent-states": kinds.InherentStates(),
     }
     measure = [simple[name] for name in dict.fromkeys(options.measure + ["moments"] * measures_moments(options))]
     if options.histogram:
+        if len(options.histogram) > 3:
+            raise ValueError("a job holds one histogram, and --histogram is given twice")
         low, high, bins = options.histogram
         if not (bins.is_integer() and 1 <= bins <= 1e6):
             raise ValueError(f"--histogram takes LOW HIGH BINS, with 1 to a million bins, not {bins:g}")

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis import captions
 from .._analysis.entries import named
 from .._analysis.quakes import PROFILED
-from .._analysis.results import holds_ground_states
+from .._analysis.results import has_uniform_field, holds_ground_states, states_are_not_thermal
+from .._analysis.units import ENOUGH_UNITS
 from .._base.files import write_result, written_whole
+from .._format import captions
 from .._model.conventions import Terms
 from .._model.glass import glass_from_terms
 from . import common, ground_state_report
@@ -38,6 +39,7 @@ _TITLES = {
     "connected_overlap_squared": "connected q²",
     "inherent_energy_per_spin": "inherent energy",
     "coherence_length": "ξ12",
+    "n_barriers": "barrier records",
     "n_valleys": "valleys, with the first",
     "energy_density": "P(ε)",
     "heat_density": "P(heat)",
@@ -117,13 +119,14 @@ def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Term
 def _print_tables(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Terms | None) -> None:
     attrs, lists = result.attrs, result["flips"].dims[:-3]
     say(common.heading(captions.models_of(result), captions.counts_of(result), attributes=attrs))
-    if captions.states_are_not_thermal(result):
+    if states_are_not_thermal(result):
         say(
             "* Not thermal: states at a count of flips favour short-lived ones. For thermal averages give --time, or "
             "read the time average."
         )
     if result.sizes["sample"] == 1 < result.sizes["run"]:
-        say("Errors are across the runs of this one sample.")
+        caveat = ", and are rough with so few" * (result.sizes["run"] < ENOUGH_UNITS)
+        say(f"Errors are across the runs of this one sample{caveat}.")
     if "best_since" in attrs:
         say(f"The best energy and the records start again at {attrs['best_since']:g}.")
     elif (result["field_now"].max(attrs["axis"]) > result["field_now"].min(attrs["axis"])).any():
@@ -148,7 +151,7 @@ def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[
     del averages["frozen"], averages["interval_flips"]
     if axis == "time":
         averages["flips per spin"] = flips / entry["n_sites"]
-    elif captions.states_are_not_thermal(entry):
+    elif states_are_not_thermal(entry):
         averages["time"] = elapsed
 
     along_the_run, lines = {axis.replace("_", " "): [f"{point:g}" for point in result[axis].values]}, []
@@ -159,9 +162,7 @@ def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[
     for name, estimate in averages.items():
         if name in ("linear_response", "ac_susceptibility") and estimate["mean"].isnull().all():
             continue  # this entry is what another is measured against
-        title = _TITLES.get(name, name.replace("_", " ")) + "*" * (
-            name in _OF_STATES and captions.states_are_not_thermal(entry)
-        )
+        title = _TITLES.get(name, name.replace("_", " ")) + "*" * (name in _OF_STATES and states_are_not_thermal(entry))
         if axis in estimate.dims:
             along_the_run |= _columns(title, estimate)
         elif across := set(TABLES) & set(estimate.dims):
@@ -257,4 +258,4 @@ def _best_value(result: xr.Dataset, terms: Terms) -> float:
         states = result["best_spins"].values.reshape(-1, len(terms.sites))
         return terms.value(states[glass_from_terms(terms).energy(states).argmin()])
     lowest = float(result["best_energy_per_spin"].min()) * len(terms.sites)
-    return float(terms.values_of_energies(lowest)) if not captions.has_uniform_field(result) else math.nan
+    return float(terms.values_of_energies(lowest)) if not has_uniform_field(result) else math.nan

@@ -282,6 +282,7 @@ def make_job(
     if job.common_noise and job.needs[0].ladders:
         raise ValueError("common_noise is not for tempering, whose exchanges are right only with independent noise")
     _check_dimensions(job)
+    _check_that_each_has_room(job)
     job.plans  # noqa: B018 (a schedule may have too many stages)
     return job
 
@@ -294,6 +295,17 @@ def _check_dimensions(job: Job) -> None:
             along = {key for key, value in coordinates.items() if isinstance(value, tuple) and value[0] == name}
             if (other := owners.setdefault(name, (each, along)))[1] != along:
                 raise ValueError(f"{other[0]!r} and {each!r} differ in their {name}s, so one result cannot hold both")
+
+
+def _check_that_each_has_room(job: Job) -> None:
+    """A kernel has one measurement that looks at several runs, and a state or a result one array of each name."""
+    owners: dict[str, Measurement] = {}
+    for each, needs in zip(job.measurements, job.needs[1:], strict=True):
+        claims = [f"the variable {name!r}" for name in each._variables(job.outline)]
+        claims += [f"the array {array.name!r}" for array in needs.state] + ["the kernel's looks"] * bool(needs.looks)
+        for claim in claims:
+            if (other := owners.setdefault(claim, each)) is not each:
+                raise ValueError(f"{other!r} and {each!r} both need {claim}, so one job cannot hold both")
 
 
 def _checked_measurements(measure: Any) -> tuple[Measurement, ...]:

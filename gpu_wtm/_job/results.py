@@ -49,7 +49,8 @@ class Results:
     def dataset(self, backend: str, partial: bool) -> xr.Dataset:
         import xarray as xr
 
-        from .._analysis.facts import marked_if_partial, with_facts
+        from .._format.facts import with_facts
+        from .._format.upgrade import upgraded
 
         job, lists = self.job, self.job.method._lists()
         coordinates: dict[str, Any] = {name: value for name, value in vars(job.method).items() if type(value) is float}
@@ -70,7 +71,7 @@ class Results:
             if variable.lacks:
                 values = values.max(axis=dims.index(variable.lacks))
                 dims.remove(variable.lacks)
-            variables[name] = (dims, values, {"long_name": variable.description})
+            variables[name] = (dims, values, {"long_name": variable.description, "weights": variable.weights})
         attributes = {
             **describe(job),
             "seed": job.seed,
@@ -79,8 +80,8 @@ class Results:
             "version": __version__,
             "format_version": RESULT_FORMAT,
         }
-        result = marked_if_partial(xr.Dataset(variables, coordinates, attributes))
-        return with_facts(result, job.model.disorder.traits(), job.steps_per_unit, has_every_point=True)
+        result = xr.Dataset(variables, coordinates, attributes)
+        return upgraded(with_facts(result, job.model.disorder.traits(), job.steps_per_unit, has_every_point=True))
 
 
 def describe(job: Job) -> dict[str, Any]:
@@ -131,7 +132,11 @@ def _variables(job: Job) -> dict[str, Variable]:
     along = ("run", job.axis)
     variables = {
         "energy_per_spin": Variable("energy per spin", along),
-        "mean_energy_per_spin": Variable("time-averaged energy per spin since the previous point", along),
+        "mean_energy_per_spin": Variable(
+            "time-averaged energy per spin since the previous point",
+            along,
+            weights="duration" if job.by_flips else "interval",
+        ),
         "best_energy_per_spin": Variable("lowest energy per spin so far", along),
         "magnetization": Variable("magnetization per spin", along),
         "flips": Variable("flips done", along, np.int64, -1),

@@ -1,6 +1,7 @@
 """What `measure=` takes. Each measurement declares what it needs, and fills its variables from that."""
 
 from .autocorrelation import Autocorrelation
+from .barriers import Barriers
 from .base import Measurement
 from .histogram import EnergyHistogram
 from .inherent_states import InherentStates
@@ -16,6 +17,7 @@ __all__ = [
     "ALL_PROBED",
     "PROBED",
     "Autocorrelation",
+    "Barriers",
     "EnergyHistogram",
     "InherentStates",
     "Measurement",
@@ -30,4 +32,4 @@ __all__ = [
 
 # An example of each that follows every flip, for `gpu-wtm check`: those that any method takes, and all.
 PROBED: tuple[Measurement, ...] = (EnergyHistogram([0, 1]), Records())
-ALL_PROBED = (*PROBED, Valleys())
+ALL_PROBED = (*PROBED, Valleys(), Barriers())

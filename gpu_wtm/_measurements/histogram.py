@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -71,12 +72,14 @@ class EnergyHistogram(Measurement):
         return {"energy_bin": (edges[:-1] + edges[1:]) / 2, "energy_bin_width": ("energy_bin", np.diff(edges))}
 
     def _variables(self, outline: Outline) -> dict[str, Variable]:
+        is_along_flips = outline.axis == "flips_per_spin"
         duration = Variable("time or steps that the histogram covers", ("run",))
+        share = partial(Variable, weights="histogram_duration" if is_along_flips else "none")
         return {
-            **({"histogram_duration": duration} if outline.axis == "flips_per_spin" else {}),
-            "energy_density": Variable("probability density of the energy per spin", ("run", "energy_bin")),
-            "weight_below": Variable("fraction of the time below the first edge", ("run",)),
-            "weight_above": Variable("fraction of the time above the last edge", ("run",)),
+            **({"histogram_duration": duration} if is_along_flips else {}),
+            "energy_density": share("probability density of the energy per spin", ("run", "energy_bin")),
+            "weight_below": share("fraction of the time below the first edge", ("run",)),
+            "weight_above": share("fraction of the time above the last edge", ("run",)),
         }
 
     def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:

@@ -110,7 +110,9 @@ class Moments(Measurement):
 
     def _variables(self, outline: Outline) -> dict[str, Variable]:
         return {
-            f"moment_{name}": Variable(f"average of {what} since the previous point", (_GROUPS[runs], "time"))
+            f"moment_{name}": Variable(
+                f"average of {what} since the previous point", (_GROUPS[runs], "time"), weights="interval"
+            )
             for name, (runs, what) in _SUMS.items()
             if runs <= _together(outline)
             and (_longest_axes(outline.graph) or not name.endswith("qk2"))

@@ -18,6 +18,8 @@ class SpatialCorrelation(OfPairs):
 
     q(x) is the overlap at a site between runs 0 and 1, 2 and 3, and so on; or of `all_pairs`. L is the shortest side
     above 1. Along an open axis the average is over the pairs of sites that exist.
+
+    If the sides differ, as in a film, `c4_by_axis` also has each `lattice_axis` on its own, to half of that side.
     """
 
     def _needs(self, outline: Outline) -> Needs:
@@ -28,18 +30,26 @@ class SpatialCorrelation(OfPairs):
         return Needs(states_at_points=True, together=self._together(outline))
 
     def _coordinates(self, outline: Outline) -> dict[str, Any]:
-        return super()._coordinates(outline) | {"distance": _distances(outline)}
+        sides = _sides(outline)
+        coordinates = super()._coordinates(outline) | {"distance": np.arange(min(sides.values()) // 2 + 1)}
+        by_axis = {
+            "lattice_axis": np.array(list(sides)),
+            "axis_length": ("lattice_axis", list(sides.values())),
+            "axial_distance": np.arange(max(sides.values()) // 2 + 1),
+        }
+        return coordinates | (by_axis if _is_anisotropic(outline) else {})
 
     def _variables(self, outline: Outline) -> dict[str, Variable]:
-        return {"c4": Variable("spatial correlation of the overlap", ("pair", outline.axis, "distance"))}
+        what, leading = "spatial correlation of the overlap", ("pair", outline.axis)
+        by_axis = {"c4_by_axis": Variable(f"{what} along each axis", (*leading, "lattice_axis", "axial_distance"))}
+        return {"c4": Variable(what, (*leading, "distance"))} | (by_axis if _is_anisotropic(outline) else {})
 
     def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
-        states, graph, distances = recorded.states_at_points, outline.graph, _distances(outline)
+        states, graph, sides = recorded.states_at_points, outline.graph, _sides(outline)
         first, second = self._pairs(outline, len(states))
-        axes = [axis for axis, side in enumerate(graph.shape) if side > 1]
-        c4 = np.zeros((len(first), states.shape[1], len(distances)))
-        for axis in axes:
-            side, wraps = graph.shape[axis], graph.periodic[axis]
+        c4 = np.full((len(first), states.shape[1], len(sides), max(sides.values()) // 2 + 1), np.nan)
+        for place, (axis, side) in enumerate(sides.items()):
+            distances, wraps = np.arange(side // 2 + 1), graph.periodic[axis]
             terms = (side - distances * (not wraps)) * (graph.n_sites // side)
             count_unlike = _by_shifts if side <= _LONGEST_BY_SHIFTS else _by_transform
             for points in portions(states.shape[1], len(states) * max(graph.n_sites // 8, 8 * side), most=2**25):
@@ -48,13 +58,19 @@ class SpatialCorrelation(OfPairs):
                     len(first), planes[0].size * (1 if side <= _LONGEST_BY_SHIFTS else 64), most=2**16
                 ):
                     unlike = count_unlike(planes[first[these]] ^ planes[second[these]], len(distances), wraps)
-                    c4[these, points] += (terms - 2 * unlike) / terms
-        reached = recorded.reached[first] & recorded.reached[second]
-        return {"c4": np.where(reached[..., None], c4 / len(axes), np.nan)}
+                    c4[these, points, place, : len(distances)] = (terms - 2 * unlike) / terms
+        c4[~(recorded.reached[first] & recorded.reached[second])] = np.nan
+        mean = c4[..., : min(sides.values()) // 2 + 1].sum(axis=2) / len(sides)
+        return {"c4": mean} | ({"c4_by_axis": c4} if _is_anisotropic(outline) else {})
 
 
-def _distances(outline: Outline) -> np.ndarray:
-    return np.arange(min(side for side in outline.graph.shape if side > 1) // 2 + 1)
+def _sides(outline: Outline) -> dict[int, int]:
+    """By axis."""
+    return {axis: side for axis, side in enumerate(outline.graph.shape) if side > 1}
+
+
+def _is_anisotropic(outline: Outline) -> bool:
+    return len(set(_sides(outline).values())) > 1
 
 
 def _planes(states: np.ndarray, shape: tuple[int, ...], axis: int) -> np.ndarray:

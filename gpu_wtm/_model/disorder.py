@@ -50,6 +50,7 @@ class Traits(NamedTuple):
 
     random_fields: float  # 1 if any site has a field of its own
     gaussian_variance: float  # of independent Gaussian couplings with mean 0; 0 for any others
+    sign_symmetric: float  # 1 if couplings and fields are as likely to have either sign
 
 
 class Disorder(ABC):
@@ -61,6 +62,10 @@ class Disorder(ABC):
     def edges(self, samples: Samples) -> np.ndarray:
         """(samples, bonds, 2), where each sample has a graph of its own."""
         raise NotImplementedError
+
+    def check_unchanged(self) -> None:
+        """Refuses if it would no longer give the samples that it was made with."""
+        return
 
     @abstractmethod
     def couplings(self, samples: Samples) -> np.ndarray: ...
@@ -89,11 +94,26 @@ class GivenDisorder(Disorder):
         return {"model": "given", "disorder_seed": self.seed, "disorder_digest": self._digest}
 
     def traits(self) -> Traits:
-        return Traits(float(self.given[1].values.any()), gaussian_variance(self.given[0].values))
+        return self._traits
+
+    @cached_property
+    def _traits(self) -> Traits:
+        couplings, fields = (rows.values for rows in self.given)
+        is_symmetric = _has_either_sign(couplings) and _has_either_sign(fields)
+        return Traits(float(fields.any()), gaussian_variance(couplings), float(is_symmetric))
 
     @cached_property
     def _digest(self) -> str:
         return digest_of(*(rows.values.astype("<f8", copy=False) for rows in self.given))
+
+
+def _has_either_sign(values: np.ndarray) -> bool:
+    """Judged at four standard errors. A few values cannot show it."""
+    present = values.flat[: 2**20]
+    if not (present := present[present != 0]).size:
+        return True
+    scores = np.sign(present), present / np.abs(present).max()
+    return present.size >= 64 and all(abs(each.sum()) < 4 * np.linalg.norm(each) for each in scores)
 
 
 def gaussian_variance(couplings: np.ndarray) -> float:
@@ -115,8 +135,8 @@ def gaussian_variance(couplings: np.ndarray) -> float:
     ]
     if any(abs(score.sum()) > 5 * math.sqrt(score.size) for score in scores) or np.ptp(np.abs(x)) == 0:
         return 0.0
-    variance *= scale**2
-    return 1.0 if abs(variance - 1) < 4 * math.sqrt(2 / some.size) * min(variance, 1) else variance
+    variance = float(np.vdot(couplings, couplings)) / couplings.size
+    return 1.0 if abs(variance - 1) < 4 * math.sqrt(2 / couplings.size) * min(variance, 1) else variance
 
 
 def chunks_of(count: int, values_each: int, most: int = VALUES_AT_A_TIME) -> Iterator[slice]:

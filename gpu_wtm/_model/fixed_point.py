@@ -43,11 +43,17 @@ def _units(largest_costs: np.ndarray) -> np.ndarray:
     return np.ldexp(1.0, np.maximum(np.frexp(largest_costs * (1 + 1 / 32))[1], -400) - _COST_BITS)
 
 
-def _are_spoiled(sizes: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """For each sample, whether such errors wipe out a value, or move more than 1% of them by over 0.1%."""
+def _are_spoiled(sizes: np.ndarray, errors: np.ndarray, n_samples: int) -> np.ndarray:
+    """For each sample, whether such errors move many values by over 0.1%, or one that is not small by mere chance.
+
+    Of n values from a smooth distribution, the least is about 1/n of the others, and its rounding does no harm.
+    """
     present = sizes > 0
-    coarse = (present & (errors > 1e-3 * sizes)).sum(axis=1) > 0.01 * present.sum(axis=1)
-    return coarse | (present & (errors >= sizes)).any(axis=1)
+    coarse = present & (errors > 1e-3 * sizes)
+    many = coarse.sum(axis=1) > np.maximum(0.01 * present.sum(axis=1), 2)
+    many |= coarse.any(axis=1) & (coarse.sum() > max(0.01 * present.sum(), 2))
+    by_chance = sizes > 1e-4 * sizes.max(axis=1, keepdims=True) / (n_samples * sizes.shape[1])
+    return many | (coarse & ~by_chance).any(axis=1)
 
 
 def warn_if_range_is_too_wide(model: Model, largest_field: float) -> None:
@@ -59,10 +65,12 @@ def warn_if_range_is_too_wide(model: Model, largest_field: float) -> None:
         sizes = np.abs(np.concatenate([couplings, fields], axis=1))
         # A bound on the unit clears nearly all samples, without converting them.
         bound = _units(sizes.max(axis=1) * rows.lengths.max() + largest_field)
-        if not _are_spoiled(sizes, bound[:, None] / 2).any():
+        if not _are_spoiled(sizes, bound[:, None] / 2, len(model.samples)).any():
             continue
         units = to_fixed_point(model.rows(model.graphs(samples)), couplings, fields, largest_field).units[:, None]
-        for index in np.flatnonzero(_are_spoiled(sizes, np.abs(np.rint(sizes / units) * units - sizes)))[:1]:
+        for index in np.flatnonzero(
+            _are_spoiled(sizes, np.abs(np.rint(sizes / units) * units - sizes), len(model.samples))
+        )[:1]:
             present = sizes[index][sizes[index] > 0]
             warn(
                 f"the couplings and fields of sample {samples[index]} range from {present.min():.3g} to "

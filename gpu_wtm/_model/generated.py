@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base import checks, portable
 from .._base.random import Stream, leading_numbers
-from .disorder import Disorder, Samples, Traits, chunks_of, gaussian_variance
+from .disorder import Disorder, Samples, Traits, chunks_of
 from .graph import Graph, digest_of
 from .model import LARGEST_ENERGY
 
@@ -20,6 +19,7 @@ Couplings = str | Callable[[np.ndarray], np.ndarray]
 BONDS, DILUTION, FIELDS, GRAPH = range(4)
 # Gaussian values are multiples of this, so that fixed point holds them exactly.
 _GRID = 2.0**-22
+_EVENLY_SPREAD = (np.arange(2**14) + 0.5) / 2**14
 
 
 class GeneratedDisorder(Disorder):
@@ -34,6 +34,7 @@ class GeneratedDisorder(Disorder):
         self.graph, self.kind, self.described, self.scale = graph, kind, described, scale
         self.name = kind if isinstance(kind, str) else f"custom_{_fingerprint(kind)}"
         self.has_any_range = callable(kind)
+        self._as_made = _called(kind, _EVENLY_SPREAD) if callable(kind) else np.zeros(0)
         self.seed = checks.seed_or_drawn(seed)
         self.seed_is_provisional = seed is None
 
@@ -48,7 +49,18 @@ class GeneratedDisorder(Disorder):
         return np.broadcast_to(0.0, (len(samples), self.graph.n_sites))
 
     def traits(self) -> Traits:
-        return Traits(0.0, self._variance * self.scale**2)
+        if not callable(self.kind):
+            return Traits(0.0, float(self.kind == "gaussian") * self.scale**2, float(self.kind != "ferro"))
+        ordered = np.sort(self._as_made)
+        is_symmetric = np.allclose(ordered, -ordered[::-1], rtol=1e-6, atol=1e-9 * np.abs(ordered).max())
+        return Traits(0.0, _gaussian_variance(ordered) * self.scale**2, float(is_symmetric))
+
+    def check_unchanged(self) -> None:
+        if callable(self.kind) and not np.allclose(_called(self.kind, _EVENLY_SPREAD), self._as_made, 1e-9, 0):
+            raise ValueError(
+                "the function for the couplings gives other values than when this glass was made, so a variable that "
+                "it uses has changed. Bind that when you make the glass, as in lambda u, p=p: np.where(u < p, -1, 1)"
+            )
 
     def attributes(self) -> dict[str, Any]:
         return {**self.described, "couplings": self.name, "disorder_seed": self.seed}
@@ -76,11 +88,14 @@ class GeneratedDisorder(Disorder):
             values = np.ones((len(samples), n_bonds))
         return values if self.scale == 1 else values * self.scale
 
-    @cached_property
-    def _variance(self) -> float:
-        if not callable(self.kind):
-            return float(self.kind == "gaussian")
-        return gaussian_variance(_called(self.kind, _probe(2**18)).reshape(2, -1))
+
+def _gaussian_variance(ordered: np.ndarray) -> float:
+    """Of a function's values on evenly spread numbers, which are its quantiles. 0 unless they are a Gaussian's."""
+    from scipy.special import ndtri
+
+    widths = ordered / ndtri(_EVENLY_SPREAD)
+    width = float(np.median(widths))
+    return float(f"{width**2:.12g}") if np.allclose(ordered, width * ndtri(_EVENLY_SPREAD), 0, 1e-3 * width) else 0.0
 
 
 def uniform(bits: np.ndarray) -> np.ndarray:

@@ -78,7 +78,7 @@ class SpinGlass:
     @property
     def couplings(self) -> np.ndarray:
         """(samples, bonds), read-only."""
-        return self._model.disorder.couplings(self._model.samples)
+        return model_of(self).disorder.couplings(self._model.samples)
 
     @property
     def fields(self) -> np.ndarray:
@@ -108,8 +108,10 @@ class SpinGlass:
         `spins` is (site,), (sample, site) or (..., sample, run, site); any shape will do for a glass of
         one sample. A DataArray such as `result.best_spins` is matched by name, and gives a DataArray.
         """
-        if hasattr(spins, "dims"):
-            return self._labelled_energy(spins)
+        self._model.disorder.check_unchanged()
+        return self._labelled_energy(spins) if hasattr(spins, "dims") else self._energy(spins)
+
+    def _energy(self, spins: ArrayLike) -> Any:
         states = checks.spin_array("spins", spins)
         if states.shape[-1:] != (self.n_spins,):
             raise ValueError(f"spins must end in an axis of {self.n_spins} sites, but has shape {states.shape}")
@@ -127,14 +129,14 @@ class SpinGlass:
         if "site" not in spins.dims or spins.sizes["site"] != self.n_spins:
             raise ValueError(f"spins must have a dimension 'site' of length {self.n_spins}")
         if "sample" not in spins.coords:
-            return spins.isel(site=0, drop=True).copy(data=self.energy(spins.transpose(..., "site").values))
+            return spins.isel(site=0, drop=True).copy(data=self._energy(spins.transpose(..., "site").values))
         numbers = np.atleast_1d(spins["sample"].values).tolist()
         if strangers := [number for number in numbers if number not in self._model.samples]:
             raise ValueError(f"spins has sample {strangers[0]}, which is not in {self!r}")
         ordered = spins if "sample" in spins.dims else spins.expand_dims("sample")
         ordered = ordered.transpose("sample", ..., "site")
         rows = zip(numbers, ordered.values, strict=True)
-        energies = np.array([self[number - self._model.samples.start].energy(states) for number, states in rows])
+        energies = np.array([self[number - self._model.samples.start]._energy(states) for number, states in rows])
         labelled = ordered.isel(site=0, drop=True).copy(data=energies).rename("energy").drop_attrs()
         labelled = labelled if "sample" in spins.dims else labelled.squeeze("sample")
         return labelled.transpose(*(name for name in spins.dims if name != "site"))
@@ -151,6 +153,7 @@ def model_of(glass: Any) -> Model:
     """The package's one way into a glass."""
     if not isinstance(glass, SpinGlass):
         raise TypeError(f"glass must be a SpinGlass, not {type(glass).__name__}")
+    glass._model.disorder.check_unchanged()
     return glass._model
 
 

@@ -53,7 +53,7 @@ def without_twist(label: str) -> str:
 def model_in_short(label: str) -> str:
     """For a title."""
     if not (given := arguments_of(label)):
-        return label.split(", ")[1]
+        return label.split(", ")[1] if label.startswith("given, ") else label
     kind = _KINDS.get(given["couplings"], "with couplings of your own")
     if "shape" not in given:
         return f"{label.split()[0]} {kind}, {given['n_spins']} spins"

@@ -155,4 +155,5 @@ class LatticeDisorder(GeneratedDisorder):
         return values
 
     def traits(self) -> Traits:
-        return Traits(float(self.random_field > 0), 0.0 if self.dilution else super().traits().gaussian_variance)
+        traits = super().traits()._replace(random_fields=float(self.random_field > 0))
+        return traits._replace(gaussian_variance=0.0) if self.dilution else traits

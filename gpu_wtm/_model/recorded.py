@@ -18,6 +18,8 @@ class Variable(NamedTuple):
     missing: Any = np.nan  # where an interrupted run has not been
     likely_length: int = 0  # of a last dimension that grows as needed
     lacks: str = ""  # a list of the method over which only the largest value is kept
+    # A time average is weighted by each run's "duration" or "histogram_duration", or by the "interval" that all share.
+    weights: str = "none"
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._analysis import plots
-from .._analysis.statistics import average
+from .._analysis.statistics import averaged
 from .._measurements import EnergyHistogram, Snapshots
 from .._methods import WTM, Method, Metropolis
 from .study import Finding, Study, panels, quoted
@@ -74,7 +74,7 @@ def short_runs(study: Study) -> Finding:
     for name, result in results.items():
         plots.histogram(result, ax, label=_LEGENDS[name], linestyle=_STYLES[name])
     ax.set_title(rf"$L$ = 8, $T$ = 0.8, {runs:,} runs of 100 steps from $\varepsilon$ = {energy:.4f}")
-    means = " and ".join(quoted(average(result["mean_energy_per_spin"]).squeeze(), 4) for result in results.values())
+    means = " and ".join(quoted(averaged(result["mean_energy_per_spin"]).squeeze(), 4) for result in results.values())
     rows = [
         (
             "distance between the two choices' P(ε) over 100 steps",

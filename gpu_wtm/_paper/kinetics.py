@@ -4,7 +4,7 @@ import numpy as np
 
 from .._analysis import plots
 from .._analysis.observables import acceptance_rate
-from .._analysis.statistics import average
+from .._analysis.statistics import averaged
 from .._methods import WTM, Metropolis
 from .study import Finding, Study, panels, quoted
 
@@ -20,7 +20,7 @@ def intrinsic_time(study: Study) -> Finding:
         glass = study.glass(side, study.scale(100, 10) if side < 15 else study.scale(20, 2))
         wtm = data[f"wtm_L{side}"] = study.run(glass, WTM(shown), flips_per_spin=points)
         for number, temperature in enumerate(shown):
-            elapsed = average(wtm["elapsed"].sel(temperature=temperature))
+            elapsed = averaged(wtm["elapsed"].sel(temperature=temperature))
             label = f"$T$ = {temperature}" if side == 10 else ""
             plots.estimate(elapsed, "flips_per_spin", left, label=label, color=f"C{number}", linestyle=linestyle)
         metropolis = data[f"metropolis_L{side}"] = study.run(glass, Metropolis(_TEMPERATURES), time=[1000, 2000])
@@ -40,6 +40,10 @@ def intrinsic_time(study: Study) -> Finding:
     rows = [
         ("a(1.5) at L = 5, 7, 10, 15", "about 0.15 at every size", by_size),
         (f"a(T) at L = 10, T = {', '.join(f'{each:g}' for each in _TEMPERATURES)}", "only drawn", all_rates),
-        ("WTM time per flip per spin, times a(T), at L = 10, T = 1", "nearly 1", quoted(average(slope * flip_rate), 3)),
+        (
+            "WTM time per flip per spin, times a(T), at L = 10, T = 1",
+            "nearly 1",
+            quoted(averaged(slope * flip_rate), 3),
+        ),
     ]
     return Finding(figure, data, rows)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from .._analysis import plots
-from .._analysis.statistics import average, optimal_parameter, paired_difference
+from .._analysis.statistics import averaged, optimal_parameter, paired_difference
 from .._methods import EO, WTM, Method
 from .._model.schedules import GemanGeman
 from .._run.timing import timed
@@ -37,7 +37,7 @@ def three_methods(study: Study) -> Finding:
         costs[name] = 1000 * seconds / glass.n_samples / points[-1]
         data[name] = result.assign_coords(milliseconds=result["flips_per_spin"] * costs[name])
         plots.energy(result.sel(flips_per_spin=slice(1000)), left, variable="best_energy_per_spin", label=label)
-        best = average(data[name]["best_energy_per_spin"]).swap_dims(flips_per_spin="milliseconds")
+        best = averaged(data[name]["best_energy_per_spin"]).swap_dims(flips_per_spin="milliseconds")
         plots.estimate(best, "milliseconds", right, label=label, ylabel=left.get_ylabel())
     right.set(xscale="log", xlabel="run time per sample (ms)")
     spread = _GROUND_STATE_SPREAD / np.sqrt(glass.n_samples)
@@ -55,7 +55,7 @@ def three_methods(study: Study) -> Finding:
     figure.suptitle(f"$L$ = 10, {glass.n_samples} samples")
 
     ends = {name: result.sel(flips_per_spin=1000) for name, result in data.items()}
-    bests = ", ".join(quoted(average(end["best_energy_per_spin"]), 4) for end in ends.values())
+    bests = ", ".join(quoted(averaged(end["best_energy_per_spin"]), 4) for end in ends.values())
     rows = [
         ("best ε after 1000 flips per spin: EO, WTM, annealed WTM", "only drawn", bests),
         ("EO minus the WTM, at equal flips", "below 0", quoted(paired_difference(ends["eo"], ends["wtm"]), 4)),
@@ -89,7 +89,7 @@ def optimal_parameters(study: Study) -> Finding:
             rows.append((f"{name}_opt after {flips} flips per spin, L = {side}", claim, measured))
             best = result["best_energy_per_spin"].isel(flips_per_spin=-1)
             parameter = str(best.dims[0])
-            excess = average(best - best.mean(parameter))
+            excess = averaged(best - best.mean(parameter))
             excess["mean"] -= excess["mean"].min()
             ylabel = r"$\varepsilon_\mathrm{bsf}$ above its lowest value"
             plots.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")

@@ -13,6 +13,7 @@ from .. import _backends
 from .._analysis.ladders import warn_about_ladders
 from .._base import checks
 from .._job.job import make_job
+from .._job.plan import warn_of_late_steps
 from .._job.results import refuse_if_too_large
 from .._measurements import Measurement
 from .._methods import Method
@@ -95,6 +96,7 @@ def simulate(
     refuse_if_too_large(job)
     warn_if_range_is_too_wide(job.model, max(setting.largest_field for setting in job.settings))
     method._warn_about(job.model)
+    warn_of_late_steps(job.settings, job.points[-1])
     for measurement in job.measurements:
         measurement._review(job.outline)
     backends = [] if client is not None else _backends.choose(job, backend, threads, devices)

@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 
 from .. import _backends
-from .._analysis.facts import FACTS, marked_if_partial
 from .._base import checks
 from .._base.files import AnyPath
 from .._base.notices import listing, warn
 from .._base.resources import available_bytes, readable_size
 from .._base.version import RESULT_FORMAT, __version__
+from .._format.facts import as_coordinates
+from .._format.upgrade import upgraded
 from .._model.disorder import chunks_of
 from .._model.glass import SpinGlass, model_of
 from .._model.labels import label_of
@@ -151,7 +152,7 @@ def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is
         **({"spins": (("sample", "site"), spins, {"long_name": "a state of that energy"})} if keep_spins else {}),
     }
     facts = {"glass": label_of(model.attributes()), "n_sites": n_spins, "n_links": model.graph.n_bonds}
-    coordinates: dict[str, Any] = {name: ((), value, {"long_name": FACTS[name]}) for name, value in facts.items()}
+    coordinates: dict[str, Any] = as_coordinates(facts)
     if keep_spins and model.terms and isinstance(model.terms.sites, range):
         coordinates["site"] = np.array(model.terms.sites)
     attributes = {
@@ -165,7 +166,7 @@ def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is
         "format_version": RESULT_FORMAT,
     }
     coordinates = {"sample": np.arange(model.samples.start, model.samples.stop), **coordinates}
-    return marked_if_partial(xr.Dataset(variables, coordinates, attributes))
+    return upgraded(xr.Dataset(variables, coordinates, attributes))
 
 
 def _warn_about(result: xr.Dataset, was_interrupted: bool, has_budget: bool) -> None:

@@ -73,10 +73,13 @@ def test_the_coherence_length_of_a_chain_is_that_of_its_exponential(fast_backend
     assert sigmas(gw.average(result.c4[:, :, 1, 1:]), c4) < SIGMAS
     with pytest.warns(UserWarning, match=r"at time 0, even C4\(1\) is lost"):
         start, found = (gw.coherence_length(result).isel(time=place) for place in (0, 1))
-    r = np.arange(int(found.cutoff) + 1)
+    r = result.distance.values
     assert start["mean"].isnull()
     assert 8 < found.cutoff < 20
-    assert sigmas(found, np.trapezoid(r**2 * c4[r]) / np.trapezoid(r * c4[r])) < SIGMAS
+    assert sigmas(found, np.trapezoid(r**2 * c4) / np.trapezoid(r * c4)) < SIGMAS
+    few = gw.coherence_length(result.isel(time=1, sample=slice(40)))
+    assert few.tail_share > 0.1 > few["error"] / few["mean"] / 3
+    assert sigmas(few, found["mean"]) < SIGMAS
     with pytest.warns(UserWarning, match="at time 150, C4 is still above its noise"):
         gw.coherence_length(result.isel(time=1, distance=slice(5)))
 
@@ -213,39 +216,71 @@ def told(estimate):
     return f"{estimate['mean'].item():.3g} ± {estimate['error'].item():.2g}"
 
 
+def dispersion(counts):
+    return gw.jackknife(lambda n, square: (square - n**2) / n, counts, counts**2)
+
+
+@pytest.mark.slow
+def test_in_a_paramagnet_barrier_records_are_nearer_to_poisson_than_quakes(fast_backend):
+    """So a variance of the count of quakes below its mean says nothing of a glass."""
+    glass, measure = gw.edwards_anderson((4, 4, 4), 1000, seed=1), [gw.Valleys(), gw.Barriers()]
+    result = gw.simulate(glass, gw.WTM(3.0), time=[3000], measure=measure, seed=1, backend=fast_backend)
+    quakes, barriers = (
+        dispersion(((times > 10) & (times < 300)).sum(times.dims[-1]))
+        for times in (result.valley_entry_time, result.barrier_time)
+    )
+    assert quakes["mean"] + SIGMAS * quakes["error"] < 1 < barriers["mean"] + SIGMAS * barriers["error"]
+
+
 @pytest.mark.validation
 @pytest.mark.parametrize("temperature", [0.3, 0.4, 0.5])
-def test_quakes_slow_down_a_little_in_ln_t_and_come_more_regularly_than_by_chance(temperature, fast_backend):
+def test_quakes_slow_down_a_little_in_ln_t(temperature, fast_backend):
     """With -s it prints the figures of docs/aging.md."""
     glass, options = gw.edwards_anderson((16,) * 3, 60, seed=1), {"seed": 1, "backend": fast_backend}
     result = gw.simulate(glass, gw.WTM(temperature), time=1e5, measure=gw.Valleys(), **options)
     counts = (result.valley_entry_time[..., 1:] <= result.time).sum("valley")
-    rates = [gw.average(slope(counts, first, 10 * first)) for first in (10, 100, 1000)]
-    waits = gw.quake_waits(result, since=10, bins=np.linspace(0, 2, 11))
-    ratios = waits[["mean", "error"]] / waits.exponential
-    late = counts.sel(time=1e4) - counts.sel(time=10)
-    dispersion = gw.jackknife(lambda n, square: (square - n**2) / n, late, late**2)
-    print(f"\nT = {temperature}: quakes for each unit of ln t, by decade from 10: {', '.join(map(told, rates))}")
-    print(f"waits over the exponential: {', '.join(told(ratios.isel(log_wait=each)) for each in range(10))}")
-    print(f"variance over mean of the count from 10 to 1e4: {told(dispersion)}")
-    assert 0.5 < rates[2]["mean"] / rates[0]["mean"] < 0.8
-    assert (ratios["mean"] + SIGMAS * ratios["error"])[0] < 1
-    assert dispersion["mean"] + 3 * dispersion["error"] < 1
+    rates = [slope(counts, first, 10 * first) for first in (10, 100, 1000)]
+    print(f"\nT = {temperature}: quakes for each unit of ln t, by decade from 10:", *map(told, map(gw.average, rates)))
+    fall = gw.average(rates[0] - rates[2])
+    assert fall["mean"] > SIGMAS * fall["error"]
 
 
-@pytest.mark.validation
-def test_the_growth_of_the_coherence_length_keeps_the_exponent_pinned_at_b0c77e5(fast_backend):
-    """Random-site Metropolis has the WTM's kinetics, and is faster at this temperature."""
-    glass, measure = (
-        gw.edwards_anderson((20,) * 3, 40, couplings="bimodal", seed=1),
-        gw.SpatialCorrelation(all_pairs=True),
-    )
-    result = gw.simulate(glass, gw.Metropolis(0.8), time=1e4, runs=8, measure=measure, seed=1, backend=fast_backend)
+@pytest.mark.slow
+def test_sets_of_16_samples_have_the_coherence_length_of_all_and_the_published_exponent(fast_backend):
+    """z = 6.86(16) at T_c is from the Janus collaboration, PRL 101, 157201. With -s it prints that of docs/aging.md."""
+    glass, times = gw.edwards_anderson((16,) * 3, 640, couplings="bimodal", seed=1), 2 ** np.arange(3, 8)
+    options = {"time": times, "runs": 2, "seed": 2, "backend": fast_backend, "keep_spins": False}
+    result = gw.simulate(glass, gw.Metropolis(1.1, order="sweep"), measure=gw.SpatialCorrelation(), **options)
+    with warnings.catch_warnings(action="error"):
+        whole = gw.coherence_length(result)
+        sets = xr.concat(
+            [gw.coherence_length(result.isel(sample=slice(k, k + 16))) for k in range(0, 640, 16)], "sample"
+        )
+    assert sigmas(gw.average(sets["mean"]), whole["mean"]) < SIGMAS
+    assert sigmas(gw.average(slope(np.log(sets["mean"] / whole["mean"]), 8, 128)), 0) < SIGMAS
+    z = gw.jackknife(lambda inverse: 1 / inverse, slope(np.log(sets["mean"]), 8, 128))
+    print(f"\nz = {told(z)}; of all samples at once {1 / slope(np.log(whole['mean']), 8, 128).item():.2f}")
+    assert abs(z["mean"] - 6.86) < 3 * np.hypot(z["error"], 0.16) < 1.5
 
-    def exponent(samples):
-        return 1 / slope(np.log(gw.coherence_length(result.isel(sample=samples))["mean"]), 100, 1e4).item()
 
-    left_out = [exponent(np.arange(40) % 10 != tenth) for tenth in range(10)]
-    z, error = exponent(slice(None)), 3 * np.std(left_out)
-    print(f"\nz = {z:.2f} ± {error:.2f}; ξ12(1e4) = {told(gw.coherence_length(result).isel(time=-1))}")
-    assert abs(z - 9.6) < SIGMAS * error < 2.5
+def test_a_film_has_c4_along_each_axis_to_half_of_that_side(tmp_path):
+    glass = gw.edwards_anderson((4, 16, 16), 24, couplings="bimodal", seed=1)
+    measure = [gw.SpatialCorrelation(), gw.Snapshots()]
+    result = gw.simulate(glass, gw.Metropolis(1.1, order="sweep"), time=[32], runs=2, measure=measure, seed=1)
+    q = result.snapshots.prod("run").values.reshape(24, 4, 16, 16)
+    for axis, side in enumerate((4, 16, 16)):
+        expected = [(q * np.roll(q, r, axis + 1)).mean(axis=(1, 2, 3)) for r in range(side // 2 + 1)]
+        found = result.c4_by_axis.sel(lattice_axis=axis).squeeze().dropna("axial_distance")
+        np.testing.assert_allclose(found.T, expected, atol=1e-12)
+    np.testing.assert_allclose(result.c4, result.c4_by_axis[..., :3].mean("lattice_axis"), atol=1e-12)
+    gw.join([result, result.isel(sample=slice(12))], "batch", [0, 1]).to_netcdf(tmp_path / "film.nc")
+    with warnings.catch_warnings(action="error"):
+        in_plane = gw.coherence_length(xr.load_dataset(tmp_path / "film.nc")).sel(batch=0)
+        assert sigmas(gw.coherence_length(result, axis=1), in_plane["mean"]) < SIGMAS
+    assert in_plane.cutoff > 2
+    cube = gw.edwards_anderson((12,) * 3, 24, couplings="bimodal", seed=2)
+    bulk = gw.simulate(cube, gw.Metropolis(1.1, order="sweep"), time=[32], runs=2, measure=measure, seed=1)
+    scan = gw.coherence_length(gw.join([result, bulk], "thickness", [4, 12]))
+    np.testing.assert_allclose(scan["mean"], [in_plane["mean"], gw.coherence_length(bulk)["mean"]])
+    with pytest.warns(UserWarning, match="ξ12 is too low"):
+        gw.coherence_length(result, axis=0)

@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -40,3 +41,27 @@ def test_curves_that_do_not_clearly_cross_say_so():
         gw.crossing(curves(1e-3).sel(size=4))
     with pytest.raises(TypeError, match="'mean' and 'error'"):
         gw.crossing(curves(1e-3)["mean"])
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 7, 12])
+def test_on_any_ladder_the_error_covers_the_interpolation_or_a_warning_names_temperatures_to_add(count):
+    random, distances = np.random.default_rng(count), []
+
+    def on(temperatures, noise):
+        grid = xr.Dataset(coords={"size": [4, 16], "temperature": np.sort(temperatures)})
+        mean = 0.6 - 0.3 * np.tanh((grid.temperature - 1.13) * grid["size"] ** 0.5) + xr.DataArray(noise, dims="size")
+        return xr.Dataset({"mean": mean, "error": xr.full_like(mean, 2e-3)})
+
+    for _ in range(40):
+        ladder = np.geomspace(random.uniform(0.6, 1.1), random.uniform(1.2, 2), count)
+        noise = random.normal(0, 2e-3, 2)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = gw.crossing(on(ladder, noise))
+        if caught:
+            added = re.search("add (.*) for each size", str(caught[0].message))[1].split(", ")
+            assert min(abs(float(each) - found["mean"]) for each in added) < 0.02
+        else:
+            bias = abs(found["mean"] - gw.crossing(on(np.linspace(1, 1.3, 31), noise))["mean"])
+            assert bias < found["error"]
+        distances.append(abs(found["mean"].item() - 1.13) / found["error"].item())
+    assert np.mean(np.array(distances) > 3) < 0.1

@@ -11,7 +11,7 @@ from conftest import FIXTURES
 from support import every_measurement
 
 import gpu_wtm as gw
-from gpu_wtm._analysis.facts import FACTS
+from gpu_wtm._format.facts import FACTS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SIZES = [3, 4]
@@ -92,8 +92,8 @@ def test_results_of_format_1(tmp_path):
 
 
 @pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", "eo"])
-def test_the_stored_files_of_format_1_gain_the_facts_of_format_2(rule):
-    new, upgraded = xr.load_dataset(FIXTURES / f"format2-{rule}.nc"), gw.merge([FIXTURES / f"format1-{rule}.nc"])
+def test_the_stored_files_of_format_1_gain_the_facts_of_later_formats(rule):
+    new, upgraded = gw.merge([FIXTURES / f"format2-{rule}.nc"]), gw.merge([FIXTURES / f"format1-{rule}.nc"])
     unknown = ["interval_start", "histogram_duration"]
     xr.testing.assert_equal(upgraded.drop_vars(unknown[0]), new.drop_vars(unknown))
     assert gw.glass_of(FIXTURES / f"format1-{rule}.nc").couplings.tolist() == gw.glass_of(new).couplings.tolist()

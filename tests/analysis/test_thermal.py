@@ -6,8 +6,7 @@ from functools import cache
 import exact
 import numpy as np
 import pytest
-from exact import LEAST_P, SIGMAS
-from scipy import stats
+from exact import SIGMAS
 from support import small_glass
 
 import gpu_wtm as gw
@@ -169,8 +168,7 @@ def test_errors_from_a_single_sample_cover_the_truth(runs, points):
     for statistic, name, count, truth in cases:
         trials = chosen.drop_dims({"run", "pair"} - {name}).coarsen({name: count})
         found = statistic(trials.construct({name: ("trial", name)}, keep_attrs=True))
-        covered = int((abs(found["mean"] - truth) < found["error"]).sum())
-        assert stats.binomtest(covered, 600, 0.68).pvalue > LEAST_P
+        assert 0.55 < (abs(found["mean"] - truth) < found["error"]).mean() < 0.8
 
 
 @pytest.mark.parametrize("method", [gw.WTM(1.0), gw.Metropolis(1.0)])

@@ -11,8 +11,7 @@ from conftest import FIXTURES
 from support import assert_same_bits, method_of, random_glass
 
 import gpu_wtm as gw
-from gpu_wtm._base.files import read_result
-from gpu_wtm._measurements import ALL_PROBED, observable, spatial_correlation
+from gpu_wtm._measurements import ALL_PROBED, spatial_correlation
 
 LISTED = ("entry_time", "barrier", "energy_per_spin", "bottom_time", "distance")
 
@@ -71,6 +70,26 @@ def test_valleys_are_those_of_the_full_trajectory(rule, couplings, backend):
         np.testing.assert_array_equal(table, np.vstack([expected, padding]))
         assert found.n_valleys == len(expected)
     assert result.n_valleys.max() > max(result.n_valleys.min(), 2)  # so the runs have some, and unlike numbers
+
+
+@pytest.mark.parametrize("rule", ["wtm", "metropolis", "eo"])
+@pytest.mark.quick("numpy-wtm", "cpu-wtm")
+def test_barrier_records_are_those_of_the_full_trajectory(rule, backend, tmp_path):
+    glass, method = gw.edwards_anderson((4, 4, 4), 3, seed=1), method_of(rule, 1.1)
+    every = gw.simulate(glass, method, flips_per_spin=np.arange(641) / 64, seed=2).squeeze("run")
+    options = {"measure": gw.Barriers(), "seed": 2, "backend": backend, "checkpoint": tmp_path / "job.ckpt"}
+    gw.simulate(glass, method, flips_per_spin=[3], **options)
+    result = gw.simulate(glass, method, flips_per_spin=[3, 10], **options).squeeze("run")
+    for sample, energy in enumerate(every.energy_per_spin.values * 64):
+        highest = np.maximum.accumulate(energy - np.minimum.accumulate(energy))
+        records, found = (
+            1 + np.flatnonzero(np.diff(highest) > 1e-9),
+            result.isel(sample=sample).dropna("barrier_record"),
+        )
+        assert found.n_barriers == len(records) > 1
+        np.testing.assert_allclose(found.barrier_height, highest[records])
+        np.testing.assert_array_equal(found.barrier_time, every.elapsed[sample, records])
+    np.testing.assert_allclose(gw.quake_count(result, [0], of="barriers")["mean"], 0)
 
 
 def test_valleys_outgrow_their_room_restart_and_survive_a_checkpoint(backend, monkeypatch, tmp_path):
@@ -177,7 +196,7 @@ def aging_job(time=(2, 5, 9), samples=slice(3), **options):
 
 
 def test_files_of_an_aging_job_open_and_finish_on_every_back_end(backend, tmp_path):
-    expected = read_result(FIXTURES / "format2-aging.nc")
+    expected = gw.merge([FIXTURES / "format2-aging.nc"])
     shutil.copy(FIXTURES / "format2-aging.ckpt", tmp_path / "job.ckpt")
     assert_same_bits(aging_job(checkpoint=tmp_path / "job.ckpt", backend=backend), expected)
     assert_same_bits(gw.merge([aging_job(samples=part, backend=backend) for part in (slice(1), slice(1, 3))]), expected)
@@ -233,4 +252,6 @@ def test_no_observable_can_take_a_name_of_the_result():
         gw.simulate(glass, gw.Tempering([2, 2.1]), time=1, measure=gw.Moments(), **options),
     ]
     names = {name for result in results for name in (*result.variables, *result.dims)}
-    assert {name for name in names if not name.startswith(observable._TAKEN_PREFIXES)} <= {*observable._TAKEN.split()}
+    for name in names:
+        with pytest.raises(ValueError, match="a meaning of its own"):
+            gw.Observable(name, len)

@@ -298,12 +298,13 @@ def fixture_job(rule, **options):
 
 
 @pytest.mark.parametrize("rule", ["wtm", "metropolis-sweep", "eo"])
-@pytest.mark.parametrize("checkpoint_format", [1, 2])
+@pytest.mark.parametrize("checkpoint_format", [1, 2, 3])
 def test_files_of_every_format_open(rule, checkpoint_format, path, flips_made):
     stored = read_result(FIXTURES / f"format1-{rule}.nc")
     expected = read_result(FIXTURES / f"format2-{rule}.nc")
     xr.testing.assert_equal(expected[list(stored.data_vars)].reset_coords(drop=True), stored.reset_coords(drop=True))
     assert expected.attrs | {"format_version": 1, "version": "0.1.0"} == stored.attrs
+    assert_same_bits(gw.merge([expected]), expected := read_result(FIXTURES / f"format3-{rule}.nc"))
     shutil.copy(FIXTURES / f"format{checkpoint_format}-{rule}.ckpt", path)
     assert_same_bits(fixture_job(rule, checkpoint=path, backend="cpu"), expected)
     assert 0 < sum(flips_made) < expected.flips[..., -1].sum()
@@ -318,7 +319,7 @@ def tempering_fixture_job(time=(4, 40), **options):
 
 @pytest.mark.filterwarnings("ignore:too few round trips")
 def test_tempering_files_open(path):
-    expected = read_result(FIXTURES / "format2-tempering.nc")
+    expected = gw.merge([FIXTURES / "format2-tempering.nc"])
     shutil.copy(FIXTURES / "format2-tempering.ckpt", path)
     assert_same_bits(tempering_fixture_job(checkpoint=path, backend="numpy"), expected)
     assert_same_bits(tempering_fixture_job(seed=2, backend="numpy"), expected)

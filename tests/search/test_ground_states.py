@@ -133,7 +133,7 @@ def test_a_signal_gives_a_partial_result_and_a_checkpoint_goes_on(number, tmp_pa
 
 def test_files_of_format_2_open(tmp_path):
     shutil.copy(FIXTURES / "format2-ground-states.ckpt", tmp_path / "job.ckpt")
-    expected = xr.load_dataset(FIXTURES / "format2-ground-states.nc")
+    expected = gw.merge([FIXTURES / "format2-ground-states.nc"])
     assert_same_bits(fixture_job(checkpoint=tmp_path / "job.ckpt"), expected)
     assert gw.glass_of(FIXTURES / "format2-ground-states.nc").n_samples == 5
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from .. import coherence, heat
 from .. import quakes as records
 from ..results import checked
-from ..statistics import average
-from .curves import DOTS, LABELS, curves_of, draw, estimate, finish, joined, new_axes, note
+from ..statistics import averaged
+from .curves import DOTS, LABELS, curves_of, draw, estimate, finish, joined, new_axes, note, on_a_log_axis
 
 _OF_VALLEYS = {
     "barrier": "barrier $B$",
@@ -20,20 +20,24 @@ _OF_VALLEYS = {
 _MOST_TIMES = 5
 
 
-def quake_count(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """The number of quakes against ln t. The last decade is shaded, since some of its quakes are not yet known."""
-    counts = records.quake_count(result)
-    ax = estimate(counts.where(counts["time"] > 0), "time", ax, **{"ylabel": "quakes so far"} | style)
-    end = float(records.time_reached(checked(result)).max())
+def quake_count(result: xr.Dataset, ax: Axes | None = None, *, of: str = "valleys", **style: Any) -> Axes:
+    """The number of quakes against ln t. The last decade is shaded, since some of its quakes are not yet known.
+
+    With `of="barriers"` it is that of all barrier records, which are known at once.
+    """
+    counts, what = records.quake_count(result, of=of), "quakes" if of == "valleys" else "barrier records"
+    ax = estimate(counts.where(counts["time"] > 0), "time", ax, **{"ylabel": f"{what} so far"} | style)
     ax.set_xscale("log")
-    ax.axvspan(max(end * records.SETTLED_SHARE, ax.get_xlim()[0]), end, color="grey", alpha=0.12, linewidth=0)
-    note(ax, "shaded: not all are known yet")
+    if of == "valleys":
+        end = float(records.time_reached(checked(result)).max())
+        ax.axvspan(max(end * records.SETTLED_SHARE, ax.get_xlim()[0]), end, color="grey", alpha=0.12, linewidth=0)
+        note(ax, "shaded: not all are known yet")
     return ax
 
 
 def quake_waits(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Axes:
     """The density of ln(t_k / t_(k-1)), with its exponential dashed. It takes the keywords of `gw.quake_waits` too."""
-    waits = records.quake_waits(result, **_taken(options, "since", "until", "bins"))
+    waits = records.quake_waits(result, **_taken(options, "since", "until", "bins", "of"))
     ax, label = ax or new_axes(), options.pop("label", "")
     for name, look, curve in curves_of(waits, "log_wait"):
         style = look | {"label": joined(label, name)} | DOTS | options
@@ -56,7 +60,7 @@ def valley_profile(result: xr.Dataset, ax: Axes | None = None, *, of: str = "bar
 def heat_distribution(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Axes:
     """On a logarithmic scale, where quakes make a tail on the left. It takes the keywords of `gw.heat_distribution`."""
     density = heat.heat_distribution(result, **_taken(options, "lag", "since", "until", "bins", "variable"))
-    ax = estimate(density.where(density["mean"] > 0), "heat", ax, **{"ylabel": "probability density"} | options)
+    ax = estimate(density, "heat", ax, **{"ylabel": "probability density"} | options)
     _on_a_log_scale(ax)
     ax.set_xlabel(r"heat $E(t + \delta t) - E(t)$")
     return ax
@@ -65,7 +69,7 @@ def heat_distribution(result: xr.Dataset, ax: Axes | None = None, **options: Any
 def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """C4(r) at up to five of the points, as far as it stands above its error."""
     result, axis = checked(result, "c4", "SpatialCorrelation()"), result.attrs["axis"]
-    c4 = average(result["c4"])
+    c4 = averaged(result["c4"])
     if axis in c4.dims:
         count = _MOST_TIMES if c4["mean"].ndim == 2 else 3
         c4 = c4.isel({axis: np.unique(np.linspace(c4.sizes[axis] - 1, 0, count).round().astype(int))})
@@ -78,9 +82,10 @@ def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any
 
 def coherence_length(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """ξ12 along the run. On these logarithmic axes its slope is 1/z."""
-    lengths, axis = coherence.coherence_length(result), result.attrs["axis"]
+    lengths, axis = coherence.coherence_length(result, **_taken(style, "axis")), result.attrs["axis"]
     ax = estimate(lengths, axis, ax, **{"ylabel": r"coherence length $\xi_{12}$"} | style)
-    ax.set(xscale="log", yscale="log", xlabel=LABELS[axis])
+    on_a_log_axis(ax)
+    ax.set(yscale="log", xlabel=LABELS[axis])
     for formatted in (ax.yaxis.set_major_formatter, ax.yaxis.set_minor_formatter):
         formatted("{x:g}")
     return ax

@@ -9,9 +9,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 
+from ..._format.facts import AXES
 from ..entries import named
-from ..facts import AXES
 
 LABELS = {
     "time": "time $t$",
@@ -33,6 +34,7 @@ DOTS: dict[str, Any] = {"marker": "o", "markersize": 3}
 _SYMBOLS = {"temperature": "$T$", "gamma": r"$\gamma$", "field": "$H$", "waiting_time": "$t_w$", "time": "$t$"}
 _LINESTYLES = ("-", "--", ":", "-.")
 _LEGEND_ROWS = 14
+_NO_WIDTH = "\u200b"
 
 
 def estimate(
@@ -82,7 +84,7 @@ def curves_of(values: xr.Dataset, x: str) -> Iterator[tuple[str, dict[str, Any],
         curve = values.isel(dict(zip(others, indices, strict=True)))
         curve = curve.isel({x: curve["mean"].notnull().values})
         if curve.sizes[x]:
-            names = (named(values[name], index, _SYMBOLS) for name, index in zip(others, indices, strict=True))
+            names = (label_of(values[name], index) for name, index in zip(others, indices, strict=True))
             yield ", ".join(names), look, curve
 
 
@@ -103,9 +105,42 @@ def finish(ax: Axes, x: str, ylabel: str) -> None:
     if x in AXES and ax.lines:
         positions = np.concatenate([np.asarray(line.get_xdata(), float) for line in ax.lines])
         if positions.max() > 30 * positions[positions > 0].min(initial=np.inf):
-            ax.set_xscale("log", nonpositive="mask")
-    ax.set(xlabel=LABELS.get(x, x), ylabel=ylabel or ax.get_ylabel())
+            on_a_log_axis(ax)
+    ax.set(xlabel=LABELS.get(x, _literal(x)), ylabel=ylabel or ax.get_ylabel())
     place_legend(ax)
+
+
+def on_a_log_axis(ax: Axes) -> None:
+    """What stands at 0 is not drawn, and so must not set the limits."""
+    ax.set_xscale("log", nonpositive="mask")
+    drawn = [np.asarray(line.get_xydata(), float) for line in ax.lines]
+    drawn += [np.asarray(path.vertices) for band in ax.collections for path in band.get_paths()]
+    points = np.vstack([np.zeros((0, 2)), *drawn])
+    if (points := points[points[:, 0] > 0]).size:
+        ax.ignore_existing_data_limits = True
+        ax.update_datalim(points)
+        ax.autoscale_view()
+
+
+def label_of(coordinate: xr.DataArray, place: int) -> str:
+    """For a legend. The labels of a join are the user's own text, and no markup."""
+    is_text = coordinate.dtype.kind in "OSU" and coordinate.name not in ("schedule", "field_schedule")
+    if is_text or coordinate.name not in (*_SYMBOLS, "schedule", "field_schedule"):
+        return _literal(named(coordinate, place))
+    return named(coordinate, place, _SYMBOLS)
+
+
+def _literal(text: str) -> str:
+    """Matplotlib takes $ for mathematics, and leaves out a label that starts with _."""
+    return _NO_WIDTH * (text[:1] == "_") + text.replace("$", r"\$")
+
+
+def show_literally(legend: Legend) -> None:
+    """Once it is made, it needs no escapes."""
+    for text in legend.get_texts():
+        words = text.get_text().removeprefix(_NO_WIDTH)
+        is_plain = words.count("$") == words.count(r"\$")
+        text.set(text=words.replace(r"\$", "$") if is_plain else words, parse_math=not is_plain)
 
 
 def note(ax: Axes, text: str) -> None:
@@ -120,9 +155,10 @@ def place_legend(ax: Axes) -> None:
     figure: Any = ax.figure.figure
     if figure.get_layout_engine() is None:
         ax.autoscale_view()
-        box = ax.legend(**options).get_window_extent()
+        show_literally(legend := ax.legend(**options))
+        box = legend.get_window_extent()
         paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
         paths += [band.get_transform().transform_path(path) for band in ax.collections for path in band.get_paths()]
         if not any(path.intersects_bbox(box, filled=False) for path in paths if len(path)):
             return
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False, **options)
+    show_literally(ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False, **options))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from .. import crossings
 from ..parts import by_part
 from ..results import checked, fact, require
-from ..statistics import average
+from ..statistics import averaged
 from .curves import DOTS, LABELS, estimate, place_legend
 from .panels import at_the_end
 
@@ -19,7 +19,7 @@ def exchange_rates(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> 
     if "exchange_rate" not in require(result):
         raise ValueError("exchange rates are those of gw.Tempering, and this result is of another method")
     result = checked(result)
-    rates = at_the_end(average(result["exchange_rate"]), result)
+    rates = at_the_end(averaged(result["exchange_rate"]), result)
     ax = estimate(rates, "temperature", ax, **{"marker": "o", "ylabel": "exchange rate with the next $T$"} | style)
     ax.set_ylim(0, 1)
     return ax
@@ -45,7 +45,7 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
             )
             for chosen in doubling == np.unique(doubling)[:, None]
         ]
-        return average(xr.concat(bins, "time"))
+        return averaged(xr.concat(bins, "time"))
 
     style = DOTS | {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
     ax = estimate(by_part(result, binned), "time", ax, **style)

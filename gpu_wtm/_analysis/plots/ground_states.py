@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..entries import named
 from ..results import holds_ground_states
-from .curves import joined, new_axes, place_legend
+from .curves import joined, label_of, new_axes, place_legend
 
 _LABELS = {"energy_per_spin": r"lowest energy per spin $\varepsilon_0$", "steps": "effort spent (sweeps)"}
 
@@ -31,7 +30,7 @@ def ground_states(
                 if variable == "steps"
                 else np.arange(found.max() + 1) + 0.5
             )
-        name = joined(label, *(named(values[name], place) for name, place in zip(values.dims, index, strict=False)))
+        name = joined(label, *(label_of(values[name], place) for name, place in zip(values.dims, index, strict=False)))
         ax.hist(found, **{"bins": bins, "histtype": "step", "label": name} | style)
     ax.set(xlabel=_LABELS.get(variable, variable), ylabel="samples", xscale="log" if variable == "steps" else "linear")
     place_legend(ax)

@@ -6,14 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import observables
-from ..captions import states_are_not_thermal
+from .. import distribution, observables
 from ..entries import entry_dimensions
-from ..intervals import thermal_average
 from ..parts import by_part
-from ..results import checked, fact
-from ..statistics import average, last_point
-from ..thermal import Window
+from ..results import checked, fact, states_are_not_thermal
+from ..statistics import averaged, last_point
 from .curves import LABELS, curves_of, draw, estimate, finish, joined, new_axes, note
 
 _OF_STATES = ("energy_per_spin", "magnetization", "overlap", "link_overlap", "connected_overlap_squared")
@@ -23,7 +20,7 @@ def energy(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "energ
     """The energy along the run; or any other `variable` on its axis, such as "best_energy_per_spin"."""
     result = checked(result, variable)
     style = {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
-    ax = estimate(average(result[variable]), result.attrs["axis"], ax, **style)
+    ax = estimate(averaged(result[variable]), result.attrs["axis"], ax, **style)
     if variable in _OF_STATES and states_are_not_thermal(result):
         note(ax, "states at a count of flips: not thermal")
     return ax
@@ -34,7 +31,7 @@ def parameter_scan(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> 
     result = checked(result, "best_energy_per_spin")
     if (name := scanned_parameter(result)) is None:
         raise ValueError("parameter_scan needs a result with a list of temperatures, gammas or fields")
-    best = at_the_end(average(result["best_energy_per_spin"]), result)
+    best = at_the_end(averaged(result["best_energy_per_spin"]), result)
     return estimate(best, name, ax, **{"marker": "o", "ylabel": LABELS["best_energy_per_spin"]} | style)
 
 
@@ -50,8 +47,8 @@ def acceptance_rate(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
 def histogram(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """P(ε). The title tells if more than 0.1% of the weight lies outside the edges."""
     result = checked(result, "energy_density", "EnergyHistogram(edges)")
-    ax = estimate(average(result["energy_density"]), "energy_bin", ax, **{"ylabel": r"$P(\varepsilon)$"} | style)
-    below, above = (average(result[name])["mean"] for name in ("weight_below", "weight_above"))
+    ax = estimate(averaged(result["energy_density"]), "energy_bin", ax, **{"ylabel": r"$P(\varepsilon)$"} | style)
+    below, above = (averaged(result[name])["mean"] for name in ("weight_below", "weight_above"))
     if (outside := float((below + above).max())) > 1e-3:
         note(ax, f"up to {outside:.1%} of the weight is outside")
     return ax
@@ -61,7 +58,7 @@ def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
     """C(t_w, t) against t - t_w, with a curve for each waiting time."""
     result = checked(result, "autocorrelation", "Autocorrelation(waiting_times)")
     axis, label = result.attrs["axis"], style.pop("label", "")
-    curves = average(result["autocorrelation"])
+    curves = averaged(result["autocorrelation"])
     curves = curves.where(fact(result, axis) > fact(result, "waiting_time"))
     if curves["mean"].isnull().all():
         raise ValueError("this result has no point after a waiting time, so there is no autocorrelation to draw")
@@ -83,50 +80,17 @@ def overlap_distribution(
     symmetrized: bool = False,
     **style: Any,
 ) -> Axes:
-    """P(q), from the points at or after `burn_in` (by default half the run).
-
-    `symmetrized` averages it with P(-q), which it equals without a field.
-    """
-    result = checked(result, "overlap", "Overlap()")
-    sizes = fact(result, "n_sites")
-
-    def densities(window: Window) -> xr.Dataset:
-        overlap = window.of(window.result["overlap"])
-        conditions = [(window.has_no_field(), "in a field P(q) is not symmetric")] if symmetrized else []
-        counted = window.settled(window.result["overlap"] ** 2, *conditions).notnull().all("time")
-        found = []
-        for n_sites in np.unique(fact(window.result, "n_sites")):
-            # q takes N + 1 values. Each bin is divided by how many it holds, or some would stick out.
-            levels = _levels(n_sites + 1, min(bins, n_sites + 1), symmetrized)
-            level = np.rint((overlap + 1) * n_sites / 2)
-            shares = [((level >= some[0]) & (level <= some[-1])).mean("time") / len(some) for some in levels]
-            if symmetrized:
-                shares = [(one + other) / 2 for one, other in zip(shares, reversed(shares), strict=True)]
-            q = xr.DataArray([2 * some.mean() / n_sites - 1 for some in levels], dims="q", name="q")
-            density = xr.concat(shares, q, coords="minimal", compat="override").where(counted) * n_sites / 2
-            density = density.expand_dims([name for name in ("pair",) if name not in density.dims])
-            found.append(average(density).where(fact(window.result, "n_sites") == n_sites))
-        return xr.merge(found, join="outer", compat="no_conflicts") if sizes.ndim else found[0]
-
-    values = thermal_average(result, "overlap", "", burn_in, densities)
-    ax = estimate(values.transpose(..., "q"), "q", ax, **{"ylabel": "$P(q)$"} | style)
+    """P(q), as `gw.overlap_distribution` gives it."""
+    values = distribution.overlap_distribution(result, burn_in=burn_in, bins=bins, symmetrized=symmetrized)
+    ax = estimate(values, "q", ax, **{"ylabel": "$P(q)$"} | style)
     ax.set_xlabel(LABELS["overlap"])
     return ax
-
-
-def _levels(count: int, bins: int, mirrored: bool) -> list[np.ndarray]:
-    edges = np.arange(1, (bins + 1) // 2) * count // bins
-    return (
-        np.split(np.arange(count), np.union1d(edges, count - edges))
-        if mirrored
-        else np.array_split(np.arange(count), bins)
-    )
 
 
 def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The energy, which falls, and the energy that the link overlap implies, which rises to meet it."""
     result = observables.with_link_overlap(result)
-    implied, measured = observables.link_overlap_energy(result), average(result["energy_per_spin"])
+    implied, measured = observables.link_overlap_energy(result), averaged(result["energy_per_spin"])
     both = implied.assign(measured=measured["mean"], measured_error=measured["error"])
     ax = ax or new_axes()
     for name, _, curve in curves_of(both, "time"):
@@ -152,7 +116,7 @@ def records(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     grid = np.geomspace(max(first, float(times.min())), last, 40) if float(times.min()) < last else np.array([last])
     counts = [((times <= time).sum("record") - 1).clip(0) for time in grid]
     along = xr.concat(counts, xr.DataArray(grid, dims="t", name="t"), coords="minimal", compat="override")
-    values = average(along.where(result["n_records"] > 0))
+    values = averaged(along.where(result["n_records"] > 0))
     ax = estimate(values.where(values["t"] <= reached), "t", ax, **{"ylabel": "records so far"} | style)
     ax.set(xscale="log", xlabel=LABELS["time"])
     return ax

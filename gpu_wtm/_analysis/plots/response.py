@@ -7,14 +7,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import response
-from ..results import fact, require
-from ..statistics import average
+from ..perturbations import Perturbation
+from ..results import fact, is_ever, require
+from ..statistics import averaged
 from .curves import DOTS, curves_of, draw, estimate, finish, joined, new_axes, note
 
 
 def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """χ(t_w, t) against t - t_w."""
-    curves = response.linear_response(result)
+    curves = response.linear_response(result, background=style.pop("background", None))
     ax, label = ax or new_axes(), style.pop("label", "")
     for name, look, curve in curves_of(_after_the_change(curves), "time"):
         draw(ax, (curve["time"] - curve["waiting_time"]).values, curve, **look | {"label": joined(label, name)} | style)
@@ -26,32 +27,57 @@ def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
 def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """T χ against C(t_w, t), beside the line of equilibrium: 1 - C after a field is switched on, and C after a cut.
 
-    It needs `Autocorrelation` at the times when the fields change.
+    It needs `Autocorrelation` at the times when the fields change. The line is left out where it does not hold.
     """
-    listed, dimension, found = response.steps_of(require(result, "autocorrelation", "Autocorrelation(waiting_times)"))
+    background = style.pop("background", None)
+    require(result, "autocorrelation", "Autocorrelation(waiting_times)")
+    listed, dimension, found = response.steps_of(result, background)
     correlation = listed["autocorrelation"]
     correlation = correlation if "waiting_time" in correlation.dims else correlation.expand_dims("waiting_time")
-    if missing := [each.changes_at for each in found if each.changes_at not in correlation["waiting_time"]]:
+    if missing := [
+        each.field.last_change for each in found if each.field.last_change not in correlation["waiting_time"]
+    ]:
         raise ValueError(f"the field changes at {missing[0]:g}, so this needs Autocorrelation at that waiting time")
     at_changes = [
-        correlation.isel({dimension: [each.place]}).sel(waiting_time=each.changes_at, drop=True) for each in found
+        correlation.isel({dimension: [each.place]}).sel(waiting_time=each.field.last_change, drop=True)
+        for each in found
     ]
-    means = xr.concat([average(each)["mean"] for each in at_changes], dimension, join="outer")
+    means = xr.concat([averaged(each)["mean"] for each in at_changes], dimension, join="outer")
     temperature = fact(listed, "temperature_now").isel(
         {dimension: [each.place for each in found]}, missing_dims="ignore"
     )
-    curves = response.linear_response(result)
+    curves = response.linear_response(result, background=background)
     curves = (curves * temperature).assign(correlation=response.labelled(means.to_dataset(), dimension, found)["mean"])
     ax, label = ax or new_axes(), style.pop("label", "")
     for name, look, curve in curves_of(_after_the_change(curves), "time"):
         look |= {"label": joined(label, name)} | DOTS
         draw(ax, curve["correlation"].values, curve, **look | style)
     ends = np.array([float(means.min()), 1])
-    for is_cut in {each.is_cut for each in found}:
+    obstacles = [_why_no_line(listed.isel({dimension: each.place}), each) for each in found]
+    kinds = {each.is_cut for each, obstacle in zip(found, obstacles, strict=True) if not obstacle}
+    for is_cut in kinds:
         ax.plot(ends, ends if is_cut else 1 - ends, color="black", linestyle="--", linewidth=1)
     finish(ax, "$C(t_w, t)$", r"$T \chi(t_w, t)$")
-    note(ax, "dashed: equilibrium")
+    exceptions = " or ".join(dict.fromkeys(filter(None, obstacles)))
+    if kinds:
+        note(ax, "dashed: equilibrium" + f", but not {exceptions}" * bool(exceptions))
+    else:
+        note(ax, f"no line of equilibrium {exceptions}")
     return ax
+
+
+def _why_no_line(entry: xr.Dataset, perturbation: Perturbation) -> str | None:
+    """The theorem relates χ to the correlations of all pairs of spins. Only a gauge symmetry leaves C alone of them."""
+    field = perturbation.field
+    reasons = {
+        "on top of a field": perturbation.base != 0,
+        "for couplings that favour a sign": (fact(entry, "sign_symmetric") != 1).any(),
+        "for a pulse": field.changes > 1,
+        "for a cut in random fields": perturbation.is_cut and (fact(entry, "random_fields") != 0).any(),
+        "from a random start": not field.changes and is_ever(entry, "random_start"),
+        "while T changes": (fact(entry, "steady_since") > field.last_change + 1 / fact(entry, "n_sites")).any(),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
 
 
 def ac_susceptibility(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:

@@ -11,15 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._base.errors import refusal
-from .. import captions
+from ..._format import captions
 from ..fluctuations import specific_heat
 from ..heat import is_meant_for_heat
 from ..order import binder_ratio
 from ..perturbations import is_perturbed
 from ..quakes import PROFILED
-from ..results import checked, holds_ground_states
+from ..results import checked, has_any_field, has_uniform_field, holds_ground_states
 from . import aging, equilibrium, panels, response
-from .curves import estimate
+from .curves import estimate, show_literally
 from .ground_states import ground_states
 
 Panel = Callable[[xr.Dataset, Axes], Any]
@@ -58,7 +58,7 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
     def against_temperature(statistic: Callable[[xr.Dataset], xr.Dataset], ylabel: str) -> Panel:
         return lambda result, ax: estimate(statistic(result), "temperature", ax, ylabel=ylabel, marker="o")
 
-    is_tempered, is_symmetric = "exchange_rate" in result, not captions.has_any_field(result)
+    is_tempered, is_symmetric = "exchange_rate" in result, not has_any_field(result)
     scans_moments = "moment_e" in result and "temperature" in result.dims
     has_steps = is_perturbed(result, by_sines=False)
     wanted: list[tuple[Any, Panel]] = [
@@ -73,7 +73,7 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
             scans_moments and "moment_q4" in result and is_symmetric,
             _in_greys(against_temperature(binder_ratio, "Binder ratio")),
         ),
-        (captions.has_uniform_field(result), along_the_run("magnetization")),
+        (has_uniform_field(result), along_the_run("magnetization")),
         ("energy_density" in result, panels.histogram),
         ("autocorrelation" in result, panels.autocorrelation),
         (
@@ -85,6 +85,7 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
         ("inherent_energy_per_spin" in result, along_the_run("inherent_energy_per_spin")),
         *(("n_valleys" in result, panel) for panel in (aging.quake_count, aging.quake_waits)),
         *(("n_valleys" in result, partial(aging.valley_profile, of=name)) for name in PROFILED[:3]),
+        ("n_barriers" in result, partial(aging.quake_count, of="barriers")),
         *(("c4" in result, panel) for panel in (aging.spatial_correlation, aging.coherence_length)),
         (is_meant_for_heat(result), aging.heat_distribution),
         (has_steps, response.linear_response),
@@ -117,4 +118,4 @@ def _share_legend(figure: Figure) -> None:
     if labels:
         columns = max(1, min(len(labels), int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, labels))))))
         figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(labels) // columns))
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+        show_literally(figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False))

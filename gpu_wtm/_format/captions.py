@@ -27,7 +27,9 @@ def models_of(result: xr.Dataset) -> str:
 
 def conditions_of(result: xr.Dataset) -> str:
     """Such as "T = 0.5 to 1, H = 0.1"."""
-    protocols = [[read_values(part) for part in text.split("; ")] for text in _texts(result, "protocol")]
+    protocols = [
+        [read_values(part) for part in text.split("; ")] for text in _texts(result, "protocol") if "; " in text
+    ]
     rules = [text.startswith("EO") for text in _texts(result, "dynamics")]
     parts = []
     for symbol, column in zip("THγ", zip(*protocols, strict=True), strict=False):
@@ -43,13 +45,12 @@ def conditions_of(result: xr.Dataset) -> str:
     return ", ".join(parts)
 
 
-def has_uniform_field(result: xr.Dataset) -> bool:
-    """At any time."""
-    return any(text.split("; ")[1] != "0.0" for text in _texts(result, "protocol"))
-
-
-def has_any_field(result: xr.Dataset) -> bool:
-    return has_uniform_field(result) or bool("random_fields" in result.coords and (result["random_fields"] == 1).any())
+def schedule_in_short(label: str) -> str:
+    """A join may have given labels of its own to a dimension of that name."""
+    try:
+        return in_short(read_values(label))
+    except ValueError:
+        return label
 
 
 def counts_of(result: xr.Dataset) -> str:
@@ -58,11 +59,6 @@ def counts_of(result: xr.Dataset) -> str:
         most = result.sizes.get(name, 1)
         counts.append(f"{'up to ' * (f'has_{name}' in result.coords)}{most:,} {name}{'s' * (most > 1)}")
     return " × ".join(counts)
-
-
-def states_are_not_thermal(result: xr.Dataset) -> bool:
-    """Those of a thermal method at a count of flips."""
-    return result.attrs["axis"] != "time" and not all(text.startswith("EO") for text in _texts(result, "dynamics"))
 
 
 def observables_in(result: xr.Dataset) -> list[str]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.notices import warn
 from .._model.disorder import Traits
 from .._model.labels import label_of
 from .._model.schedules import Schedule, as_schedule, read_values
@@ -14,14 +13,38 @@ from .._model.schedules import Schedule, as_schedule, read_values
 AXES = ("time", "flips_per_spin")
 COMMON_NOISE = ", common noise"
 FACTS = {
+    # Texts, for people.
     "glass": "the model, with its seed or digest",
-    "is_partial": "1 if the job was cut short",
-    "n_sites": "number of spins",
-    "n_links": "number of bonds",
-    "random_fields": "1 if sites have fields of their own",
-    "gaussian_variance": "variance of the couplings if they are Gaussian, else 0",
     "dynamics": "the method, its seed and its axis",
     "protocol": "temperature and field, or gamma",
+    # Of the glass.
+    "n_sites": "number of spins",
+    "n_links": "number of bonds",
+    "n_axes": "dimension of the lattice, or 0",
+    "open_boundaries": "1 if a longest axis of the lattice is open",
+    "random_fields": "1 if sites have fields of their own",
+    "gaussian_variance": "variance of the couplings if they are Gaussian, else 0",
+    "sign_symmetric": "1 if couplings and site fields are as likely to have either sign",
+    "samples_alike": "1 if all samples are the same system",
+    "coupling_seed": "the seed that makes the samples differ, or -1",
+    "model_id": "the same for glasses that differ only in their seed",
+    "disorder_id": "the same for a glass and its antiperiodic twins",
+    # Of the job.
+    "is_partial": "1 if the job was cut short",
+    "random_start": "1 if the initial states are known to be random",
+    "method_id": "the same for one method and rule",
+    "is_thermal": "1 if the method has a temperature and a physical time",
+    "is_tempered": "1 if temperatures exchange their states",
+    "pairs_coupled": "1 if cluster moves join runs 0 and 1, 2 and 3, ...",
+    # Of each temperature and field.
+    "temperature_id": "the same for one temperature or schedule",
+    "field_first": "uniform field at the start",
+    "field_other": "its only other value, or a sine's first peak; NaN if it has more",
+    "field_changes": "how often it changes",
+    "field_last_change": "where it last changes, or where a sine starts",
+    "field_period": "period of a sine, else NaN",
+    "field_timing_id": "the same for fields that change at the same times",
+    # Of each point.
     "temperature_now": "temperature in force",
     "field_now": "uniform field in force",
     "steady_since": "where the temperature or field last changed",
@@ -51,7 +74,7 @@ def protocol_of(temperature: Any, field: Any, gamma: float) -> str:
 
 
 def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_every_point: bool) -> xr.Dataset:
-    """From the attributes of a result whose attributes still describe all of it."""
+    """Those of format 2, from the attributes of a result whose attributes still describe all of it."""
     attrs, axis = result.attrs, result.attrs["axis"]
     is_thermal, positions = "temperature" in attrs, result[axis].variable
 
@@ -97,28 +120,18 @@ def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_ever
         facts["duration"] = since_previous(result["elapsed"].variable).where(~ended, np.inf)
     if "histogram_duration" in result:
         facts["histogram_duration"] = result["histogram_duration"].variable
-    labelled = {name: xr.as_variable(value, name).to_base_variable().copy(deep=False) for name, value in facts.items()}
-    for name, variable in labelled.items():
-        variable.attrs, variable.encoding = {"long_name": FACTS[name]}, {}
+    labelled = as_coordinates(facts)
     for name, dimension in schedule_dimensions(attrs).items():
         if dimension in result.coords:
             labelled[dimension] = result[dimension].assign_attrs(long_name=name).variable
     return result.assign_coords(labelled)
 
 
-def marked_if_partial(result: xr.Dataset) -> xr.Dataset:
-    """With a coordinate, which each of its variables carries too."""
-    if not result.attrs.get("partial") or "is_partial" in result.coords:
-        return result
-    return result.assign_coords(is_partial=((), 1, {"long_name": FACTS["is_partial"]}))
-
-
-def warn_if_partial(data: xr.Dataset | xr.DataArray) -> None:
-    if "is_partial" in data.coords and (data["is_partial"] == 1).any():
-        warn(
-            "this result is partial, since its job was cut short. The samples that finished may be special ones, and "
-            "a search's energies too high; finish the job before you trust its averages"
-        )
+def as_coordinates(facts: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    labelled = {name: xr.as_variable(value, name).to_base_variable().copy(deep=False) for name, value in facts.items()}
+    for name, variable in labelled.items():
+        variable.attrs, variable.encoding = {"long_name": FACTS[name]}, {}
+    return labelled
 
 
 def without_facts(data: Any) -> Any:

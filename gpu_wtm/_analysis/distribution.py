@@ -1,0 +1,65 @@
+"""The distribution of the overlap."""
+
+import numpy as np
+import xarray as xr
+
+from .._base import checks
+from .intervals import in_equilibrium
+from .results import checked, fact
+from .statistics import averaged
+from .thermal import Window
+
+
+def overlap_distribution(
+    result: xr.Dataset, *, burn_in: float | None = None, bins: int = 33, symmetrized: bool = False
+) -> xr.Dataset:
+    """P(q) on `q`, from `Overlap` at the points from `burn_in` on (by default half the run).
+
+    `symmetrized` averages it with P(-q), which it equals without a field. A bin that few samples reach has a lopsided
+    uncertainty, and its error is that of the upper side.
+    """
+    bins, symmetrized = checks.whole_number("bins", bins), checks.flag("symmetrized", symmetrized)
+    result = checked(result, "overlap", "Overlap()")
+    sizes = fact(result, "n_sites")
+
+    def densities(window: Window) -> xr.Dataset:
+        overlap = window.of(window.result["overlap"])
+        conditions = [(window.has_no_field(), "in a field P(q) is not symmetric")] if symmetrized else []
+        counted = window.settled(window.result["overlap"] ** 2, *conditions).notnull().all("time")
+        found = []
+        for n_sites in np.unique(fact(window.result, "n_sites")):
+            # q takes N + 1 values. Each bin is divided by how many it holds, or some would stick out.
+            levels = _levels(n_sites + 1, min(bins, n_sites + 1), symmetrized)
+            level = np.rint((overlap + 1) * n_sites / 2)
+            shares = [((level >= some[0]) & (level <= some[-1])) / len(some) for some in levels]
+            if symmetrized:
+                shares = [(one + other) / 2 for one, other in zip(shares, reversed(shares), strict=True)]
+            q = xr.DataArray([2 * some.mean() / n_sites - 1 for some in levels], dims="q", name="q")
+            density = xr.concat(shares, q, coords="minimal", compat="override").where(counted) * n_sites / 2
+            units = window.units(density.expand_dims([name for name in ("pair",) if name not in density.dims]))
+            one_count = q.copy(data=[n_sites / 2 / len(some) for some in levels]) / _count(overlap)
+            estimate = _with_room_above(averaged(units), one_count.variable)
+            found.append(estimate.where(fact(window.result, "n_sites") == n_sites))
+        return xr.merge(found, join="outer", compat="no_conflicts") if sizes.ndim else found[0]
+
+    return in_equilibrium(result, "overlap", "", burn_in, densities).transpose(..., "q")
+
+
+def _count(overlap: xr.DataArray) -> int:
+    """Of the values behind one entry."""
+    return int(np.prod([overlap.sizes.get(name, 1) for name in ("sample", "pair", "time")]))
+
+
+def _with_room_above(estimate: xr.Dataset, one_count: xr.Variable) -> xr.Dataset:
+    """A bin that comes out low has a low scatter too, and an empty one has none."""
+    mean, error = estimate["mean"], estimate["error"]
+    return estimate.assign(error=np.maximum(error * (1 + error / 2 / mean.where(mean > 0, np.inf)), one_count))
+
+
+def _levels(count: int, bins: int, mirrored: bool) -> list[np.ndarray]:
+    edges = np.arange(1, (bins + 1) // 2) * count // bins
+    return (
+        np.split(np.arange(count), np.union1d(edges, count - edges))
+        if mirrored
+        else np.array_split(np.arange(count), bins)
+    )

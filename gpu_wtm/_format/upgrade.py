@@ -1,0 +1,143 @@
+"""The one place where results of earlier formats, and their variables, get all that the present format has."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._base.notices import warn
+from .._base.version import RESULT_FORMAT
+from .._model.disorder import Traits
+from .._model.schedules import read_values
+from .facts import AXES, FACTS, as_coordinates, with_facts
+from .typed import Data, at_each_point, with_typed_facts
+
+# Variables that earlier formats lack, and that cannot be worked out.
+ADDED_LATER = (
+    *("quartet", "connected_overlap_squared", "histogram_duration"),
+    *("c4_by_axis", "lattice_axis", "axis_length", "axial_distance"),
+)
+
+_OWN_LABELS = {
+    *("temperature", "field", "gamma", "schedule", "field_schedule", "sample", "run", "pair", "quartet", *AXES, *FACTS),
+    *("site", "record", "waiting_time", "energy_bin", "energy_bin_width"),
+}
+_VARIANCE_OF_THOSE_NUMBERS = 0.995381357
+_OF_A_HISTOGRAM = {
+    "energy_density": "probability density of the energy per spin",
+    "weight_below": "fraction of the time below the first edge",
+    "weight_above": "fraction of the time above the last edge",
+}
+
+
+def upgraded(data: Data) -> Data:
+    """A whole result, or one of its variables. A new result comes through here too, so that all are alike."""
+    if "is_partial" in data.coords and "model_id" in data.coords:
+        return data
+    if isinstance(data, xr.DataArray):
+        return with_typed_facts(data.assign_attrs(_weights_of(data.name, data.attrs, data.coords)))
+    result = with_typed_facts(data if "n_sites" in data.variables else _from_format_1(data))
+    facts: dict[str, Any] = {"is_partial": int(result.attrs.get("partial", 0))}
+    if result.attrs.get("format_version") == 2 and "gaussian_variance" in result.coords:
+        facts |= _of_own_gaussians(result)
+    if result.attrs["axis"] != "none":
+        facts["random_start"] = at_each_point(xr.Variable((), float(result.attrs.get("initial") == "random")), result)
+        for name, each in result.variables.items():
+            if name in result.data_vars or name in ("duration", "histogram_duration"):
+                each.attrs = each.attrs | (_weights_of(name, each.attrs, result.coords) or {"weights": "none"})
+    return result.assign_coords(as_coordinates(facts)).assign_attrs(format_version=RESULT_FORMAT)
+
+
+def _of_own_gaussians(result: xr.Dataset) -> dict[str, xr.Variable]:
+    """Format 2 measured a function's variance on fixed random numbers, and took it for 1 if that was near."""
+    variance, symmetric = result["gaussian_variance"].variable, result["sign_symmetric"].variable
+    is_own = symmetric.isnull() & (variance > 0)
+    if not is_own.any():
+        return {}
+    is_on_a_lattice = result["n_axes"].variable > 0
+    is_measured = is_own & is_on_a_lattice & (variance != 1)
+    is_symmetric = is_own & (is_on_a_lattice | (result["random_fields"].variable == 0))
+    return {
+        "gaussian_variance": variance / (1 + is_measured * (_VARIANCE_OF_THOSE_NUMBERS - 1)),
+        "sign_symmetric": is_symmetric.where(is_symmetric).fillna(symmetric),
+    }
+
+
+def _weights_of(name: Hashable, attributes: Any, coordinates: Any) -> dict[str, str]:
+    """Before format 3 only its name or its description told how a variable is averaged."""
+    if "weights" in attributes:
+        return {"weights": attributes["weights"]}
+    description = attributes.get("long_name", "")
+    is_along_flips = "flips_per_spin" in coordinates or "duration" in coordinates
+    if name in _OF_A_HISTOGRAM or description in _OF_A_HISTOGRAM.values():
+        is_along_flips |= "dynamics" in coordinates and "along flips" in str(coordinates["dynamics"].values)
+        return {"weights": "histogram_duration" if is_along_flips or "histogram_duration" in coordinates else "none"}
+    if name == "mean_energy_per_spin" or description.startswith(("time-averaged energy", "average of ")):
+        return {"weights": "duration" if is_along_flips else "interval"}
+    return {"weights": "none"} if description else {}
+
+
+def _from_format_1(result: xr.Dataset) -> xr.Dataset:
+    """It has its facts in attributes, which describe only the first part of whatever xr.concat has joined."""
+    attrs, axis = result.attrs, result.attrs["axis"]
+    lost = [name for name in ("n_spins", "model", "seed") if name not in attrs] + [axis] * (axis not in result.coords)
+    if lost:
+        raise ValueError(f"this result has lost {lost[0]!r}, so nothing is known of how it was made")
+    check_size(result.assign_coords(n_sites=attrs["n_spins"]), is_recorded=False)
+    if joined := _signs_of_a_join(result):
+        warn(
+            f"this result of format 1 has been joined on {joined[0]!r}, and is taken to have the size, couplings and "
+            "schedules of its first part throughout. gw.join keeps those of each part"
+        )
+    kind = attrs.get("couplings")
+    traits = Traits(0.0, float(kind == "gaussian"), float(kind != "ferro")) if kind else Traits(np.nan, np.nan, np.nan)
+    steps_per_unit = 0 if (attrs["method"], axis) == ("WTM", "time") else attrs["n_spins"]
+    order = result.sortby(axis) if axis in result.dims else result
+    complete = with_facts(order, traits, steps_per_unit, has_every_point=False)
+    if "duration" in complete.coords and _has_lost_points(result):
+        complete = complete.drop_vars("duration")
+    return complete
+
+
+def _signs_of_a_join(result: xr.Dataset) -> list[Hashable]:
+    foreign = [name for name in {**result.sizes, **result.coords} if name not in _OWN_LABELS]
+    for name in ("temperature", "field", "gamma"):
+        if name in result.coords and name in result.attrs:
+            recorded: Any = read_values(result.attrs[name])
+            if not set(np.ravel(result[name].values)) <= set(recorded if isinstance(recorded, list) else [recorded]):
+                foreign.append(name)
+    if "schedule" in result.coords and any(
+        str(label) not in f"{result.attrs['temperature']}{result.attrs['field']}"
+        for label in np.ravel(result["schedule"])
+    ):
+        foreign.append("schedule")
+    return foreign + [name for name, index in result.indexes.items() if not index.is_unique]
+
+
+def _has_lost_points(result: xr.Dataset) -> bool:
+    stored = result["flips"].encoding.get("original_shape")
+    return result.attrs["axis"] not in result.dims or bool(stored and stored[-1] != result.sizes[result.attrs["axis"]])
+
+
+def check_size(result: xr.Dataset, is_recorded: bool) -> None:
+    """Magnetizations show the true number of spins, in case a join has kept only the first part's."""
+    if not {"magnetization", "sample", "run", result.attrs["axis"]} <= set(result.variables):
+        return  # it may hold averages
+    if result["magnetization"].dtype != float:
+        return
+    few = {name: slice(None, None, 1 + size // 64) for name, size in result.sizes.items() if name in ("sample", "run")}
+    some = result[["magnetization"]].isel(few)
+    down = (1 - some["magnetization"]) * result["n_sites"].isel(few, missing_dims="ignore") / 2
+    wrong = bool((abs(down - np.rint(down)) > 1e-6 + 1e-12 * down).any())
+    if not is_recorded and not wrong:
+        entries = [name for name in down.dims if name not in ("sample", "run", *AXES)]
+        rows = down.transpose(*entries, ...).values.reshape(int(np.prod([down.sizes[name] for name in entries])), -1)
+        for row in rows:  # those of a smaller system are all multiples of the ratio
+            counts = np.unique(np.rint(row[np.isfinite(row)]).astype(np.int64))
+            wrong |= len(counts) > 8 and np.gcd.reduce(counts) > 2
+    if wrong:
+        raise ValueError(
+            "the magnetizations of this result do not fit its number of spins: it joins several sizes, and has kept "
+            "only that of the first. Join them with gw.join"
+        )

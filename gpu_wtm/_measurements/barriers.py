@@ -1,0 +1,64 @@
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._base.layout import struct
+from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
+from .base import Measurement, Probe, Recorded, Variable
+
+BARRIER = struct(("<i8", "height"), ("<f8", "time"))
+SUMMIT = struct(("<i8", "height n_barriers"))
+
+
+class BarriersProbe(Probe):
+    def moved(self, r: np.ndarray, elapsed: np.ndarray) -> None:
+        summit, energy, lowest = self.arrays["summit"], self.state["energy"][r], self.state["best"][r]
+        summit[r[lowest == np.iinfo(np.int64).max]] = (0, 0)
+        height = energy - np.minimum(energy, lowest)
+        higher = height > summit["height"][r]
+        slots = r[higher], summit["n_barriers"][r[higher]]
+        self.arrays["barriers"]["height"][slots] = summit["height"][r[higher]] = height[higher]
+        self.arrays["barriers"]["time"][slots] = elapsed[higher]
+        summit["n_barriers"][r[higher]] += 1
+
+
+@dataclass(frozen=True)
+class Barriers(Measurement):
+    """Every barrier record: each new greatest height of the energy above the lowest energy so far.
+
+    A replica has `n_barriers` of them, with `barrier_time` and `barrier_height`, padded with NaN. The quakes of
+    `Valleys` are those of them that an energy record follows.
+    """
+
+    _probe = BarriersProbe
+
+    def _needs(self, outline: Outline) -> Needs:
+        if not outline.has_single_flips:
+            raise ValueError("Barriers follow one state flip by flip, and tempering exchanges its states; use the WTM")
+        room = 4 * LIST_MARGIN + outline.n_sites // 16  # for a whole block of flips
+        return Needs(
+            state=(
+                StateArray("summit", SUMMIT, struct="Summit"),
+                StateArray("barriers", BARRIER, (room,), struct="Barrier", counter=("summit", "n_barriers")),
+            ),
+            probe=KERNELS / "measurements" / "barriers.h",
+        )
+
+    def _variables(self, outline: Outline) -> dict[str, Variable]:
+        listed = partial(Variable, dims=("run", "barrier_record"), likely_length=128)
+        return {
+            "n_barriers": Variable("number of barrier records", ("run",), np.int64, -1),
+            "barrier_time": listed("intrinsic time of the barrier record"),
+            "barrier_height": listed("its height above the lowest energy so far, as a total energy"),
+        }
+
+    def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
+        counts, units = recorded.arrays["summit"]["n_barriers"], recorded.arrays["progress"]["unit"][:, None]
+        barriers = recorded.arrays["barriers"][:, : max(counts.max(), 1)]
+        present = np.arange(barriers.shape[1]) < counts[:, None]
+        return {
+            "n_barriers": counts,
+            "barrier_time": np.where(present, barriers["time"], np.nan),
+            "barrier_height": np.where(present, barriers["height"] * units, np.nan),
+        }
