@@ -32,7 +32,7 @@ def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Datas
     If the sides of the lattice differ, as in a film, it is along the longest axes, or along `axis`.
     """
     result = checked(result, "c4", "SpatialCorrelation()")
-    c4 = _along(result, axis)
+    c4 = c4_along(result, axis)
     distances = np.ravel(fact(c4, "distance").values)
     if len(distances) < 3 or not np.array_equal(distances, np.arange(len(distances))):
         raise ValueError(f"coherence_length needs C4 at the distances 0, 1, 2, ..., and this has {distances.tolist()}")
@@ -52,7 +52,7 @@ def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Datas
     return found.drop_vars(["is_noise", "is_cut_short"])
 
 
-def _along(result: xr.Dataset, axis: int | None) -> xr.DataArray:
+def c4_along(result: xr.Dataset, axis: int | None) -> xr.DataArray:
     if "c4_by_axis" not in result:
         if axis is not None:
             raise ValueError("C4 is kept for each axis only where the sides differ; this result has their average")

@@ -24,15 +24,18 @@ SETTLED_SHARE = 0.1
 _STACKED: dict[str, Any] = {"coords": "minimal", "compat": "override"}
 
 
-def quake_count(result: xr.Dataset, times: ArrayLike | None = None, *, of: str = "valleys") -> xr.Dataset:
+def quake_count(
+    result: xr.Dataset, times: ArrayLike | None = None, *, of: str = "valleys", apart: float = 0
+) -> xr.Dataset:
     """The number of quakes, or entries into a new valley, up to each of `times`, on the dimension `time`.
 
     By default those are the run's points, or five a decade along flips. A quake is known only once its valley is, so
     counts in the last decade of a run are somewhat low. Past the time that every replica has reached they are NaN.
 
-    `of="barriers"` counts all the barrier records of `Barriers` instead.
+    `of="barriers"` counts all the barrier records of `Barriers` instead. One climb may set several of those. An event
+    that follows the one before within the time `apart` is taken for a part of it.
     """
-    result, quakes, has_started = _events(result, of)
+    result, quakes, has_started = _events(result, of, apart)
     reached = time_reached(result)
     if times is None and result.attrs["axis"] == "time":
         times = np.ravel(fact(result, "time"))
@@ -46,7 +49,13 @@ def quake_count(result: xr.Dataset, times: ArrayLike | None = None, *, of: str =
 
 
 def quake_waits(
-    result: xr.Dataset, *, since: float = 1, until: float | None = None, bins: int | ArrayLike = 12, of: str = "valleys"
+    result: xr.Dataset,
+    *,
+    since: float = 1,
+    until: float | None = None,
+    bins: int | ArrayLike = 12,
+    of: str = "valleys",
+    apart: float = 0,
 ) -> xr.Dataset:
     """The density of ln(t_k / t_(k-1)) between successive quakes, on `log_wait`, beside an `exponential`.
 
@@ -55,9 +64,9 @@ def quake_waits(
     waits that ended over the ln t spent waiting. `bins` is a number or the edges.
 
     Even white noise has too few short waits between quakes. `of="barriers"` takes all the barrier records of
-    `Barriers` instead, to the end of the run.
+    `Barriers` instead, to the end of the run. `apart` is as in `quake_count`.
     """
-    result, times, has_started = _events(result, of)
+    result, times, has_started = _events(result, of, apart)
     since, reached = checks.positive_number("since", since), time_reached(result)
     if until is not None and checks.positive_number("until", until) > reached.min():
         raise ValueError(f"until={until:g} is past the time that every replica has reached, {float(reached.min()):g}")
@@ -122,14 +131,17 @@ def _with_whole_list(result: xr.Dataset, of: str) -> xr.Dataset:
     return result
 
 
-def _events(result: xr.Dataset, of: str) -> tuple[xr.Dataset, xr.DataArray, xr.Variable]:
+def _events(result: xr.Dataset, of: str, apart: float) -> tuple[xr.Dataset, xr.DataArray, xr.Variable]:
     """The checked result, the times on `event`, and which replicas have started."""
     result = _with_whole_list(result, of)
     variable, dimension, _ = _LISTS[of]
     times = result[variable].drop_vars(AXES, errors="ignore")  # a point that has been selected is no label of theirs
     if of == "valleys":  # the first is entered without a quake
         times = times.where(result["valley_barrier"].variable > 0)
-    return result, times.rename({dimension: "event"}), result[f"n_{of}"].variable >= (of == "valleys")
+    times = times.rename({dimension: "event"}).transpose(..., "event")
+    if checks.real_number("apart", apart, least=0):
+        times = times.copy(data=np.sort(times.where(~(times - times.shift(event=1) < apart)).values))  # NaN comes last
+    return result, times, result[f"n_{of}"].variable >= (of == "valleys")
 
 
 def _edges(bins: int | ArrayLike, last: float) -> np.ndarray:

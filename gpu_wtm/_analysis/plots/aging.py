@@ -25,7 +25,8 @@ def quake_count(result: xr.Dataset, ax: Axes | None = None, *, of: str = "valley
 
     With `of="barriers"` it is that of all barrier records, which are known at once.
     """
-    counts, what = records.quake_count(result, of=of), "quakes" if of == "valleys" else "barrier records"
+    counts = records.quake_count(result, of=of, **_taken(style, "apart"))
+    what = "quakes" if of == "valleys" else "barrier records"
     ax = estimate(counts.where(counts["time"] > 0), "time", ax, **{"ylabel": f"{what} so far"} | style)
     ax.set_xscale("log")
     if of == "valleys":
@@ -37,7 +38,7 @@ def quake_count(result: xr.Dataset, ax: Axes | None = None, *, of: str = "valley
 
 def quake_waits(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Axes:
     """The density of ln(t_k / t_(k-1)), with its exponential dashed. It takes the keywords of `gw.quake_waits` too."""
-    waits = records.quake_waits(result, **_taken(options, "since", "until", "bins", "of"))
+    waits = records.quake_waits(result, **_taken(options, "since", "until", "bins", "of", "apart"))
     ax, label = ax or new_axes(), options.pop("label", "")
     for name, look, curve in curves_of(waits, "log_wait"):
         style = look | {"label": joined(label, name)} | DOTS | options
@@ -67,9 +68,12 @@ def heat_distribution(result: xr.Dataset, ax: Axes | None = None, **options: Any
 
 
 def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """C4(r) at up to five of the points, as far as it stands above its error."""
+    """C4(r) at up to five of the points, as far as it stands above its error.
+
+    In a film it is along the longest axes, or along `axis`.
+    """
     result, axis = checked(result, "c4", "SpatialCorrelation()"), result.attrs["axis"]
-    c4 = averaged(result["c4"])
+    c4 = averaged(coherence.c4_along(result, style.pop("axis", None)))
     if axis in c4.dims:
         count = _MOST_TIMES if c4["mean"].ndim == 2 else 3
         c4 = c4.isel({axis: np.unique(np.linspace(c4.sizes[axis] - 1, 0, count).round().astype(int))})

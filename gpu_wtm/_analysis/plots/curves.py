@@ -48,7 +48,7 @@ def estimate(
     ax = ax or new_axes()
     for name, look, curve in curves_of(values, x):
         draw(ax, curve[x].values, curve, **look | {"label": joined(label, name)} | style)
-    finish(ax, x, ylabel)
+    finish(ax, _literal(x), ylabel)
     return ax
 
 
@@ -106,7 +106,7 @@ def finish(ax: Axes, x: str, ylabel: str) -> None:
         positions = np.concatenate([np.asarray(line.get_xdata(), float) for line in ax.lines])
         if positions.max() > 30 * positions[positions > 0].min(initial=np.inf):
             on_a_log_axis(ax)
-    ax.set(xlabel=LABELS.get(x, _literal(x)), ylabel=ylabel or ax.get_ylabel())
+    ax.set(xlabel=LABELS.get(x, x), ylabel=ylabel or ax.get_ylabel())
     place_legend(ax)
 
 

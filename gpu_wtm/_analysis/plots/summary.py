@@ -1,6 +1,7 @@
 """A figure of all that a result holds."""
 
 import textwrap
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._base.errors import refusal
+from ..._base.notices import FewRunsWarning
 from ..._format import captions
 from ..fluctuations import specific_heat
 from ..heat import is_meant_for_heat
@@ -37,7 +39,8 @@ def summary(result: xr.Dataset) -> Figure:
     for number, panel in enumerate(chosen, 1):
         ax = figure.add_subplot(rows, columns, number)
         try:
-            panel(result, ax)
+            with warnings.catch_warnings(action="ignore", category=FewRunsWarning):  # the title has their number
+                panel(result, ax)
         except ValueError as reason:
             ax.set_axis_off()
             text = textwrap.fill(f"Not drawn: {refusal(reason)}.", 45)
