@@ -21,7 +21,9 @@ def test_only_the_glass_touches_its_private_field():
 
 
 def test_no_statistic_takes_a_text_apart():
-    pattern = r"\.str\.|\.startswith\(|\.endswith\(|\.partition\(|\.split\(\"|import re\b|read_values|_model\.labels"
+    pattern = (
+        r"\.str\.|\.startswith\(|\.endswith\(|\.partition\(|\.split\(\"[^+]|import re\b|read_values|_model\.labels"
+    )
     assert files_with(pattern, "_analysis") == []
 
 

@@ -24,7 +24,7 @@ COMMANDS = {
     "ground-states -L 3 --samples 3 --seed 1 --out ground.nc --plot": "ground.nc ground.png",
     "solve square.txt --convention maxcut --steps 20": "",
     "paper --quick --figures 2 --out paper": "paper/figure2.png paper/table.md",
-    "bench --size 4 --seconds 0.001": "",
+    "bench --backend cpu --size 4 --seconds 0.001": "",
     "check --backend numpy": "",
 }
 

@@ -221,15 +221,21 @@ def dispersion(counts):
 
 
 @pytest.mark.slow
-def test_in_a_paramagnet_barrier_records_are_nearer_to_poisson_than_quakes(fast_backend):
+def test_in_a_paramagnet_separate_barrier_records_are_nearer_to_poisson_than_quakes(fast_backend):
     """So a variance of the count of quakes below its mean says nothing of a glass."""
-    glass, measure = gw.edwards_anderson((4, 4, 4), 1000, seed=1), [gw.Valleys(), gw.Barriers()]
-    result = gw.simulate(glass, gw.WTM(3.0), time=[3000], measure=measure, seed=1, backend=fast_backend)
-    quakes, barriers = (
-        dispersion(((times > 10) & (times < 300)).sum(times.dims[-1]))
-        for times in (result.valley_entry_time, result.barrier_time)
-    )
-    assert quakes["mean"] + SIGMAS * quakes["error"] < 1 < barriers["mean"] + SIGMAS * barriers["error"]
+    glass, measure = gw.edwards_anderson((4, 4, 4), 600, seed=1), [gw.Valleys(), gw.Barriers()]
+    result = gw.simulate(glass, gw.WTM(3.0), time=[2000], measure=measure, seed=1, backend=fast_backend)
+    each = result.rename(sample="entry").expand_dims("sample").drop_dims("site")
+
+    def spread(**options):
+        counts = gw.quake_count(each, [30, 400], **options)["mean"].diff("time")
+        return dispersion(counts.rename(entry="sample"))
+
+    quakes, separate, every = spread(), spread(of="barriers", apart=3), spread(of="barriers")
+    print(f"\nvariance over mean: {told(quakes)} of quakes; {told(separate)}, {told(every)} of barrier records")
+    assert (quakes["mean"] + SIGMAS * quakes["error"] < separate["mean"]).all()
+    assert (quakes["mean"] + SIGMAS * quakes["error"] < 1 < every["mean"] - SIGMAS * every["error"]).all()
+    assert (abs(separate["mean"] - 1) < abs(quakes["mean"] - 1)).all()
 
 
 @pytest.mark.validation
@@ -263,6 +269,7 @@ def test_sets_of_16_samples_have_the_coherence_length_of_all_and_the_published_e
     assert abs(z["mean"] - 6.86) < 3 * np.hypot(z["error"], 0.16) < 1.5
 
 
+@pytest.mark.slow
 def test_a_film_has_c4_along_each_axis_to_half_of_that_side(tmp_path):
     glass = gw.edwards_anderson((4, 16, 16), 24, couplings="bimodal", seed=1)
     measure = [gw.SpatialCorrelation(), gw.Snapshots()]

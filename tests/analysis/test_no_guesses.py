@@ -66,6 +66,7 @@ def studied():
     return gw.simulate(glass, gw.Metropolis([2.0, 3.0], field=fields), time=time, runs=4, measure=measure, seed=1)
 
 
+@pytest.mark.slow
 def test_no_statistic_reads_a_text_and_format_2_gives_the_same_answers(studied):
     warnings.simplefilter("ignore")  # of the entries to which each does not apply
     scrambled = studied.assign_coords({name: xr.full_like(studied[name].variable, "?") for name in TEXTS})
@@ -159,6 +160,7 @@ def test_the_variance_that_format_2_measured_is_corrected():
     assert (upgraded.gaussian_variance, upgraded.sign_symmetric) == (pytest.approx(4, abs=1e-3), 1)
 
 
+@pytest.mark.slow
 def test_a_coupling_that_is_small_by_chance_raises_no_alarm():
     random, options = np.random.default_rng(1), {"time": [0], "backend": "numpy", "keep_spins": False}
     edges = gw.edwards_anderson((4, 4), seed=1).edges
@@ -215,6 +217,7 @@ def test_the_line_of_equilibrium_is_drawn_only_where_it_holds(steps, options, no
     assert len(ax.lines) == 1 + note.startswith("dashed")
 
 
+@pytest.mark.slow
 def test_a_correlation_length_that_few_samples_decide_is_not_zero_and_says_so():
     method = gw.Tempering([0.05, 0.1, 0.2, 0.35, 0.55, 0.8, 1.2, 1.8])
     result = gw.simulate(square(200), method, time=1000, runs=2, measure=gw.Moments(), seed=1).isel(temperature=0)
@@ -223,6 +226,7 @@ def test_a_correlation_length_that_few_samples_decide_is_not_zero_and_says_so():
             assert gw.correlation_length(result.isel(sample=slice(first, first + 20)))["mean"] > 1
 
 
+@pytest.mark.slow
 def test_open_boundaries_two_points_and_two_blocks_get_their_notices():
     def run(glass, time):
         return gw.simulate(glass, gw.Tempering([0.8, 1.3, 2]), time=time, runs=2, measure=gw.Moments(), seed=1)
@@ -251,6 +255,7 @@ def test_two_measurements_that_need_the_same_room_are_refused():
         gw.simulate(square(), gw.WTM(1), time=1, measure=[gw.Moments(), Mine()])
 
 
+@pytest.mark.slow
 def test_a_flag_that_is_given_twice_drops_no_measurement(command):
     output = command("run -L 4 --time 4 --measure records --measure barriers --waiting-times 1 --waiting-times 2")[1]
     assert all(words in output for words in ("records so far", "barrier records", "C(t_w = 1)", "C(t_w = 2)"))
@@ -270,6 +275,7 @@ def test_an_observable_that_looks_across_states_gets_all_of_a_run(monkeypatch):
     assert max(sizes) <= 8
 
 
+@pytest.mark.slow
 def test_pictures_show_empty_bins_fit_what_is_drawn_and_take_labels_as_text():
     result = gw.simulate(gw.edwards_anderson((6, 6), 9, seed=1), gw.WTM(0.3), time=np.arange(0, 641, 4), seed=1)
     density = gw.heat_distribution(result)["mean"]
@@ -277,6 +283,7 @@ def test_pictures_show_empty_bins_fit_what_is_drawn_and_take_labels_as_text():
     np.testing.assert_array_equal(gw.plot.heat_distribution(result).lines[0].get_ydata(), density)
     energy = gw.average(result.energy_per_spin)
     assert gw.plot.energy(result).get_ylim()[1] < (energy["mean"] + 2 * energy["error"])[1:].max()
+    assert gw.plot.fluctuation_dissipation(respond(gw.Steps({0: 0, 5: 0.1}))).get_xlabel() == "$C(t_w, t)$"
     labels = ["_old", "job_$a_b_c$"]
     joined = gw.join([result, result], "batch", labels)
     for legend in (gw.plot.energy(joined).get_legend(), gw.plot.summary(joined).legends[0]):

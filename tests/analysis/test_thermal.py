@@ -7,7 +7,7 @@ import exact
 import numpy as np
 import pytest
 from exact import SIGMAS
-from support import small_glass
+from support import slow_if, small_glass
 
 import gpu_wtm as gw
 from gpu_wtm._analysis.equilibrium import Tests as EquilibriumTests
@@ -76,10 +76,15 @@ def test_false_alarms_are_under_one_percent(kind, samples, runs, step):
     assert np.any(verdicts, axis=0).mean() < 0.005  # a call watches two variables
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("couplings", [pytest.param("gaussian", marks=pytest.mark.validation), "bimodal"])
-def test_false_alarms_on_real_runs_are_under_one_percent(couplings):
-    trials, result = 400, run(lattice(400 * 10, (3, 2), couplings=couplings), [1.2, 2], time=1000)
+@pytest.mark.parametrize(
+    ("couplings", "trials"),
+    [
+        pytest.param(*each, marks=slow_if(each[1] < 400))
+        for each in (("bimodal", 150), ("bimodal", 400), ("gaussian", 400))
+    ],
+)
+def test_false_alarms_on_real_runs_are_under_one_percent(couplings, trials):
+    result = run(lattice(trials * 10, (3, 2), couplings=couplings), [1.2, 2], time=1000)
     with warnings.catch_warnings(record=True) as alarms:
         warnings.simplefilter("always")
         for trial in range(trials):
@@ -131,6 +136,7 @@ def test_after_a_schedule_has_ended_its_last_values_hold():
     assert_near(gw.specific_heat(result), gw.specific_heat(run(glass))["mean"])
 
 
+@pytest.mark.slow
 def test_the_link_overlap_test_knows_its_couplings():
     random, like = np.random.default_rng(1), lattice(500)
     for scale in (1, 0.4):

@@ -40,6 +40,7 @@ def run(layout, backend, glass, method, **options):
 
 @pytest.mark.parametrize("name", GLASSES)
 @pytest.mark.parametrize(("samples", "runs"), [(5, 1), (1, 9)])
+@pytest.mark.quick("5-1-lattice", "1-9-lattice", "5-1-irregular")
 def test_sweeps_in_lockstep(name, samples, runs, monkeypatch):
     arguments = GLASSES[name](samples), gw.Metropolis(TEMPERATURES, order="sweep", field=FIELD)
     options = {"time": [0, 0.4, 6, 6.01, 1500], "runs": runs}

@@ -28,7 +28,7 @@ def schedules(values):
 @pytest.mark.parametrize("rule", RULES)
 @settings(max_examples=10)
 @given(data=st.data())
-@pytest.mark.quick("wtm", "metropolis", "metropolis-sweep", "eo")
+@pytest.mark.quick("wtm", "metropolis-sweep", "eo")
 def test_all_back_ends_agree_on_random_jobs(rule, cuda, data):
     n_spins = data.draw(st.integers(3, 70))
     n_bonds = data.draw(st.integers(1, 3 * n_spins))

@@ -103,6 +103,7 @@ def test_the_other_cards_take_over_from_one_that_fails_or_fills_up(emulate, shor
     assert "going on with the other GPUs: GPU 1 is out of memory" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_search_goes_on_without_a_card_that_fails(emulate, caplog):
     machine, glass = emulate(devices=2), gw.edwards_anderson((3, 3, 3), 2, seed=1)
     machine.gpus[1].fails_at = 3  # after its checks, in the first round
@@ -139,6 +140,7 @@ for device in (1, 2):
 """
 
 
+@pytest.mark.slow
 def test_a_new_process_opens_only_the_named_card_and_a_failure_prints_no_traceback(emulate):
     """CuPy reads a card's capability once in a process, and prints what goes wrong in its destructors."""
     done = subprocess.run([sys.executable, "-c", FIRST_USE], cwd=ROOT / "tests", capture_output=True, text=True)

@@ -93,6 +93,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_an_aging_study_prints_all_that_it_measured(command, tmp_path):
     (tmp_path / "mine.py").write_text("def corner(spins):\n    return spins[..., 0]\n")
     line = (
@@ -167,6 +168,7 @@ def test_paper_makes_a_single_figure(command, tmp_path):
     assert "--force" in command("paper --quick --figures 2 --out here")[2]
 
 
+@pytest.mark.slow
 def test_plots_show_the_averages_with_bands_and_labels(command):
     glass = gw.edwards_anderson((4, 4, 4), 5, seed=1)
     result = gw.simulate(glass, gw.WTM([0.8, 1.2], field=0), time=100, runs=2, measure=every_measurement(100), seed=2)

@@ -87,6 +87,7 @@ def reset():
 def _install():
     global machine
     hooks.redirect(_calls)
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))  # CuPy still calls while Python shuts down
     import cupy
 
     machine = Machine(MOST_GPUS)

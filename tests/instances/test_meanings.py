@@ -86,7 +86,7 @@ def test_a_scale_among_other_words_is_reported_and_not_applied(read):
 
 def test_a_written_qubo_is_right_for_other_readers_too(tmp_path):
     gw.write_instance(gw.SpinGlass.from_matrix(Q, convention="qubo"), tmp_path / "a.mtx")
-    assert io.mmread(tmp_path / "a.mtx").toarray().sum() == Q.sum()
+    assert io.mmread(tmp_path / "a.mtx", spmatrix=False).toarray().sum() == Q.sum()
 
 
 @pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])

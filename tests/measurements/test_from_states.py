@@ -255,3 +255,14 @@ def test_no_observable_can_take_a_name_of_the_result():
     for name in names:
         with pytest.raises(ValueError, match="a meaning of its own"):
             gw.Observable(name, len)
+
+
+def film_job(time=(2, 12), **options):
+    """The job of the committed files. Neither it nor they may change."""
+    glass, measure = gw.edwards_anderson((3, 6), 2, seed=1), [gw.Barriers(), gw.SpatialCorrelation()]
+    return gw.simulate(glass, gw.WTM(1.2), time=time, runs=2, measure=measure, seed=2, backend="numpy", **options)
+
+
+def test_files_with_barriers_and_of_a_film_open(tmp_path):
+    shutil.copy(FIXTURES / "format3-film.ckpt", tmp_path / "job.ckpt")
+    assert_same_bits(film_job(checkpoint=tmp_path / "job.ckpt"), gw.merge([FIXTURES / "format3-film.nc"]))

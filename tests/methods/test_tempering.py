@@ -182,6 +182,7 @@ def test_gaps_and_slow_samples_are_named_also_by_the_statistics(tmp_path):
         gw.specific_heat(xr.concat([result, result], "copy").sel(copy=0, sample=8, temperature=1))
 
 
+@pytest.mark.slow
 def test_a_ladder_has_even_rates_and_needs_no_warning():
     glass = gw.edwards_anderson((4, 4, 4), 100, couplings="bimodal", seed=1)
     temperatures = gw.ladder(glass, 0.3, 4, seed=1)

@@ -96,6 +96,7 @@ def test_too_wide_a_range_of_couplings_is_reported():
 
 @pytest.mark.parametrize("n_spins", [1, 4])
 @pytest.mark.parametrize("rule", ["wtm", "metropolis", "eo"])
+@pytest.mark.quick(*(f"{name}-{rule}-{n}" for name in ("numpy", "cpu") for rule in ("wtm", "eo") for n in (1, 4)))
 def test_spins_without_bonds(rule, n_spins, backend):
     glass = gw.SpinGlass([], [], fields=[0.5] * n_spins)
     result = gw.simulate(

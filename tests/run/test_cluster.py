@@ -119,6 +119,7 @@ def test_a_killed_client_resumes(client, expected, tmp_path):
     assert_same_bits(long_job.run("wtm", client=client, checkpoint=path), expected)
 
 
+@pytest.mark.slow
 def test_a_back_end_that_workers_lack_is_an_error(client):
     if client.submit(os.path.exists, "/dev/nvidiactl").result():
         pytest.skip("these workers have a GPU")
@@ -173,6 +174,7 @@ def test_a_worker_of_another_release_is_refused_at_the_start(client):
         client.run(exec, f"import gpu_wtm; gpu_wtm.__version__ = {gw.__version__!r}")
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_the_package_is_named():
     script = (
         "import asyncio, sys, distributed; sys.modules['gpu_wtm'] = None\n"

@@ -79,6 +79,7 @@ def test_a_search_20_times_as_long_improves_under_1_percent_of_the_samples(size,
 
 
 @pytest.mark.filterwarnings("ignore:.*under 3 hits")
+@pytest.mark.slow
 def test_back_ends_threads_and_parts_change_no_bit(cuda):
     glass, options = gw.edwards_anderson((3, 3, 3), 3, random_field=0.5, seed=1), {"steps": 150, "seed": 2}
     expected = gw.ground_states(glass, backend="numpy", **options)

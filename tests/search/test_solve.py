@@ -174,6 +174,7 @@ def test_a_huge_penalty_does_not_round_the_objective_away(penalty):
     assert solution.value == np.einsum("si,ij,sj->s", x, matrix, x).min()
 
 
+@pytest.mark.slow
 def test_a_strong_minority_and_penalties_reach_their_optima():
     from benchmarks.problems import assignment, strong_minority
 
