@@ -56,7 +56,17 @@ def install(uv, wheel, tmp_path):
     def into_a_new_environment(python, *requirements):
         tools = tmp_path / "environment" / "bin"
         run(*uv, "venv", "--python", python, tools.parent, cwd=tmp_path)
-        run(*uv, "pip", "install", "--python", tools / "python", wheel, *requirements, cwd=tmp_path)
+        run(
+            *uv,
+            "pip",
+            "install",
+            "--compile-bytecode",
+            "--python",
+            tools / "python",
+            wheel,
+            *requirements,
+            cwd=tmp_path,
+        )
         return lambda line, **changed: run(tools / "gpu-wtm", *line.split(), cwd=tmp_path, env=os.environ | changed)
 
     return into_a_new_environment
