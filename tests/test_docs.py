@@ -3,11 +3,13 @@ import importlib
 import pkgutil
 import re
 
+import pytest
 from conftest import ROOT
 
 import gpu_wtm as gw
 
 
+@pytest.mark.slow
 def test_docstring_examples_run():
     modules = [importlib.import_module(each.name) for each in pkgutil.walk_packages(gw.__path__, "gpu_wtm.")]
     outcomes = [doctest.testmod(module) for module in modules]

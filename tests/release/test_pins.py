@@ -65,14 +65,16 @@ def test_flags_keep_working(command, interface):
         assert not new["choices"] or set(old["choices"]) <= set(new["choices"]), flag
 
 
+def marks_of(name, job):
+    if name == "numpy":
+        return slow_if("irregular" in job)
+    return pytest.mark.slow if job.startswith("wtm-") or "irregular" in job else ()
+
+
 @pytest.mark.filterwarnings("ignore:.*ergodic")
 @pytest.mark.parametrize(
     ("name", "job"),
-    [
-        pytest.param(name, job, marks=slow_if("irregular" in job) if name == "numpy" else ())
-        for name in ("cpu", "numpy")
-        for job in PINNED["trajectories"]
-    ],
+    [pytest.param(name, job, marks=marks_of(name, job)) for name in ("cpu", "numpy") for job in PINNED["trajectories"]],
 )
 def test_a_seed_keeps_its_trajectory(job, name):
     found = pins.trajectory(pins.jobs()[job](backend=name))
