@@ -2,23 +2,30 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._base import checks
 from .._base.resources import allowed_cores
 from .._job.job import Job
+from .._model.tasks import ByReference, TaskRunner
 from .card import visible_devices
 from .cpu import CpuBackend
 from .cuda import CudaBackend
 from .interface import Backend, BackendUnavailable
 from .numpy import NumpyBackend
+from .tasks import OnCard, OnHost
+from .variant import variants_for
 
 Say = Callable[[str], None]
 
 NAMES = ("auto", "cuda", "cpu", "numpy")
 
 _DRIVER_DEVICES = ("/dev/nvidiactl", "/dev/dxg")  # Linux, and WSL
+# A warp alone takes 440 simulated cycles a flip or more, which is over four times as long as a core takes.
+_WARPS_PER_THREAD = 4
+_SITES_FOR_A_BLOCK = 4096  # from there on, a block of warps keeps up with a core
 _log = logging.getLogger("gpu_wtm")
 _said: set[str] = set()
 
@@ -44,15 +51,30 @@ def say_once(line: str) -> None:
 
 
 def choose(
-    job: Job, name: str, threads: int | None, devices: Sequence[int] | None = None, say: Say = say_once
+    job: Job,
+    name: str,
+    threads: int | None,
+    devices: Sequence[int] | None = None,
+    say: Say = say_once,
+    is_whole: bool = False,
 ) -> list[Backend]:
-    """Only "auto" falls back. GPUs that cannot be used are left out, unless `devices` names them."""
+    """Only "auto" falls back. GPUs that cannot be used are left out, unless `devices` names them.
+
+    A job that `is_whole` does not stand in for larger ones, so its size counts.
+    """
     threads = threads or allowed_cores()
     if name == "auto" and devices is None:
         # Without a driver nobody expects a GPU.
         is_expected = any(Path(device).exists() for device in _DRIVER_DEVICES)
         try:
             visible, is_expected = visible_devices(), True
+            if is_whole and _is_too_small_for_a_gpu(job, threads):
+                with suppress(BackendUnavailable):
+                    host = CpuBackend(job, threads)
+                    say(
+                        "running on the CPU: the job has too few replicas for a GPU to win. The back end 'cuda' insists"
+                    )
+                    return [host]
             return _usable_gpus(job, visible, threads, say)
         except BackendUnavailable as reason:
             if is_expected:
@@ -67,6 +89,20 @@ def choose(
         return _named(job, name, threads, devices, say)
     except BackendUnavailable as reason:
         raise type(reason)(f"the {name} back end cannot run: {reason}.") from None
+
+
+def task_runner(name: str, threads: int | None, backends: Sequence[Backend] = ()) -> TaskRunner:
+    """For the measurements of a job on these back ends, or on a cluster."""
+    threads = threads or allowed_cores()
+    if backends and isinstance(first := backends[0], CudaBackend):
+        return OnCard(first.card, threads, say_once)
+    return ByReference() if (backends[0].name if backends else name) == "numpy" else OnHost(threads)
+
+
+def _is_too_small_for_a_gpu(job: Job, threads: int) -> bool:
+    if job.n_sites >= _SITES_FOR_A_BLOCK and any(each.layout.warps > 1 for each in variants_for(job, "cuda")):
+        return False
+    return job.n_replicas // job.crew_size <= _WARPS_PER_THREAD * threads
 
 
 def _named(job: Job, name: str, threads: int, devices: Sequence[int] | None, say: Say) -> list[Backend]:

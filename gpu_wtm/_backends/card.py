@@ -8,9 +8,14 @@ from .interface import BackendUnavailable, BatchTooLarge, DeviceFailed
 
 Outcome = TypeVar("Outcome")
 
+# CuPy adds -ftz=true, which is harmless: no float is ever denormal. Fused multiply-adds would change the bits.
+OPTIONS = ("--std=c++17", "--fmad=false")
+
 _INSTALL = "install the extra 'cuda13', or 'cuda12' for a driver of CUDA 12 or a GPU before Turing"
 _OLDEST_FOR_CUDA_12 = 50
-_ATTRIBUTES = 75, 76, 16  # cudaDevAttrComputeCapabilityMajor and Minor, and cudaDevAttrMultiProcessorCount
+# cudaDevAttrComputeCapabilityMajor and Minor, MultiProcessorCount, and MaxSharedMemoryPerBlockOptin.
+_ATTRIBUTES = 75, 76, 16, 97
+_SHARED_WITHOUT_ASKING = 48 * 1024
 _REMEDIES = {
     ("UNAVAILABLE", "ALREADYINUSE"): "is held by another process",
     ("MEMORYALLOCATION", "OUTOFMEMORY"): "is out of memory",
@@ -61,13 +66,15 @@ class Card:
     def start(self, function: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
         return self._thread.submit(self._translated, function, *arguments)
 
-    def compile(self, source: str, name: str, options: tuple[str, ...]) -> Any:
+    def compile(self, source: str, name: str) -> Any:
         def compiled() -> Any:
-            kernel = self.cupy.RawKernel(source, name, options=options)
+            kernel = self.cupy.RawKernel(source, name, options=OPTIONS)
             try:
                 kernel.compile()
             except self.cupy.cuda.compiler.CompileException as error:
                 raise BackendUnavailable(f"CuPy cannot compile for GPU {self.number} ({_one_line(error)})") from None
+            if self.shared_bytes > _SHARED_WITHOUT_ASKING:
+                kernel.max_dynamic_shared_size_bytes = self.shared_bytes
             return kernel
 
         return self.call(compiled)
@@ -78,8 +85,9 @@ class Card:
         )
 
     def resident_blocks(self, kernel: Any, threads: int, shared_bytes: int) -> int:
+        """To be called on the card's thread."""
         occupancy = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
-        return self.multiprocessors * max(1, self.call(lambda: occupancy(kernel.kernel.ptr, threads, shared_bytes)))
+        return self.multiprocessors * max(1, occupancy(kernel.kernel.ptr, threads, shared_bytes))
 
     def give_memory_back(self) -> None:
         """A card that has failed would answer each array with its error again, and CuPy prints those."""
@@ -93,8 +101,9 @@ class Card:
     def _open(self) -> None:
         runtime = self.cupy.cuda.runtime
         # Unlike Device.compute_capability, which would open this card and GPU 0, these open no context.
-        major, minor, multiprocessors = (runtime.deviceGetAttribute(each, self.number) for each in _ATTRIBUTES)
+        major, minor, multiprocessors, shared = (runtime.deviceGetAttribute(each, self.number) for each in _ATTRIBUTES)
         capability = self.capability = 10 * major + minor
+        self.shared_bytes: int = max(shared, _SHARED_WITHOUT_ASKING)  # of a block
         try:
             oldest = min(self.cupy.cuda.nvrtc.getSupportedArchs())
         except (ImportError, OSError, RuntimeError) as error:

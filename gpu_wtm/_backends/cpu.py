@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.layout import aligned_zeros
+from .._base.resources import available_bytes
 from .._job.batch import Batch
 from .._job.job import Job
 from .._job.state import bytes_per_replica, work_done
@@ -17,18 +18,21 @@ from .interface import unfinished_rows
 from .variant import variants_for
 
 _BATCH_BYTES = 2**25  # quick to save when a signal comes
-_BYTES_PER_THREAD = 2**28
+_BYTES_PER_THREAD = 2**30
+_SURELY_AVAILABLE = 2**28
 
 
 class CpuBackend:
     name = "cpu"
-    is_optional = False
+    is_device = is_optional = False
 
     def __init__(self, job: Job, threads: int) -> None:
         self.threads = threads
         # A layout of several replicas falls back by itself where it does not pay. For a single one it never does.
         variants = variants_for(job, "cpu")
-        self.layouts, self.variant = [each.layout.name for each in variants], variants[-1 if job.n_replicas > 1 else 0]
+        scratch = 4 * sum(variants[-1].scratch_sizes(job)) * min(threads, job.n_replicas)
+        takes_several = job.n_replicas > 1 and (scratch <= _SURELY_AVAILABLE or scratch <= available_bytes() // 2)
+        self.layouts, self.variant = [each.layout.name for each in variants], variants[-1 if takes_several else 0]
         library = load_library(self.variant.source())
         self.kernel, self.at_once = library.advance_replicas, library.replicas_at_once()
         self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 5, None
@@ -57,7 +61,7 @@ class CpuSession:
         self.running: list[Future[None]] = []
         self.own_share: Callable[[], None] = lambda: None
 
-    def launch(self, seconds: float) -> None:
+    def launch(self, seconds: float, goes_on: object = None) -> None:
         batch, queue = self.batch, unfinished_rows(self)
         if (
             len(queue) < 2 * len(self.scratch) * self.at_once

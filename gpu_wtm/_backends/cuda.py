@@ -1,7 +1,8 @@
 """The kernels as a CuPy RawKernel on one device."""
 
 import time
-from concurrent.futures import Future
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any
 
@@ -16,11 +17,8 @@ from .._job.state import bytes_per_replica, lists_of
 from .card import Card
 from .interface import BackendDisagrees, BackendUnavailable, BatchTooLarge, DeviceFailed, unfinished_rows
 from .tuner import Tuner
-from .variant import WARPS_PER_BLOCK, Variant, forced_layout, variants_for
+from .variant import Block, Variant, forced_layout, variants_for
 from .verify import differences_on_a_tiny_job
-
-# CuPy adds -ftz=true, which is harmless: no float is ever denormal. Fused multiply-adds would change the bits.
-OPTIONS = ("--std=c++17", "--fmad=false")
 
 _BATCH_BYTES = 2**28  # quick to save when a signal comes
 _LEAST_CREWS = 2048  # fewer would leave a large GPU idle
@@ -34,11 +32,18 @@ _kernels: dict[tuple[Any, int, Variant], Any] = {}
 
 class CudaBackend:
     name = "cuda"
+    is_device = True
 
     def __init__(self, job: Job, device: int, threads: int, is_optional: bool = False) -> None:
         self.card, self.device, self.threads, self.is_optional = Card(device), device, threads, is_optional
         # Teams need threads that are scheduled one by one, and are worth a trial if warps cannot hold the replicas.
-        usable = [each for each in variants_for(job, "cuda") if each.layout.team == 32 or self.card.capability >= 70]
+        by_name = {
+            each.layout.name: each
+            for each in variants_for(job, "cuda")
+            if each.blocks(job)[0].shared_bytes <= self.card.shared_bytes
+            and (each.layout.team == 32 or self.card.capability >= 70)
+        }
+        usable = list(by_name.values())
         if not usable:
             raise BackendUnavailable(f"GPU {device} is too old for the layout {forced_layout()}")
         is_crowded = job.n_replicas > _WARPS_PER_SM * self.card.multiprocessors
@@ -49,7 +54,7 @@ class CudaBackend:
             raise BackendUnavailable(f"GPU {device} is out of memory, with {free} free for replicas of {size}")
         for variant in self.variants:
             if (key := (self.card.cupy, device, variant)) not in _kernels:
-                kernel = self.card.compile(variant.source(), "advance_replicas", OPTIONS)
+                kernel = self.card.compile(variant.source(), "advance_replicas")
                 self.kernels, self.tuner = {variant: kernel}, Tuner([variant])
                 self._check(variant, job)
                 _kernels[key] = kernel
@@ -95,23 +100,31 @@ class _Launcher:
 
     def __init__(self, card: Card, kernel: Any, variant: Variant, batch: Batch) -> None:
         self.kernel, self.settings = kernel, variant.settings(batch)
-        self.per_block = WARPS_PER_BLOCK * 32 // variant.layout.team
-        fast_size, self.slow_size = variant.scratch_sizes(batch.job)
-        self.shared_bytes = 4 * fast_size * self.per_block
-        self.resident = self.per_block * card.resident_blocks(kernel, 32 * WARPS_PER_BLOCK, self.shared_bytes)
+        self.slow_size = variant.scratch_sizes(batch.job)[1]
+        self.resident = {
+            block: block.crews * card.resident_blocks(kernel, block.threads, block.shared_bytes)
+            for block in variant.blocks(batch.job)
+            if block.shared_bytes <= card.shared_bytes
+        }
+
+    def block_for(self, crews: int) -> Block:
+        """The smallest that keeps the most of them resident, so that a few are spread over all the SMs."""
+        return max(self.resident, key=lambda block: min(self.resident[block], crews))
 
 
 class CudaSession:
     def __init__(self, backend: CudaBackend, batch: Batch) -> None:
         self.batch, self.card, self.tuner = batch, backend.card, backend.tuner
         self.launchers = {
-            variant: _Launcher(self.card, kernel, variant, batch) for variant, kernel in backend.kernels.items()
+            variant: self.card.call(_Launcher, self.card, kernel, variant, batch)
+            for variant, kernel in backend.kernels.items()
         }
         self.variant = next(iter(self.launchers))  # of the last launch
         self.arrays: dict[str, Any] = {}
         self.watched = {"progress", *(each.counter[0] for each in lists_of(batch.job) if each.counter)}
         self.glimpse = dict(batch.state)
-        self.stretch, self.seconds = 1.0, 0.0
+        self.stretch = 1.0
+        self.running: Future[None] | None = None
 
     def upload(self) -> None:
         """Not by cupy.asarray, which would pin as much host memory again, or twice that, and keep it."""
@@ -126,43 +139,57 @@ class CudaSession:
         scratch = max(round_up(count, 32 // key.layout.team) * each.slow_size for key, each in self.launchers.items())
         self.arrays["scratch"] = cupy.empty(scratch, np.int32)
 
-    def launch(self, seconds: float) -> Future[Any]:
-        """Replicas beyond those resident run in later waves, which share the launch's time."""
-        queue = unfinished_rows(self).astype(np.int32)
-        self.variant = self.tuner.next()
-        launcher = self.launchers[self.variant]
-        self.seconds, waves = min(seconds, _LONGEST_LAUNCH), -(-len(queue) // launcher.resident)
-        launcher.settings["n_queued"] = len(queue)
-        launcher.settings["slice"] = self.seconds * _CYCLES_PER_SECOND * self.stretch / waves
-        self.running = self.card.start(self._run, launcher, queue)
-        return self.running
+    def launch(self, seconds: float, goes_on: Callable[[], bool] = lambda: False) -> Future[None]:
+        running = self.running = Future()
+
+        def after(launch: Future[None]) -> None:
+            try:
+                launch.result()
+                if goes_on():  # as a new turn on the card's thread, so that tasks get theirs in between
+                    self.card.start(self._run, seconds).add_done_callback(after)
+                else:
+                    running.set_result(None)
+            except BaseException as error:
+                running.set_exception(error)
+
+        self.card.start(self._run, seconds).add_done_callback(after)
+        return running
 
     def wait(self) -> None:
-        before, (watched, taken) = self.glimpse["progress"]["draws"], self.running.result()
-        self.glimpse |= watched
-        self.tuner.note(self.variant, float((self.glimpse["progress"]["draws"] - before).sum()), taken)
-        self.stretch = min(max(self.stretch * min(self.seconds / taken, 2), 1), _FASTEST_CLOCK)
+        if self.running:
+            self.running.result()
 
     def fetch(self) -> None:
         self.batch.state = self.card.call(self._downloaded, self.batch.state)
         self.glimpse = dict(self.batch.state)
 
     def close(self) -> None:
+        wait(filter(None, [self.running]))
         with suppress(DeviceFailed, RuntimeError):  # the second comes while Python shuts down
-            self.card.call(self.arrays.clear)  # after a launch that may still use them
+            self.card.call(self.arrays.clear)
             self.card.call(self.card.give_memory_back)
 
-    def _run(self, launcher: _Launcher, queue: np.ndarray) -> tuple[dict[str, np.ndarray], float]:
-        """Returns the watched arrays, and the seconds that it took."""
+    def _run(self, seconds: float) -> None:
+        """Replicas beyond those resident run in later waves, which share the launch's time."""
+        queue, before = unfinished_rows(self).astype(np.int32), self.glimpse["progress"]["draws"]
+        self.variant = self.tuner.next()
+        launcher = self.launchers[self.variant]
+        block = launcher.block_for(len(queue))
+        seconds, waves = min(seconds, _LONGEST_LAUNCH), -(-len(queue) // launcher.resident[block])
+        launcher.settings["n_queued"], launcher.settings["group"] = len(queue), block.crews
+        launcher.settings["slice"] = seconds * _CYCLES_PER_SECOND * self.stretch / waves
         self.arrays["queue"][: len(queue)].set(queue)
         started = time.perf_counter()
         launcher.kernel(
-            (-(-len(queue) // launcher.per_block),),
-            (32 * WARPS_PER_BLOCK,),
+            (-(-len(queue) // block.crews),),
+            (block.threads,),
             (launcher.settings, *self.arrays.values()),
-            shared_mem=launcher.shared_bytes,
+            shared_mem=block.shared_bytes,
         )
-        return self._downloaded(self.watched), seconds_since(started)
+        self.glimpse = self.glimpse | self._downloaded(self.watched)
+        taken = seconds_since(started)
+        self.tuner.note(self.variant, float((self.glimpse["progress"]["draws"] - before).sum()), taken)
+        self.stretch = min(max(self.stretch * min(seconds / taken, 2), 1), _FASTEST_CLOCK)
 
     def _downloaded(self, names: Any) -> dict[str, np.ndarray]:
         """Into new arrays, so that a failure leaves the host's state whole."""

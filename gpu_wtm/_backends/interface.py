@@ -1,5 +1,6 @@
 """What the runner asks of a back end."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, Protocol
 
@@ -32,10 +33,11 @@ class Session(Protocol):
     batch: Batch  # its state may lag until `fetch`, but is always one that the replicas have been in
     glimpse: State  # like that, with the progress and the lists' counters as the last launch left them
 
-    def launch(self, seconds: float) -> Future[Any] | None:
+    def launch(self, seconds: float, goes_on: Callable[[], bool] = ...) -> Future[Any] | None:
         """Starts advancing the unfinished replicas, for about that long and by at least one step.
 
         A device returns a future that is done when the launch is, so that it need not wait for other devices.
+        It then launches again by itself, for as long as `goes_on` says so.
         """
 
     def wait(self) -> None:
@@ -50,6 +52,7 @@ class Session(Protocol):
 class Backend(Protocol):
     name: str
     threads: int  # of the host; they also prepare the batches
+    is_device: bool  # it works on a copy of the batch, and leaves the host free
     is_optional: bool  # a job may go on without it
     layouts: list[str]  # that it could run the job in
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -20,11 +20,11 @@ from .._methods.base import Layout, Platform
 from .._model.needs import KERNELS
 
 LAYOUT_VARIABLE = "GPU_WTM_LAYOUT"
-WARPS_PER_BLOCK = 4
 # With more shared memory than this, too few replicas would be resident.
 PLATFORMS = {"cpu": Platform("cpu", draws=512 + 32, shared=0), "cuda": Platform("cuda", draws=128 + 32, shared=1900)}
 _MOST_LATTICE_DIMENSIONS = 6
-_C_TYPES = {"<i4": "i32", "<i8": "i64", "<f8": "double"}
+_MOST_WARPS, _MERGE_BYTES = 12, 128  # as in entry_cuda.h and lanes_cuda.h
+C_TYPES = {"<i4": "i32", "<i8": "i64", "<f8": "double"}
 
 
 class Argument(NamedTuple):
@@ -37,6 +37,12 @@ class Argument(NamedTuple):
     @property
     def declaration(self) -> str:
         return f"{'' if self.is_state else 'const '}{self.kind}* {self.name}"
+
+
+class Block(NamedTuple):
+    threads: int
+    crews: int
+    shared_bytes: int
 
 
 _INPUTS = (
@@ -66,16 +72,9 @@ class Variant:
     def source(self) -> str:
         """One text with every header in place, since CuPy's cache does not look at included files."""
         seen: set[Path] = set()
-        platform = KERNELS / "platform"
         return "\n".join(
             [
-                expanded(platform / "types.h", seen),
-                *(f"constexpr int {name} = {value};" for name, value in self.constants),
-                f"enum Number {{ {', '.join(self.numbers)} }};",
-                f"struct Arrays {{ {' '.join(f'{each.declaration};' for each in self.arguments)} }};",
-                f"#define ARRAY_PARAMETERS {', '.join(each.declaration for each in self.arguments)}",
-                f"#define ARRAY_NAMES {', '.join(each.name for each in self.arguments)}",
-                expanded(platform / f"lanes_{self.platform.name}.h", seen),
+                declarations(self.constants, self.numbers, self.arguments, self.platform.name, seen),
                 expanded(KERNELS / "core" / "probe.h", seen),
                 *(expanded(header, seen) for _, header in self.probes),
                 f"using Measurements = Probes<{', '.join(name for name, _ in self.probes)}>;",
@@ -83,7 +82,7 @@ class Variant:
                 f"using Looks = {self.looks[0]};",
                 expanded(KERNELS / "methods" / self.layout.header, seen),
                 f"using Layout = {self.layout.type};",
-                expanded(platform / f"entry_{self.platform.name}.h", seen),
+                expanded(KERNELS / "platform" / f"entry_{self.platform.name}.h", seen),
             ]
         )
 
@@ -93,8 +92,16 @@ class Variant:
             job.model.graph, self.platform, self.layout, job.crew_size, dict(self.constants)
         )
         fast += site_stride(job.n_sites) * self.constant("FAST_WORDS")
+        slow += site_stride(job.n_sites) * self.constant("PAIRED_WORDS") * 2
         journal = self.constant("JOURNAL") * job.method._flips_per_block(job.model.graph)
         return fast, slow + journal + sum(needs.scratch for needs in job.needs)
+
+    def blocks(self, job: Job) -> list[Block]:
+        """The forms that a GPU's block may take, from the smallest."""
+        crew_bytes, warps, teams = 4 * self.scratch_sizes(job)[0], self.layout.warps, 32 // self.layout.team
+        if warps > 1:
+            return [Block(32 * warps, 1, crew_bytes + _MERGE_BYTES)]
+        return [Block(32 * count, teams * count, crew_bytes * teams * count) for count in range(1, _MOST_WARPS + 1)]
 
     def settings(self, batch: Batch) -> np.ndarray:
         job, settings = batch.job, np.zeros(1, SETTINGS)
@@ -138,7 +145,8 @@ def forcing(layout: str) -> Iterator[None]:
 
 def variants_for(job: Job, platform: str) -> list[Variant]:
     """One for each layout that can take the job, the plainest first; or the one that is forced, if it can."""
-    layouts = job.method._layouts(job.outline, PLATFORMS[platform])[: 1 if job.probes or job.looker else None]
+    layouts = job.method._layouts(job.outline, PLATFORMS[platform])
+    layouts = [each for each in layouts if each.measures or not (job.probes or job.looker)]
     if forced := forced_layout():
         layouts = [each for each in layouts if each.name == forced] or layouts[:1]
     return [_variant(job, platform, layout) for layout in layouts]
@@ -154,9 +162,10 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
         "ROW": graph.rows.fixed_length,
         "LATTICE": platform == "cuda" and 0 < len(graph.periodic_shape) <= _MOST_LATTICE_DIMENSIONS,
         "OWN_GRAPHS": not graph.is_shared,
-        "WARPS_PER_BLOCK": WARPS_PER_BLOCK,
+        "WARPS": layout.warps,
         "TEAM": layout.team,
         "JOURNAL": 1,
+        "PAIRED_WORDS": False,
         **job.method._constants(graph, PLATFORMS[platform], layout, job.crew_size),
     }
     if job.probes:  # they need each dwell at once
@@ -165,7 +174,7 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
     tables += [(each.name, each.dtype) for needs in job.needs for each in needs.graph_tables]
     tables += [(each.name, each.dtype) for needs in job.needs for each in needs.system_tables]
     state = [
-        Argument(each.name, f"struct {each.struct}" if each.struct else _C_TYPES[np.dtype(each.dtype).str], True)
+        Argument(each.name, f"struct {each.struct}" if each.struct else C_TYPES[np.dtype(each.dtype).str], True)
         for each in job.state_arrays
     ]
     looks = "NoLooks", KERNELS / "core" / "probe.h"
@@ -177,8 +186,29 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
         constants=tuple((name, int(value)) for name, value in constants.items()),
         probes=tuple((type(each).__name__, needs.probe) for each, needs in job.probes if needs.probe),
         looks=looks,
-        arguments=(*_INPUTS, *(Argument(name, _C_TYPES[dtype]) for name, dtype in tables), *state),
+        arguments=(*_INPUTS, *(Argument(name, C_TYPES[dtype]) for name, dtype in tables), *state),
         numbers=(*job.numbers, *(f"{each.name.upper()}_CAPACITY" for each in lists_of(job))),
+    )
+
+
+def declarations(
+    constants: Sequence[tuple[str, int]],
+    numbers: Sequence[str],
+    arguments: Sequence[Argument],
+    platform: str,
+    seen: set[Path],
+) -> str:
+    """What the host defines for a kernel, and then the platform's lanes."""
+    return "\n".join(
+        [
+            expanded(KERNELS / "platform" / "types.h", seen),
+            *(f"constexpr int {name} = {value};" for name, value in constants),
+            f"enum Number {{ {', '.join(numbers)} }};",
+            f"struct Arrays {{ {' '.join(f'{each.declaration};' for each in arguments)} }};",
+            f"#define ARRAY_PARAMETERS {', '.join(each.declaration for each in arguments)}",
+            f"#define ARRAY_NAMES {', '.join(each.name for each in arguments)}",
+            expanded(KERNELS / "platform" / f"lanes_{platform}.h", seen),
+        ]
     )
 
 

@@ -10,7 +10,7 @@ from .._job.job import Job, make_job
 from .._job.results import Results
 from .._job.state import fresh_state, is_unfinished
 from .._measurements import ALL_PROBED, PROBED, Autocorrelation, Measurement, Moments
-from .._methods import EO, METHODS, Method
+from .._methods import EO, METHODS, WTM, Method, Metropolis
 from .._model.glass import SpinGlass
 from .._model.lattice import edwards_anderson
 from .._model.mean_field import random_regular
@@ -32,8 +32,10 @@ def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> 
         glass = edwards_anderson((40,) if row == 3 else (4,) + (3,) * (row // 2 - 1), 2, seed=1)
     elif variant.constant("OWN_GRAPHS"):
         glass = random_regular(40, max(row - 1, 1), 2, seed=1)
+    elif row:
+        glass = _ring(row - 1)
     else:
-        glass = _ring(row - 1) if row else _with_hub()
+        glass = _with_hub(int(like.model.graph.rows.lengths.max()) - 1)
     in_kernel = [each for each, _ in (*like.probes, *filter(None, [like.looker]))]
     return differences(backend, _short_job(glass, like.method, in_kernel, like.runs_together))
 
@@ -51,6 +53,7 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
             yield f"{name}, moments", _short_job(small, method, [Moments()], runs=4)
     for label, glass in (
         ("L = 10, ±J", edwards_anderson((10, 10, 10), 2, couplings="bimodal", seed=2)),
+        ("L = 7, open", edwards_anderson((7, 7, 7), periodic=False, dilution=0.2, seed=3)),
         ("L = 14", edwards_anderson((14, 14, 14), seed=3)),
         ("a graph with a hub", _with_hub()),
         ("random regular graphs", random_regular(40, 3, 2, seed=4)),
@@ -58,7 +61,7 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
         for kind in METHODS:
             name, method = next(iter(kind._rules().items()))
             yield f"{name}, {label}", _short_job(glass, method, ())
-    for kind in METHODS:  # probes keep a job to the serial layout
+    for kind in METHODS:  # some layouts take no probes
         for name, method in kind._rules().items():
             for label, glass in (("L = 4", small), ("a graph with a hub", _with_hub())):
                 job = _short_job(glass, method, (), runs=6 if method._takes_whole_sweeps else 3)
@@ -69,11 +72,15 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
             f"EO, L = 17, {couplings}",
             _short_job(edwards_anderson((17,) * 3, couplings=couplings, seed=6), EO(1), ()),
         )
+    large = edwards_anderson((22,) * 3, seed=7)
+    yield "WTM, L = 22", _short_job(large, WTM(1), ())
+    for label, glass in (("L = 8", edwards_anderson((8,) * 3, seed=7)), ("L = 22", large)):
+        yield f"Metropolis (sweep), {label}", _short_job(glass, Metropolis(1, order="sweep"), (), steps=1500)
 
 
-def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1) -> Job:
+def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1, steps: int = 150) -> Job:
     along_time = any(isinstance(each, Moments) for each in probed)
-    end = max(2400 / glass.n_spins, 4) if method._takes_whole_sweeps else 150 / glass.n_spins
+    end = max(2400 / glass.n_spins, 4) if method._takes_whole_sweeps else steps / glass.n_spins
     measure = [Autocorrelation([end / 4]), *(each._trial(end) for each in probed)]  # the first takes snapshots
     axis = {"time" if along_time else method._axes[0]: [end / 2, end]}
     return make_job(glass, method._trial(), **axis, runs=runs, measure=measure, seed=4, best_since=end / 5)
@@ -87,9 +94,10 @@ def _ring(degree: int, n_sites: int = 40) -> SpinGlass:
     return _with_disorder(edges, n_sites)
 
 
-def _with_hub(n_sites: int = 50) -> SpinGlass:
-    chain = [(site, site + 1) for site in range(1, n_sites - 2)]
-    return _with_disorder(chain + [(0, site) for site in range(1, n_sites - 1)], n_sites)
+def _with_hub(degree: int = 48, n_sites: int = 50) -> SpinGlass:
+    """No site has a higher degree, unless that is 0."""
+    chain = [(site, site + 1) for site in range(1, n_sites - 2, 1 if degree > 2 else 2)][degree < 2 :]
+    return _with_disorder(chain + [(0, site) for site in range(1, min(max(degree, 1) + 1, n_sites - 1))], n_sites)
 
 
 def _with_disorder(edges: list, n_sites: int) -> SpinGlass:

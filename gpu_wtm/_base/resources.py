@@ -6,9 +6,14 @@ Batch systems and containers set their limits in control groups, where psutil do
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _BEFORE_DASK_SPILLS = 0.6  # of a worker's limit. Beyond that it also pauses the worker, and then kills it.
@@ -40,6 +45,13 @@ def allowed_cores() -> int:
             quota, period = (int(word) for name in names for word in (folder / name).read_text().split())
             cores += [math.ceil(quota / period)] if quota > 0 else []
     return min(cores)
+
+
+def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> list[Outcome]:
+    if min(threads, len(listed := list(items))) <= 1:
+        return list(map(function, listed))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, listed))
 
 
 def _dask_memory_limit() -> int | None:

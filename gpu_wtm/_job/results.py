@@ -11,6 +11,7 @@ from .._base.layout import State, unpack_spins
 from .._base.resources import available_bytes, readable_size
 from .._base.version import RESULT_FORMAT, __version__
 from .._model.recorded import Recorded, Variable
+from .._model.tasks import ByReference, TaskRunner
 from .job import Job
 
 if TYPE_CHECKING:
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
 class Results:
     """Arrays on (setting, sample, run or group, ...). What no batch has filled holds the missing value."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, runner: TaskRunner | None = None) -> None:
+        self.job, self.runner = job, runner or ByReference()
         self.variables = _variables(job)
         self.arrays: dict[str, np.ndarray] = {
             name: np.full(_shape(job, variable, unknown_length=0), variable.missing, variable.dtype)
@@ -31,7 +32,9 @@ class Results:
     def add(self, replicas: np.ndarray, state: State) -> None:
         job = self.job
         setting, sample, run = job.locate(replicas)
-        recorded = Recorded(state, job.states_kept_at, job.model, sample, lambda: job.fields_at_points[setting])
+        recorded = Recorded(
+            state, job.states_kept_at, job.model, sample, lambda: job.fields_at_points[setting], self.runner
+        )
         place = sample - job.model.samples.start
         values = _basic_values(job, recorded) | job.method._values(job.outline, recorded, setting)
         for measurement in job.measurements:

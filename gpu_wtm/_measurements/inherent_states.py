@@ -4,8 +4,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.layout import unpack_spins
+from .._base.resources import in_threads
+from .._model.disorder import chunks_of
+from .._model.graph import Rows
 from .._model.model import Model
 from .._model.needs import Needs, Outline
+from .._model.tasks import Tasks
 from .base import Measurement, Recorded, Variable, portions
 
 _COST_BITS = 60
@@ -30,16 +34,53 @@ class InherentStates(Measurement):
             ended = recorded.arrays["observations"]["flips"] < np.rint(outline.points * outline.n_sites)
             fields = np.where(ended, progress["field"][:, None], fields)
         energies = np.full(fields.shape, np.nan)
-        for some in portions(len(fields), len(graph.rows.neighbors)):
-            replica, point = np.nonzero(recorded.reached[some])
-            replica += some.start
-            for these in portions(len(replica), outline.n_sites):
-                where = replica[these], point[these]
-                spins = unpack_spins(recorded.states_at_points[where], outline.n_sites)
-                descent = _Descent(recorded.model, recorded.samples[where[0]], fields[where], spins)
-                descent.run()
-                energies[where] = descent.energies()
+        numbers, sample = np.unique(recorded.samples, return_inverse=True)
+        for some in portions(len(numbers), len(graph.rows.neighbors)):
+            where = np.nonzero(recorded.reached & ((some.start <= sample) & (sample < some.stop))[:, None])
+            tables, reach = _tables(recorded.model, numbers[some], recorded.runner.threads)
+            tables["states"], own = recorded.states_at_points[where], sample[where[0]] - some.start
+            # The unit depends on one state's sample and field alone, and so not on its batch.
+            powers = np.maximum(np.frexp(reach[own] + np.abs(fields[where]))[1], -400) - _COST_BITS
+            in_units = np.rint(np.ldexp(fields[where], -powers)).astype(np.int64)
+            rows = np.column_stack([np.arange(len(own)), own, in_units, powers])
+            high, low = recorded.runner.run(_descents(graph.rows, tables, rows)).T
+            energies[where] = -(high * 2.0**31 + low) * np.ldexp(1.0, powers) / 2
         return {"inherent_energy_per_spin": energies / outline.n_sites}
+
+
+def _tables(model: Model, samples: np.ndarray, threads: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """With each sample's largest cost of a site."""
+    shape = model.graph.rows
+    values, reach = np.empty((len(samples), len(shape.neighbors))), np.empty(len(samples))
+    neighbors = shape.neighbors[None] if model.graph.is_shared else np.empty(values.shape, np.int32)
+
+    def fill(chunk: slice) -> None:
+        some = samples[chunk]
+        rows = model.rows(model.graphs(some))
+        given = [model.disorder.couplings(some), model.disorder.fields(some), np.zeros((len(some), 1))]
+        values[chunk] = rows.laid_out(np.concatenate(given, axis=1))
+        reach[chunk] = np.add.reduceat(np.abs(values[chunk]), shape.starts[:-1], axis=1).max(axis=1)
+        if not model.graph.is_shared:
+            neighbors[chunk] = rows.neighbors
+
+    in_threads(fill, chunks_of(len(samples), values.shape[1] // 2), threads)
+    return {"values": values, "neighbors": neighbors, "row_starts": shape.starts}, reach
+
+
+def _descents(shape: Rows, tables: dict[str, np.ndarray], rows: np.ndarray) -> Tasks:
+    n_sites, n_entries = len(shape.lengths), tables["values"].shape[1]
+
+    def reference(rows: np.ndarray) -> np.ndarray:
+        sums = np.empty((len(rows), 2), np.int64)
+        for these in portions(len(rows), n_sites):
+            descent = _Descent(shape, tables, rows[these])
+            descent.run()
+            sums[these] = descent.sums()
+        return sums
+
+    numbers = {"N_SITES": n_sites, "N_WORDS": tables["states"].shape[1], "N_ENTRIES": n_entries}
+    numbers["GRAPH_STRIDE"] = n_entries * (len(tables["neighbors"]) > 1)
+    return Tasks("inherent_states.h", reference, rows, tables, numbers, 2, 2 * n_sites + 192, n_entries)
 
 
 class _Descent:
@@ -48,32 +89,22 @@ class _Descent:
     A site's cost is half the energy change of its flip. Each block of sites knows its least.
     """
 
-    def __init__(self, model: Model, samples: np.ndarray, fields: np.ndarray, spins: np.ndarray) -> None:
-        numbers, sample = np.unique(samples, return_inverse=True)
-        self.rows, n_sites = model.rows(model.graphs(numbers)), spins.shape[1]
-        starts = self.rows.starts[:-1]
-        given = [model.disorder.couplings(numbers), model.disorder.fields(numbers), np.zeros((len(numbers), 1))]
-        values = self.rows.laid_out(np.concatenate(given, axis=1))
-        reach = np.add.reduceat(np.abs(values), starts, axis=1).max(axis=1)[sample] + np.abs(fields)
-        # The unit depends on one state's sample and field alone, and so not on its batch.
-        powers = np.maximum(np.frexp(reach)[1], -400) - _COST_BITS
-        systems, self.system = np.unique(np.column_stack([sample, powers]), axis=0, return_inverse=True)
-        self.system, self.units = self.system.ravel(), np.ldexp(1.0, powers)
-        self.couplings = np.rint(np.ldexp(values[systems[:, 0]], -systems[:, 1:])).astype(np.int64)
-        self.own = self.couplings[:, starts][self.system] + np.rint(fields / self.units).astype(np.int64)[:, None]
-        self.couplings[:, starts] = 0
-        self.neighbors = np.atleast_2d(self.rows.neighbors)
-        self.graph, self.spins = sample * (not model.graph.is_shared), spins
-
-        self.block = max(math.isqrt(n_sites * n_sites // int(self.rows.lengths.sum())), 1)
+    def __init__(self, shape: Rows, tables: dict[str, np.ndarray], rows: np.ndarray) -> None:
+        state, self.sample, field, power = rows.T
+        self.rows, self.values, self.neighbors = shape, tables["values"], tables["neighbors"]
+        self.graph, self.scale = self.sample * (len(self.neighbors) > 1), np.ldexp(1.0, -power)
+        n_sites, starts = len(shape.lengths), shape.starts[:-1]
+        self.spins = spins = unpack_spins(tables["states"][state], n_sites)
+        self.own = self._in_units(np.arange(len(rows))[:, None], starts) + field[:, None]
+        self.block = max(math.isqrt(n_sites * n_sites // int(shape.lengths.sum())), 1)
         self.costs = np.zeros((len(spins), -(-n_sites // self.block) * self.block), np.int64)
-        for these in portions(len(spins), self.couplings.shape[1], most=2**18):
-            if model.graph.is_shared:
-                around = spins[these].take(self.neighbors[0], axis=1)
-            else:
-                around = np.take_along_axis(spins[these], self.neighbors[self.graph[these]], axis=1)
-            local = np.add.reduceat(self.couplings[self.system[these]] * around, starts, axis=1)
-            self.costs[these, :n_sites] = (local + self.own[these]) * spins[these]
+        for r in range(len(rows)):
+            terms = self._in_units(r, slice(None)) * spins[r, self.neighbors[self.graph[r]]]
+            terms[starts] = self.own[r]
+            self.costs[r, :n_sites] = np.add.reduceat(terms, starts) * spins[r]
+
+    def _in_units(self, r: np.ndarray | int, entry: np.ndarray | slice) -> np.ndarray:
+        return np.rint(self.values[self.sample[r], entry] * self.scale[r]).astype(np.int64)
 
     def run(self) -> None:
         blocks = self.costs.reshape(len(self.costs), -1, self.block)
@@ -93,13 +124,12 @@ class _Descent:
         which = np.repeat(np.arange(len(r)), lengths)
         entry = np.arange(len(which)) + (self.rows.starts[site] - np.cumsum(lengths) + lengths)[which]
         state, touched = r[which], self.neighbors[self.graph[r][which], entry]
-        signs = 2 * self.spins[r, site][which] * self.spins[state, touched]
-        self.costs[state, touched] -= self.couplings[self.system[state], entry] * signs
+        signs = 2 * self.spins[r, site][which] * self.spins[state, touched] * (touched != site[which])
+        self.costs[state, touched] -= self._in_units(state, entry) * signs
         self.costs[r, site] *= -1
         self.spins[r, site] *= -1
         return which, touched
 
-    def energies(self) -> np.ndarray:
+    def sums(self) -> np.ndarray:
         twice = self.costs[:, : self.spins.shape[1]] + self.own * self.spins
-        high, low = (twice >> 31).sum(axis=1), (twice & (2**31 - 1)).sum(axis=1)  # the whole sum would overflow
-        return -(high * 2.0**31 + low) * self.units / 2
+        return np.column_stack([(twice >> 31).sum(axis=1), (twice & (2**31 - 1)).sum(axis=1)])

@@ -4,11 +4,11 @@ from typing import Any
 import numpy as np
 
 from .._base.layout import unpack_spins
-from .._model.model import Model
 from .._model.needs import Needs, Outline
 from .._model.overlaps import connected_square
+from .._model.tasks import Tasks
 from .base import Recorded, Variable, overlap_of, portions
-from .pairs import OfPairs
+from .pairs import OfPairs, rows_of_pairs
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,15 +39,16 @@ class Overlap(OfPairs):
     def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
         states, reached = recorded.states_at_points, recorded.reached
         first, second = self._pairs(outline, len(states))
-        spin, link = np.empty((2, len(first), states.shape[1]))
-        for these in portions(len(first), states[0].size * 32 + outline.graph.n_bonds):
-            one, other = states[first[these]], states[second[these]]
-            spin[these] = overlap_of(one, other, outline.n_sites)
-            link[these] = _agreeing_links(one ^ other, recorded.model, recorded.samples[first[these]])
+        unlike = np.empty((len(first), states.shape[1], 2), np.int64)
+        for these in portions(len(first), states.shape[1] + outline.graph.n_bonds * (not outline.graph.is_shared)):
+            tasks = _comparisons(recorded, first[these], second[these])
+            unlike[these] = recorded.runner.run(tasks).reshape(-1, *unlike.shape[1:])
         both = reached[first] & reached[second]
         values = {
-            "overlap": np.where(both, spin, np.nan),
-            "link_overlap": np.where(both, link / outline.graph.n_bonds, np.nan),
+            name: np.where(both, (terms - 2 * unlike[..., place]) / terms, np.nan)
+            for place, (name, terms) in enumerate(
+                [("overlap", outline.n_sites), ("link_overlap", outline.graph.n_bonds)]
+            )
         }
         if _has_quartets(outline):
             connected = connected_square(lambda a, b: overlap_of(states[a::4], states[b::4], outline.n_sites))
@@ -56,21 +57,25 @@ class Overlap(OfPairs):
         return values
 
 
-def _agreeing_links(differences: np.ndarray, model: Model, samples: np.ndarray) -> np.ndarray:
-    """Σ q q over the bonds, for each pair and point."""
-    graph = model.graph
+def _comparisons(recorded: Recorded, first: np.ndarray, second: np.ndarray) -> Tasks:
+    """They count the sites and the bonds at which the two runs of each pair differ, at each point."""
+    graph, (_, n_points, n_words) = recorded.model.graph, recorded.states_at_points.shape
+    samples, graph_of = np.unique(recorded.samples[first] * (not graph.is_shared), return_inverse=True)
+    ends = recorded.model.edges(samples).swapaxes(1, 2).astype(np.int32)
+    states = recorded.states_at_points.reshape(-1, n_words)
 
-    def summed(packed: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        sums = np.empty(len(packed))
-        for these in portions(len(packed), graph.n_bonds + graph.n_sites):
-            by_site = unpack_spins(packed[these], graph.n_sites).T.copy()
-            sums[these] = (by_site[edges[:, 0]] * by_site[edges[:, 1]]).sum(axis=0, dtype=np.int32)
-        return sums
+    def reference(rows: np.ndarray) -> np.ndarray:
+        unlike = np.empty((len(rows), 2), np.int64)
+        for number, (these,) in ((each, np.nonzero(rows[:, 2] == each)) for each in np.unique(rows[:, 2])):
+            for some in (these[part] for part in portions(len(these), graph.n_bonds + graph.n_sites)):
+                differs = unpack_spins(states[rows[some, 0]] ^ states[rows[some, 1]], graph.n_sites).T.copy() < 0
+                unlike[some, 0] = differs.sum(axis=0)
+                unlike[some, 1] = (differs[ends[number, 0]] != differs[ends[number, 1]]).sum(axis=0)
+        return unlike
 
-    if graph.is_shared:
-        return summed(differences.reshape(-1, differences.shape[-1]), graph.edges).reshape(differences.shape[:2])
-    distinct, places = np.unique(samples, return_inverse=True)
-    return np.array(list(map(summed, differences, model.edges(distinct)[places])))
+    rows = np.column_stack([rows_of_pairs(first, second, n_points), graph_of.repeat(n_points)])
+    numbers = {"N_WORDS": n_words, "N_BONDS": graph.n_bonds}
+    return Tasks("overlap.h", reference, rows, {"states": states, "ends": ends}, numbers, 2, n_words, graph.n_bonds)
 
 
 def _has_quartets(outline: Outline) -> bool:

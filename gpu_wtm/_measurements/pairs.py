@@ -39,3 +39,8 @@ class OfPairs(Measurement):
         first, second = runs_of(np.arange(together * (together - 1) // 2))
         starts = np.arange(0, n_replicas, together)[:, None]
         return (starts + first).ravel(), (starts + second).ravel()
+
+
+def rows_of_pairs(first: np.ndarray, second: np.ndarray, n_points: int) -> np.ndarray:
+    """For each pair and point, the places of its two states among those of all replicas and points."""
+    return (np.column_stack([first, second])[:, None] * n_points + np.arange(n_points)[:, None]).reshape(-1, 2)

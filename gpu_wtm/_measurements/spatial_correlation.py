@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._base.layout import unpack_spins
+from .._model.graph import Graph
 from .._model.needs import Needs, Outline
+from .._model.tasks import Tasks
 from .base import Recorded, Variable, portions
-from .pairs import OfPairs
+from .pairs import OfPairs, rows_of_pairs
 
-_LONGEST_BY_SHIFTS = 256  # beyond this side a Fourier transform is faster
+_LONGEST_IN_KERNELS = 1024  # beyond this side the reference's Fourier transform is faster
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,14 +53,13 @@ class SpatialCorrelation(OfPairs):
         for place, (axis, side) in enumerate(sides.items()):
             distances, wraps = np.arange(side // 2 + 1), graph.periodic[axis]
             terms = (side - distances * (not wraps)) * (graph.n_sites // side)
-            count_unlike = _by_shifts if side <= _LONGEST_BY_SHIFTS else _by_transform
-            for points in portions(states.shape[1], len(states) * max(graph.n_sites // 8, 8 * side), most=2**25):
-                planes = _planes(states[:, points], graph.shape, axis)
-                for these in portions(
-                    len(first), planes[0].size * (1 if side <= _LONGEST_BY_SHIFTS else 64), most=2**16
-                ):
-                    unlike = count_unlike(planes[first[these]] ^ planes[second[these]], len(distances), wraps)
-                    c4[these, points, place, : len(distances)] = (terms - 2 * unlike) / terms
+            for points in portions(states.shape[1], len(first) * len(distances)):
+                some = states[:, points]
+                tasks = _comparisons(graph, axis, some, rows_of_pairs(first, second, some.shape[1]))
+                unlike = recorded.runner.run(tasks) if side <= _LONGEST_IN_KERNELS else tasks.reference(tasks.rows)
+                c4[:, points, place, : len(distances)] = ((terms - 2 * unlike) / terms).reshape(
+                    len(first), -1, len(terms)
+                )
         c4[~(recorded.reached[first] & recorded.reached[second])] = np.nan
         mean = c4[..., : min(sides.values()) // 2 + 1].sum(axis=2) / len(sides)
         return {"c4": mean} | ({"c4_by_axis": c4} if _is_anisotropic(outline) else {})
@@ -73,35 +74,26 @@ def _is_anisotropic(outline: Outline) -> bool:
     return len(set(_sides(outline).values())) > 1
 
 
-def _planes(states: np.ndarray, shape: tuple[int, ...], axis: int) -> np.ndarray:
-    """Packed anew as (replica, point, place along the axis, word), so that a shift moves whole words."""
-    n_sites, side = math.prod(shape), shape[axis]
-    flat = states.reshape(-1, states.shape[-1])
-    planes = np.zeros((len(flat), side, -(-n_sites // side // 64) * 8), np.uint8)
-    for these in portions(len(flat), n_sites):
-        down = (unpack_spins(flat[these], n_sites) < 0).reshape(
-            -1, math.prod(shape[:axis]), side, math.prod(shape[axis + 1 :])
-        )
-        packed = np.packbits(down.swapaxes(1, 2).reshape(len(down), side, -1).copy(), axis=-1, bitorder="little")
-        planes[these, :, : packed.shape[-1]] = packed
-    return planes.view("<u8").reshape(*states.shape[:2], side, -1)
+def _comparisons(graph: Graph, axis: int, states: np.ndarray, rows: np.ndarray) -> Tasks:
+    """For each distance along the axis, they count the pairs of sites whose overlaps differ."""
+    side, stride, wraps = graph.shape[axis], math.prod(graph.shape[axis + 1 :]), graph.periodic[axis]
+    states, count, width = states.reshape(-1, states.shape[-1]), -(-graph.n_sites // 64), side // 2 + 1
 
+    def reference(rows: np.ndarray) -> np.ndarray:
+        unlike, length = np.empty((len(rows), width), np.int64), side if wraps else 2 * side
+        terms = (side - np.arange(width) * (not wraps)) * (graph.n_sites // side)
+        for these in portions(len(rows), 8 * graph.n_sites):
+            q = unpack_spins(states[rows[these, 0]] ^ states[rows[these, 1]], graph.n_sites).astype(float)
+            power = (np.abs(np.fft.rfft(q.reshape(len(q), -1, side, stride), length, axis=2)) ** 2).sum(axis=(1, 3))
+            unlike[these] = (terms - np.rint(np.fft.irfft(power, length)[:, :width]).astype(np.int64)) // 2
+        return unlike
 
-def _by_shifts(planes: np.ndarray, count: int, wraps: bool) -> np.ndarray:
-    """For each distance, the pairs of sites whose bits differ."""
-    side, unlike = planes.shape[2], np.zeros((*planes.shape[:2], count), np.int64)
-    onward = np.concatenate([planes, planes[:, :, :count]], axis=2) if wraps else planes
-    for distance in range(1, count):
-        later = onward[:, :, distance : distance + side]
-        unlike[..., distance] = np.bitwise_count(planes[:, :, : later.shape[2]] ^ later).sum(axis=(2, 3))
-    return unlike
+    def packed(chosen: np.ndarray) -> np.ndarray:
+        """The sites at the chosen places along the axis."""
+        bits = np.broadcast_to(chosen[:, None], (graph.n_sites // side // stride, side, stride)).ravel()
+        return np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little").view("<i8")
 
-
-def _by_transform(planes: np.ndarray, count: int, wraps: bool) -> np.ndarray:
-    """The same. The bits that pad a word are alike at every distance, and those that are never set can be left out."""
-    bits = np.unpackbits(planes.view(np.uint8), axis=-1)
-    q, side = 1.0 - 2 * bits[..., bits.any(axis=(0, 1, 2))], planes.shape[2]
-    length = side if wraps else 2 * side
-    power = (np.abs(np.fft.rfft(q, length, axis=2)) ** 2).sum(axis=3)
-    terms = (side - np.arange(count) * (not wraps)) * q.shape[-1]
-    return (terms - np.rint(np.fft.irfft(power, length)[..., :count]).astype(np.int64)) // 2
+    is_last = np.arange(side) == side - 1
+    tables = {"states": states, "onward": packed(~is_last), "wrapped": packed(is_last & wraps)}
+    numbers = {"N_WORDS": states.shape[1], "SIDE": side, "STRIDE": stride, "WRAPS": wraps}
+    return Tasks("spatial_correlation.h", reference, rows, tables, numbers, width, 7 * (count + 1), count * side)

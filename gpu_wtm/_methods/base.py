@@ -53,7 +53,10 @@ class Layout(NamedTuple):
     name: str
     header: str  # in kernels/methods
     type: str  # the C++ type that advances replicas
+    measures: bool = True  # it takes jobs with probes or looks
     team: int = 32  # lanes of a GPU's warp for each replica
+    warps: int = 1  # of a GPU's block, if they share a replica
+    on_chip: bool = False  # it takes much shared memory; where a GPU has that, it replaces the one of the same name
 
 
 class Method(ABC):
@@ -72,7 +75,7 @@ class Method(ABC):
 
     @abstractmethod
     def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
-        """The first takes any job. The others are offered only to jobs without probes or looks."""
+        """The first takes any job."""
 
     @abstractmethod
     def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:

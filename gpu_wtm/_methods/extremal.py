@@ -54,7 +54,9 @@ class EO(Method):
         n_sites = graph.n_sites
         block_bits = ((n_sites - 1) >> 10).bit_length() if n_sites > 4096 else 0
         fine_bits = _fine_bits(n_sites) if n_sites > _LISTS_ABOVE[platform.name] else 0
-        return {**memory_constants(graph, platform), "FINE_BITS": fine_bits, "BLOCK_BITS": block_bits}
+        # Beside the counts and the random numbers, the words may take only so much as leaves room for 16 warps.
+        memory = memory_constants(graph, platform._replace(shared=min(platform.shared, 576)))
+        return {**memory, "FINE_BITS": fine_bits, "BLOCK_BITS": block_bits}
 
     def _scratch(
         self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
@@ -63,7 +65,7 @@ class EO(Method):
         blocks = _tree_size(_BITMAP_BITS + block_bits) if block_bits else 0
         bitmaps = blocks + (packed_size(graph.n_sites) << _BITMAP_BITS)
         lists = _tree_size(fine_bits) + 2**fine_bits + 2 * site_stride(graph.n_sites) if fine_bits else 0
-        return 2 * platform.draws + _tree_size(_BITMAP_BITS), max(bitmaps, lists) + 2 * site_stride(graph.n_sites)
+        return 2 * platform.draws + 64 + _tree_size(_BITMAP_BITS), max(bitmaps, lists) + 2 * site_stride(graph.n_sites)
 
     def _flips_per_block(self, graph: Graph) -> int:
         return 256

@@ -4,7 +4,7 @@ from typing import Self
 import numpy as np
 
 from .._base import checks
-from .._base.layout import site_stride
+from .._base.layout import packed_size, round_up, site_stride
 from .._base.notices import ThermalWarning, warn
 from .._model.graph import Graph
 from .._model.model import Model
@@ -28,9 +28,10 @@ from .ergodicity import find_trap
 ORDERS = ("random", "sweep")
 
 _SERIAL = Layout("serial", "metropolis.h", "OneByOne<Metropolis>")
-_BY_COLOUR = Layout("colours", "metropolis_by_colour.h", "OneByOne<SweepByColour>")
-_LOCKSTEP = Layout("lockstep", "metropolis_lockstep.h", "Lockstep")
-_MOST_LOCKSTEP_WORDS = 2**26  # for each thread
+_BY_COLOUR = Layout("colours", "metropolis_by_colour.h", "OneByOne<SweepByColour>", measures=False)
+_LOCKSTEP = Layout("lockstep", "metropolis_lockstep.h", "Lockstep", measures=False)
+_MOST_FAST_WORDS = 9000  # with the random numbers, that is within the 48 KB that every GPU gives a block
+_MOST_BOND_WORDS = 56_000  # no GPU has more shared memory; and so the offsets of sites fit 16 bits
 
 
 @dataclass(frozen=True)
@@ -70,18 +71,29 @@ class Metropolis(Method):
         if self.order != "sweep" or outline.axis != "time":
             return [_SERIAL]
         if platform.shared:
-            return [_SERIAL, _BY_COLOUR]
-        fits = outline.graph.is_shared and _lockstep_words(outline.graph) <= _MOST_LOCKSTEP_WORDS
-        return [_SERIAL, _LOCKSTEP] if fits else [_SERIAL]
+            by_colour = _BY_COLOUR._replace(warps=_warps_for(outline.graph))
+            bonds = _bonds_of_a_site(outline.graph)
+            fits = bonds <= 16 and _bond_words(outline.graph, bonds) <= _MOST_BOND_WORDS
+            return [_SERIAL, by_colour, *[by_colour._replace(on_chip=True)] * fits]
+        return [_SERIAL, _LOCKSTEP] if outline.graph.is_shared else [_SERIAL]
 
     def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
-        return {"SWEEP": self.order == "sweep", "GIBBS": self._rule == "GIBBS", **memory_constants(graph, platform)}
+        constants = {
+            "SWEEP": self.order == "sweep",
+            "GIBBS": self._rule == "GIBBS",
+            **memory_constants(graph, platform),
+        }
+        if layout.name == _BY_COLOUR.name:
+            constants["BONDS_ON_CHIP"], constants["JOURNAL"] = _bonds_of_a_site(graph) * layout.on_chip, 8
+            constants["FAST_WORDS"] = layout.on_chip or site_stride(graph.n_sites) <= _MOST_FAST_WORDS
+        return constants
 
     def _scratch(
         self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
     ) -> tuple[int, int]:
-        slow = {_SERIAL: 0, _BY_COLOUR: site_stride(graph.n_sites), _LOCKSTEP: _lockstep_words(graph)}[layout]
-        return platform.draws + max(platform.draws, 256 + 32), slow
+        if layout.name == _BY_COLOUR.name:
+            return 132 * layout.warps + _bond_words(graph, constants["BONDS_ON_CHIP"]), site_stride(graph.n_sites)
+        return platform.draws + max(platform.draws, 256 + 32), _lockstep_words(graph) * (layout == _LOCKSTEP)
 
     def _warn_about(self, model: Model) -> None:
         """Only of settings that stay warm, since a quench is not meant to be ergodic."""
@@ -110,6 +122,21 @@ class Gibbs(Metropolis):
 
     def _warn_about(self, model: Model) -> None:
         """It is always ergodic."""
+
+
+def _warps_for(graph: Graph) -> int:
+    """Enough for a colour to take one step, in which a warp attempts 64 sites."""
+    colours = max(int(graph.colours.max()) + 1, 2) if graph.is_shared else 4
+    return min(1 << ((graph.n_sites - 1) // (64 * colours)).bit_length(), 16)
+
+
+def _bonds_of_a_site(graph: Graph) -> int:
+    return round_up(max(int(graph.rows.lengths.max()) - 1, 1), 2)
+
+
+def _bond_words(graph: Graph, bonds: int) -> int:
+    """As kernels/methods/local_fields.h takes them."""
+    return 32 * packed_size(graph.n_sites) * (1 + 3 * bonds // 2) if bonds else 0
 
 
 def _lockstep_words(graph: Graph) -> int:

@@ -20,7 +20,11 @@ from .base import (
 RATES = ("metropolis", "symmetric", "heat-bath")  # in the order of kernels/methods/rates.h
 
 _SERIAL = Layout("serial", "wtm.h", "OneByOne<WaitingTimeMethod<>>")
-_TEAMS = Layout("teams", "wtm_in_teams.h", "WtmInTeams", team=8)
+_TEAMS = Layout("teams", "wtm_in_teams.h", "WtmInTeams", measures=False, team=8)
+_TOGETHER = Layout("together", "wtm_together.h", "OneByOne<WtmTogether>")
+_MOST_IN_A_TEAM = 256  # sites; with more, flips are seldom so close that `together` loses
+_MOST_KEYS_ON_CHIP = 5000
+_SHARE_OF_A_WARP = 2112  # words of shared memory with which 12 warps fit most SMs
 
 
 @dataclass(frozen=True)
@@ -57,21 +61,31 @@ class WTM(Method):
         )
 
     def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
-        fits_a_team = platform.shared and 0 < outline.graph.rows.fixed_length <= _TEAMS.team
-        return [_SERIAL, _TEAMS] if fits_a_team and outline.n_sites <= 32**3 else [_SERIAL]
+        rows = outline.graph.rows
+        if not platform.shared or rows.lengths.max() > 8:
+            return [_SERIAL]
+        return [_SERIAL, _TOGETHER, *[_TEAMS] * (rows.fixed_length > 0 and outline.n_sites <= _MOST_IN_A_TEAM)]
 
     def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
-        levels = max(2, -(-(graph.n_sites - 1).bit_length() // 5))
-        heap = _heap_sizes(graph.n_sites, levels)
-        shared = heap[-1] if layout == _TEAMS else platform.shared  # four times as many replicas need room
-        fitting = (level for level in range(levels) if not shared or sum(heap[level:]) <= shared)
+        site_bits = (graph.n_sites - 1).bit_length()
+        levels = max(2, -(-site_bits // 5))
+        upper_bits = max(site_bits - 5 * (levels - 1), 2) if layout == _TOGETHER else 5
+        heap = _heap_sizes(graph.n_sites, levels, upper_bits)
+        # A site's time is read from global memory anyway, so its word costs no further round there.
+        for_heap, for_all = {
+            _SERIAL: (platform.shared, platform.shared // 2),
+            _TEAMS: (sum(heap), 0),  # four times as many replicas need room
+            _TOGETHER: (_MOST_KEYS_ON_CHIP, _SHARE_OF_A_WARP),
+        }[layout]
+        has_fast_words = sum(heap) + site_stride(graph.n_sites) <= for_all
         return {
             "RATES": RATES.index(self.rates),
             "LEVELS": levels,
-            "SLOW_LEVELS": next(fitting),
+            "UPPER_BITS": upper_bits,
+            "SLOW_LEVELS": next(level for level in range(levels) if not for_heap or sum(heap[level:]) <= for_heap),
             "LONG_ROWS": False,  # times are twice as wide as words
-            # A site's time is read from global memory anyway, so its word costs no further round there.
-            "FAST_WORDS": sum(heap) + site_stride(graph.n_sites) <= shared // 2,
+            "FAST_WORDS": has_fast_words,
+            "PAIRED_WORDS": bool(platform.shared) and not has_fast_words and layout != _TEAMS,
             # A warp puts off its time averages: see Tally::hold_until_flip.
             "JOURNAL": 9 if platform.shared and layout == _SERIAL else 1,
         }
@@ -79,8 +93,10 @@ class WTM(Method):
     def _scratch(
         self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
     ) -> tuple[int, int]:
-        heap, slow_levels = _heap_sizes(graph.n_sites, constants["LEVELS"]), constants["SLOW_LEVELS"]
-        return platform.draws + sum(heap[slow_levels:]), sum(heap[:slow_levels])
+        heap = _heap_sizes(graph.n_sites, constants["LEVELS"], constants["UPPER_BITS"])
+        fast, slow = sum(heap[constants["SLOW_LEVELS"] :]), sum(heap[: constants["SLOW_LEVELS"]])
+        slow += site_stride(graph.n_sites) * (not constants["PAIRED_WORDS"])
+        return (fast, slow + 256 + 128) if layout == _TOGETHER else (fast + platform.draws, slow)
 
     def _trial(self) -> Self:
         return replace(self, **TRIAL_CONDITIONS)
@@ -90,5 +106,7 @@ class WTM(Method):
         return {f"WTM ({rates})": cls(1, rates=rates) for rates in RATES}
 
 
-def _heap_sizes(n_sites: int, levels: int) -> list[int]:
-    return [32 * -(-n_sites // 32 ** (level + 1)) for level in range(levels)]
+def _heap_sizes(n_sites: int, levels: int, upper_bits: int) -> list[int]:
+    below = [*range(0, 5 * (levels - 1), 5), 5 * (levels - 2) + upper_bits]  # bits of a site, under each level's entry
+    sizes = [32 * -(-n_sites >> (bits + 5)) for bits in below]
+    return [sizes[0], 4 * 32, 0] if (levels, upper_bits) == (3, 2) else sizes

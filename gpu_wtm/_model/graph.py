@@ -89,7 +89,7 @@ class Graph:
         lanes[1] = max(self.n_sites, 3)
         lanes[1, 1 : len(steps)] = periods * 2
         lanes[2] = 2**32 // lanes[1]
-        return lanes.astype(np.int32)
+        return (np.tile(lanes[:, :8], 4) if len(steps) <= 8 else lanes).astype(np.int32)  # a warp may have four rows
 
     @cached_property
     def colours(self) -> np.ndarray:

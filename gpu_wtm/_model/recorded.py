@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.layout import State
 from .model import Model
+from .tasks import TaskRunner
 
 
 class Variable(NamedTuple):
@@ -31,6 +32,7 @@ class Recorded:
     model: Model
     samples: np.ndarray  # each replica's number
     fields: Callable[[], np.ndarray]  # (replica, point): the uniform field of its schedule
+    runner: TaskRunner
 
     @property
     def reached(self) -> np.ndarray:

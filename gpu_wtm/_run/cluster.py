@@ -56,7 +56,7 @@ class _Post:
 class Cluster:
     def __init__(self, ledger: Ledger, client: Any, backend: str, threads: int | None, signals: Signals) -> None:
         self.ledger, self.client, self.backend, self.threads, self.signals = ledger, client, backend, threads, signals
-        self.job, self.queue = ledger.job, ledger.whole_job()
+        self.job, self.queue = ledger.job, ledger.whole_job(ledger.finish)
         self.token, self.hollow_job = uuid.uuid4().hex, hollow(ledger.job)
         self.seconds = min(SHIFT_SECONDS, max(ledger.save_every, 0.1))
         self.posts: dict[str, _Post] = {}

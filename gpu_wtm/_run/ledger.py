@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from .._job.job import Job
 from .._job.results import Results
 from .._job.work import Work, by_group
+from .._model.tasks import TaskRunner
 from .progress import ProgressBar
 from .queue import WorkQueue
 
@@ -19,15 +20,17 @@ if TYPE_CHECKING:
 
 
 class Ledger:
-    def __init__(self, job: Job, checkpoint: Checkpoint | None, save_every: float, bar: ProgressBar) -> None:
+    def __init__(
+        self, job: Job, checkpoint: Checkpoint | None, save_every: float, bar: ProgressBar, tasks: TaskRunner
+    ) -> None:
         self.job, self.checkpoint, self.save_every, self.bar = job, checkpoint, save_every, bar
-        self.results = Results(job)
+        self.results = Results(job, tasks)
         self.backends_used: set[str] = set()
         self._finished = 0
         self._saved_at = time.perf_counter()
 
-    def whole_job(self) -> WorkQueue:
-        return WorkQueue(self.job, self.finish, range(self.job.n_replicas), self._resume)
+    def whole_job(self, finish: Callable[[Work], None]) -> WorkQueue:
+        return WorkQueue(self.job, finish, range(self.job.n_replicas), self._resume)
 
     def finish(self, work: Work) -> None:
         try:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from .._base.resources import available_bytes, readable_size
 from .._job.batch import Batch
 from .._job.job import Job
 from .._job.state import bytes_per_replica, lists_short_of_room
-from .._job.work import Work, joined
+from .._job.systems import Systems
+from .._job.work import Work, by_group, joined
 from .queue import WorkQueue, share_of
 
 LAUNCH_SECONDS = 0.2
@@ -35,6 +37,9 @@ class Runner:
         self.sessions: dict[Backend, Session] = {}
         self._launched: dict[Backend, Future[Any] | None] = {}
         self._seconds_to_open = self._seconds_wasted = 0.0
+        self._host_is_busy = False
+        self._systems: dict[Backend | None, Systems] = {}  # of each one's last batch, and of the next samples
+        self._made_ahead = range(0)
         size = 4 * len(backends) * bytes_per_replica(self.job)
         fitting = (_SURELY_AVAILABLE if size * self.job.n_replicas < _SURELY_AVAILABLE else available_bytes()) // size
         for backend in list(backends):
@@ -55,13 +60,26 @@ class Runner:
                     self._seconds_to_open = time.perf_counter() - started
         return bool(self.sessions) or (len(self.queue) > 0 and self.refill())
 
-    def advance(self, seconds: float) -> None:
-        """Launches each batch that is at rest, and returns when the first launch has ended."""
-        started = time.perf_counter()
-        for backend, session in list(self.sessions.items()):
-            if backend not in self._launched and not self._is_spent(session):
-                with self._watching(backend):
-                    self._launched[backend] = session.launch(min(seconds, LAUNCH_SECONDS))
+    def advance(self, seconds: float, chores: Callable[[], None] = lambda: None) -> None:
+        """Launches each batch that is at rest, and returns when the first launch has ended.
+
+        Devices keep running while the host does its chores and makes the next samples.
+        """
+        self._host_is_busy = self.backends[0].is_device
+        try:
+            if not self._host_is_busy:
+                chores()
+            started = time.perf_counter()
+            for backend, session in list(self.sessions.items()):
+                if backend not in self._launched and not self._is_spent(session):
+                    with self._watching(backend):
+                        goes_on = partial(self._goes_on, session)
+                        self._launched[backend] = session.launch(min(seconds, LAUNCH_SECONDS), goes_on)
+            if self._host_is_busy:
+                chores()
+                self._make_next_samples()
+        finally:
+            self._host_is_busy = False
         wait(filter(None, self._launched.values()), return_when=FIRST_COMPLETED)
         for backend, session in list(self.sessions.items()):
             if (launch := self._launched.get(backend)) is None or launch.done():
@@ -104,12 +122,15 @@ class Runner:
                 return self.held()
 
     def close(self) -> None:
+        self._systems.clear()
         while self.sessions:
             self.sessions.popitem()[1].close()
 
     def _open(self, backend: Backend, pieces: list[Work]) -> None:
         try:
-            self.sessions[backend] = backend.open(Batch(self.job, *joined(self.job, pieces), backend.threads))
+            batch = Batch(self.job, *joined(self.job, pieces), backend.threads, list(self._systems.values()))
+            self._systems[backend] = batch.systems
+            self.sessions[backend] = backend.open(batch)
         except BatchTooLarge as error:
             if (count := sum(map(len, pieces))) <= self.job.group_size:
                 size = readable_size(bytes_per_replica(self.job))
@@ -119,6 +140,14 @@ class Runner:
         finally:
             if backend not in self.sessions:
                 self.queue.waiting.extendleft(reversed(pieces))
+
+    def _goes_on(self, session: Session) -> bool:
+        return self._host_is_busy and not self._is_spent(session)
+
+    def _make_next_samples(self) -> None:
+        if (ahead := self.queue.untouched[: sum(self.capacities.values())]) and ahead != self._made_ahead:
+            replicas, known = np.arange(ahead.start, ahead.stop), list(self._systems.values())
+            self._systems[None], self._made_ahead = Systems(self.job, replicas, self.backends[0].threads, known), ahead
 
     def _retire(self, backend: Backend) -> None:
         self._fetch(backend)
@@ -157,7 +186,8 @@ class Runner:
             self.say(f"going on with the other GPUs: {reason}")
 
     def _unfinished(self, session: Session) -> int:
-        return int(np.count_nonzero(_glimpsed(session).is_unfinished(self.job)))
+        is_unfinished = session.glimpse["progress"]["next_stop"] < session.batch.identities["n_stops"]
+        return int(np.count_nonzero(by_group(self.job, is_unfinished)))
 
     def _shortfall(self) -> float:
         """The share of the machine that stands idle in batches which could be fuller."""

@@ -59,8 +59,9 @@ def simulate(
             By default each replica starts from its own random state.
         measure: further measurements, such as `Overlap()`.
         seed: of the initial states and the dynamics. Without one, it is drawn and recorded.
-        backend: "auto", "cuda", "cpu" or "numpy". All give the same bits. Only "auto" falls back.
-        threads: for the cpu back end; by default every core that the process may use.
+        backend: "auto", "cuda", "cpu" or "numpy". All give the same bits. "auto" takes the GPUs, unless they cannot
+            be used or the job has too few replicas for them.
+        threads: of the host; by default every core that the process may use.
         progress: whether to show a bar; by default in a terminal and in Jupyter.
         checkpoint: a file to save to every `checkpoint_every` seconds, and to resume from.
         client: a Dask distributed client to run on.
@@ -99,7 +100,7 @@ def simulate(
     warn_of_late_steps(job.settings, job.points[-1])
     for measurement in job.measurements:
         measurement._review(job.outline)
-    backends = [] if client is not None else _backends.choose(job, backend, threads, devices)
+    backends = [] if client is not None else _backends.choose(job, backend, threads, devices, is_whole=True)
 
     with ExitStack() as stack:
         signals = stack.enter_context(Signals())
@@ -112,7 +113,7 @@ def simulate(
         history = check_continuation(initial, job)
         job.model.disorder.seed_is_provisional = False
         bar = stack.enter_context(closing(ProgressBar(job.n_replicas, progress)))
-        ledger = Ledger(job, saved, save_every, bar)
+        ledger = Ledger(job, saved, save_every, bar, _backends.task_runner(backend, threads, backends))
         stack.enter_context(keeping(partial(_dataset, ledger, is_partial=True), checkpoint))
         if client is None:
             run_locally(ledger, backends, signals)

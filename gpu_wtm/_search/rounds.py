@@ -6,7 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .._base.layout import unpack_spins
 from .._job.job import Job, make_job
 from .._job.work import Work
 from .._methods import Method, Metropolis, Tempering
+from .._model.disorder import chunks_of
 from .._model.glass import glass_from_model
 from .._model.model import Model
 from .._run.runner import run_for
@@ -27,6 +28,7 @@ from .temperatures import Cooling, cooling_for
 Machine = tuple[str, int | None, Sequence[int] | None]  # the back end, threads and devices
 
 _SPINS_AT_A_TIME = 2**24
+_REPLICAS_FOR_A_GPU = 2048
 _COARSE = 4, 4  # knots and steps of a schedule that many samples can share
 _POLL_SECONDS = 0.02
 _NO_LIMIT = 2**62
@@ -79,15 +81,19 @@ class Rounds:
         for search, planned in plans:
             search.cooling = search.cooling or cooling_for(self.bonds[search.sample], self.host, *_COARSE)
             alike[search.cooling, planned, search.rounds].append(search)
+        slices = []
         for (cooling, planned, number), searches in alike.items():
             runs = planned.size * copies * oversampling
-            step = max(_SPINS_AT_A_TIME // (runs * self.model.graph.n_sites), 1)
-            for some in (searches[start : start + step] for start in range(0, len(searches), step)):
-                populations = self._populations(some, cooling, planned, number, runs, copies)
-                outcomes = self._crossed(some, planned, populations)
-                yield from ((search, planned, each) for search, each in zip(some, outcomes, strict=True) if each.states)
-                if self.is_over():
-                    return
+            step = _SPINS_AT_A_TIME // (runs * self.model.graph.n_sites)
+            if self.backends[0].is_device:
+                step = min(step, max(-(-len(searches) // 4), _REPLICAS_FOR_A_GPU // runs))
+            for some in chunks_of(len(searches), 1, step):
+                slices.append((searches[some], cooling, planned, number, runs, copies))
+        for (some, _, planned, *_), populations in zip(slices, self._swept(slices), strict=True):
+            outcomes = self._crossed(some, planned, populations)
+            yield from ((search, planned, each) for search, each in zip(some, outcomes, strict=True) if each.states)
+            if self.is_over():
+                return
 
     def merge(self, search: Search, kept: int) -> None:
         """Crosses the best states of different rounds, which counts as a hit only if it finds a lower energy."""
@@ -99,6 +105,18 @@ class Rounds:
 
     def _job(self, method: Method, sweeps: int, runs: int, seed: int) -> Job:
         return make_job(glass_from_model(self.model), method, time=[sweeps], runs=runs, seed=seed, keep_spins=False)
+
+    def _swept(self, slices: Sequence[tuple[Any, ...]]) -> Iterator[list[list[np.ndarray]]]:
+        """The populations of each. A GPU sweeps the next while the host crosses these."""
+        if len(slices) < 2 or not self.backends[0].is_device:
+            yield from (self._populations(*each) for each in slices)
+            return
+        with ThreadPoolExecutor(1) as pool:
+            ahead = pool.submit(self._populations, *slices[0])
+            for each in slices[1:]:
+                populations, ahead = ahead.result(), pool.submit(self._populations, *each)
+                yield populations
+            yield ahead.result()
 
     def _populations(
         self, searches: list[Search], cooling: Cooling, planned: Round, number: int, runs: int, copies: int

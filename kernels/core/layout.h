@@ -9,8 +9,10 @@
 //   LATTICE        neighbours come from arithmetic instead of the table
 //   OWN_GRAPHS     each system has its own neighbours and order of sweeping
 //   TEAM           lanes of a GPU's warp that share a replica
+//   WARPS          warps of a GPU's block that share a replica
 //   JOURNAL        32-bit words of scratch for each flip of a block
 //   FAST_WORDS     the sites' words are copied to fast memory during a launch
+//   PAIRED_WORDS   they are copied to every other word of slow scratch instead, and the method has the words between
 #pragma once
 #include "../platform/types.h"
 
@@ -31,7 +33,7 @@ struct Settings {
     i32 first_point_snapshot;  // those at other positions come before
     i32 n_snapshots;
     i32 has_residuals;
-    i32 group;    // entries of the queue that a CPU thread takes at a time
+    i32 group;    // entries of the queue that a CPU thread takes at a time, or that a GPU's block takes
     i32 insists;  // the layout is not to give way to a faster one
     i32 crew;     // consecutive replicas that advance together; the queue names the first
     i32 numbers[8];

@@ -15,6 +15,11 @@ struct Probe {
     template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {}
     // The present state has lasted for `dwell` already, which the next hold() will include.
     INLINE void at_mark(double dwell) {}
+
+    // A GPU that makes several flips at once calls hold() and moved() only for those that reach a new best energy, or an
+    // energy that some probe minds. It shows the others to pass(), as PassedFlips (methods/backlog.h).
+    INLINE bool minds(i64 energy) const { return true; }
+    template <class Flips> INLINE void pass(const Flips& flips) {}
 };
 
 template <class... Each> struct Probes : Each... {
@@ -31,6 +36,8 @@ template <class... Each> struct Probes : Each... {
     template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {
         (static_cast<Each&>(*this).moved(flips, elapsed), ...);
     }
+    INLINE bool minds(i64 energy) const { return (static_cast<const Each&>(*this).minds(energy) || ...); }
+    template <class Flips> INLINE void pass(const Flips& flips) { (static_cast<Each&>(*this).pass(flips), ...); }
     INLINE void at_mark(int owner, double dwell) {
         ((owner-- == 0 ? static_cast<Each&>(*this).at_mark(dwell) : void()), ...);
     }

@@ -113,6 +113,8 @@ public:
         return buffer + (u32(position) - u32(start));
     }
 
+    template <int WIDTH> INLINE Lanes<i32, WIDTH> vector_at(i64 position) { return load<WIDTH>(at(position)); }
+
 protected:
     Distribution distribution;
     const Identity& seed;

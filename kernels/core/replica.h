@@ -11,20 +11,21 @@ struct Replica {
     Progress& stored;
     Running state;
     Scratch scratch;
+    i32* const copy;  // of the words, where they are copied
     System system;
 
     INLINE Replica(const Settings& settings, const Arrays& arrays, int index, Scratch memory)
         : settings(settings), arrays(arrays), index(index), identity(arrays.identities[index]),
           stored(arrays.progress[index]), state(stored.running), scratch(memory),
-          system(settings, arrays, identity.system,
-                 FAST_WORDS ? scratch.take(settings.site_stride, true) : stored_words()) {
-        if (FAST_WORDS) for_each(settings.site_stride, [&](int site) { system.words[site] = stored_words()[site]; });
+          copy(scratch.take((FAST_WORDS + 2 * PAIRED_WORDS) * settings.site_stride, FAST_WORDS)),
+          system(settings, arrays, identity.system, FAST_WORDS || PAIRED_WORDS ? copy : stored_words()) {
+        if (FAST_WORDS || PAIRED_WORDS) for_each(settings.site_stride, [&](int site) { system.words[site] = stored_words()[site]; });
         sync_lanes();
     }
 
     INLINE void save() {
         sync_lanes();
-        if (FAST_WORDS) for_each(settings.site_stride, [&](int site) { stored_words()[site] = system.words[site]; });
+        if (FAST_WORDS || PAIRED_WORDS) for_each(settings.site_stride, [&](int site) { stored_words()[site] = system.words[site]; });
         if (is_leader()) stored.running = state;
     }
 

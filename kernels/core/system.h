@@ -16,13 +16,13 @@ INLINE u32 first_lanes(int count) { return u32((u64(1) << count) - 1); }
 INLINE int bit_of(const i32* packed, int site) { return packed[site >> 5] >> (site & 31) & 1; }
 
 // One bit of each word. The words' padding is zero.
-INLINE void pack_bits(const i32* words, int bit, int n_sites, i32* packed) {
-    for (int first = 0; first < n_sites; first += 32) {
+template <class Array> INLINE void pack_bits(Array words, int bit, int n_sites, i32* packed) {
+    for_each_vector<32>(n_sites, [&](int first) {
         u32 down = 0;
         UNROLLED for (int part = 0; part < 32; part += WIDE)
             down |= ballot_equal(load<WIDE>(words + first + part) >> bit & 1, splat<WIDE>(1)) << part;
-        if (is_leader()) packed[first / 32] = down;
-    }
+        if (leads_a_vector()) packed[first / 32] = down;
+    });
     sync_lanes();
 }
 
@@ -52,7 +52,7 @@ struct Pending {
 class System {
 public:
     int n_sites;
-    i32* words;
+    Words words;
     const i32 *row_starts, *neighbors, *couplings;
 
     INLINE System(const Settings& settings, const Arrays& arrays, int system, i32* words)
@@ -61,6 +61,7 @@ public:
         if constexpr (LATTICE) {
             step = reinterpret<u32>(load<ROW_LANES>(arrays.lattice));
             period = reinterpret<u32>(load<ROW_LANES>(arrays.lattice + 32));
+            step_back = step - period;
             reciprocal = reinterpret<u32>(load<ROW_LANES>(arrays.lattice + 64));
         }
     }
@@ -83,26 +84,37 @@ public:
         }
     }
 
-    // Calls visit(neighbour, coupling) for each bond of one site, and returns the site's own field.
-    template <class Visit> INLINE i32 for_bonds(int site, Visit visit) const {
-        const Row row = row_of(site);
-        if constexpr (ROW > 0 && SIDE_BY_SIDE > 1) {
-            i32 own = 0;
-            UNROLLED for (int first = 0; first < ROW; first += 4) {
-                const Four sites = *reinterpret_cast<const Four*>(neighbors + row.begin + first);
-                const Four bonds = *reinterpret_cast<const Four*>(couplings + row.begin + first);
-                UNROLLED for (int entry = 0; entry < 4; ++entry) {
-                    if (first + entry == 0) own = bonds.values[0];
-                    else if (first + entry < ROW) visit(sites.values[entry], bonds.values[entry]);
-                }
-            }
-            return own;
+    // A GPU's lane starts the loads of a short row here, and need not wait for them until it visits the bonds.
+    struct Bonds {
+        static constexpr int FOURS = SIDE_BY_SIDE > 1 && ROW <= 12 ? (ROW + 3) / 4 : 0;
+        int site;
+        Four sites[FOURS + !FOURS], couplings[FOURS + !FOURS];
+    };
+
+    INLINE Bonds bonds_of(int site) const {
+        Bonds bonds;
+        bonds.site = site;
+        UNROLLED for (int part = 0; part < Bonds::FOURS; ++part) {
+            bonds.sites[part] = reinterpret_cast<const Four*>(neighbors + u32(site) * ROW_STRIDE)[part];
+            bonds.couplings[part] = reinterpret_cast<const Four*>(couplings + u32(site) * ROW_STRIDE)[part];
+        }
+        return bonds;
+    }
+
+    // Calls visit(neighbour, coupling) for each, and returns the site's own field.
+    template <class Visit> INLINE i32 for_bonds(const Bonds& bonds, Visit visit) const {
+        if constexpr (Bonds::FOURS > 0) {
+            UNROLLED for (int entry = 1; entry < ROW; ++entry)
+                visit(bonds.sites[entry / 4].values[entry % 4], bonds.couplings[entry / 4].values[entry % 4]);
+            return bonds.couplings[0].values[0];
         } else {
-            const i32 *sites = neighbors + row.begin, *bonds = couplings + row.begin;
-            for (int entry = 1; entry < row.length; ++entry) visit(sites[entry], bonds[entry]);
-            return bonds[0];
+            const Row row = row_of(bonds.site);
+            const i32 *sites = neighbors + row.begin, *values = couplings + row.begin;
+            for (int entry = 1; entry < row.length; ++entry) visit(sites[entry], values[entry]);
+            return values[0];
         }
     }
+    template <class Visit> INLINE i32 for_bonds(int site, Visit visit) const { return for_bonds(bonds_of(site), visit); }
 
     template <class Visit> INLINE void for_row(Row row, Visit visit) const {
         for (int offset = 0; offset < row.length; offset += ROW_LANES) visit(read(row, offset));
@@ -115,6 +127,16 @@ public:
     INLINE Pending prepare(int site) const {
         Row row = row_of(site);
         return {row, words[site], read(row, 0)};
+    }
+
+    // For a GPU's lanes, each with a site of its own and one of the first 8 entries of its row. Past the end is the site again.
+    template <class Index> INLINE Pending prepare_entry(u32 site, Index index) const {
+        const Row row = row_of(site);
+        const u32 entry = row.begin + (ROW || index < row.length ? index : 0);
+        Index other;
+        if constexpr (LATTICE && sizeof(Index)) other = lattice_neighbors(Index(site));
+        else other = neighbors[entry];
+        return {row, words[site], {0, row.length, i32(other), couplings[entry], words[other]}};
     }
 
     static INLINE RowInts words_after(const Pending& flip, const Chunk& chunk) {
@@ -179,15 +201,16 @@ public:
 
     INLINE i32 least_cost() const {
         Lanes<i32, WIDE> least = splat<WIDE>(I32_MAX);
-        for (int first = 0; first < n_sites; first += WIDE)
+        for_each_vector<WIDE>(n_sites, [&](int first) {
             least = lane_numbers<WIDE>() < n_sites - first ? lesser(least, load<WIDE>(words + first)) : least;
-        return minimum(least) >> 1;
+        });
+        return i32(merge_warps(minimum(least), lesser<i64>)) >> 1;
     }
 
     INLINE void pack_spins(i32* packed) const { pack_bits(words, 0, n_sites, packed); }
 
 private:
-    Lanes<u32, ROW_LANES> step{}, period{}, reciprocal{};
+    Lanes<u32, ROW_LANES> step{}, step_back{}, period{}, reciprocal{};
 
     // Each lane moves `step` along its own axis, whose coordinates repeat every `period` sites.
     template <class Site> INLINE RowInts lattice_neighbors(Site site) const {
@@ -195,7 +218,7 @@ private:
         multiply_wide(reciprocal, u32(site), quotient, unused);
         auto place = u32(site) - quotient * period;  // the quotient may be one short
         place = lesser(place, place - period);
-        return reinterpret<i32>(u32(site) - place + lesser(place + step, place + step - period));
+        return reinterpret<i32>(u32(site) - place + lesser(place + step, place + step_back));
     }
 
     template <class IsDown> INLINE i64 bond_field(const i32* table, int site, IsDown is_down) const {

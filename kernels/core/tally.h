@@ -12,6 +12,7 @@ struct alignas(16) Interval {
 class Tally {
 public:
     int logged = 0;  // flips in this block
+    int unseen = 0;  // further ones that are made and in the journal already
     Measurements probes;
     i32* journal;  // their sites
 
@@ -36,7 +37,7 @@ public:
 
     // The same before a flip. A GPU has few double units, so there it is only noted, for `close_block`.
     INLINE void hold_until_flip(Interval dwell) {
-        if constexpr (JOURNAL == 1) hold(dwell.length());
+        if constexpr (!DEFERS) hold(dwell.length());
         else if (is_leader()) held()[logged].dwell = dwell, held()[logged].energy = state.energy;
     }
 
@@ -57,7 +58,7 @@ public:
     // Copying the spins at each new best would cost O(N) a flip during a quench. Instead the best
     // state is recovered once a block, by undoing the flips that followed it.
     INLINE void close_block() {
-        if constexpr (JOURNAL > 1) add_up_held();
+        if constexpr (DEFERS) add_up_held();
         update_best_spins();
         state.flips += logged;
         logged = 0;
@@ -81,6 +82,7 @@ private:
         i64 energy;
     };
 
+    static constexpr bool DEFERS = JOURNAL > sizeof(Held) / 4;  // if the journal has room
     Replica& replica;
     Running& state;
     const Settings& settings;
@@ -90,7 +92,7 @@ private:
 
     INLINE void update_best_spins() {
         if (best_at >= 0)
-            recover_best(logged - best_at, [&](int later, auto undo) { undo(journal[best_at + later]); });
+            recover_best(logged + unseen - best_at, [&](int later, auto undo) { undo(journal[best_at + later]); });
         best_at = -1;
     }
 

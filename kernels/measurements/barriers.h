@@ -18,9 +18,11 @@ public:
 
     INLINE i64 room(i64 flips) const { return lesser<i64>(flips, capacity() - summit().n_barriers); }
 
+    INLINE bool minds(i64 energy) const { return energy - state.best > highest; }
+
     template <class Elapsed> INLINE void moved(i64, Elapsed elapsed) {
         const bool restarts = state.best == I64_MAX;
-        if (!rarely(restarts || state.energy - state.best > highest)) return;
+        if (!rarely(restarts || minds(state.energy))) return;
         const i64 count = restarts ? 0 : summit().n_barriers + 1;
         const double now = elapsed();
         highest = restarts ? 0 : state.energy - state.best;

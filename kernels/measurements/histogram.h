@@ -11,11 +11,13 @@ public:
         if (is_leader()) weights[state.bin] += dwell;
     }
 
-    template <class Elapsed> INLINE void moved(i64, Elapsed) {
-        const double* edges = replica.arrays.edges;
-        const double energy = double(state.energy) * replica.identity.unit;
-        while (state.bin > 0 && energy < edges[state.bin - 1]) --state.bin;
-        while (state.bin < n_edges() && energy >= edges[state.bin]) ++state.bin;
+    template <class Elapsed> INLINE void moved(i64, Elapsed) { state.bin = bin_of(state.energy); }
+
+    INLINE bool minds(i64) const { return false; }
+
+    template <class Flips> INLINE void pass(const Flips& flips) {
+        flips.add_dwells(weights, bin_of(flips.energy_before));
+        state.bin = bin_of(state.energy);
     }
 
     // The burn-in ends.
@@ -31,4 +33,13 @@ private:
     double* const weights;
 
     INLINE int n_edges() const { return replica.settings.numbers[N_EDGES]; }
+
+    // It is near the last one.
+    INLINE int bin_of(i64 fixed_point) const {
+        const double *edges = replica.arrays.edges, energy = double(fixed_point) * replica.identity.unit;
+        int bin = state.bin;
+        while (bin > 0 && energy < edges[bin - 1]) --bin;
+        while (bin < n_edges() && energy >= edges[bin]) ++bin;
+        return bin;
+    }
 };

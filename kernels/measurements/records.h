@@ -15,6 +15,8 @@ public:
 
     INLINE i64 room(i64 flips) const { return lesser<i64>(flips, capacity() - state.n_records); }
 
+    INLINE bool minds(i64 energy) const { return energy > state.peak; }
+
     template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {
         state.peak = greater(state.peak, state.energy);
         if (state.energy >= state.best) return;

@@ -27,9 +27,11 @@ public:
 
     INLINE bool needs_best_spins() const { return rarely(state.energy < state.best) && climb().is_out; }
 
+    // Without a sign, a new lowest energy is high above the old one too.
+    INLINE bool minds(i64 energy) const { return u64(energy) - u64(state.best) > u64(highest); }
+
     template <class Elapsed> INLINE void moved(i64, Elapsed elapsed) {
-        // Without a sign, a new lowest energy is high above the old one too.
-        if (!rarely(u64(state.energy) - u64(state.best) > u64(highest))) return;
+        if (!rarely(minds(state.energy))) return;
         const double now = elapsed();
         Climb last = climb();
         if (state.best == I64_MAX) last = {0, 0, 0, 1};

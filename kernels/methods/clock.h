@@ -19,8 +19,11 @@ public:
     INLINE bool in_burst() const { return high_half(state.horizon) != 0; }
     INLINE double elapsed() const { return state.epoch + (state.epoch_error + (state.origin + state.now)); }
 
+    // In high halves.
+    static INLINE i32 shortest_wait(i32 now) { return now - (CROWDED_EXPONENT << 20); }
+
     template <int WIDTH> INLINE u32 too_short(Halves<Lanes<i32, WIDTH>> wait) const {
-        return ballot_less(wait.high, splat<WIDTH>(high_half(state.now) - (CROWDED_EXPONENT << 20)));
+        return ballot_less(wait.high, splat<WIDTH>(shortest_wait(high_half(state.now))));
     }
 
     template <class Integers> INLINE Halves<Integers> after(Halves<Integers> wait) const {
@@ -65,13 +68,7 @@ public:
         return true;
     }
 
-    INLINE void rebase(i64* times, int n_sites) {
-        sync_lanes();
-        for_each(n_sites, [&](int site) { times[site] = bit_cast<i64>(time_until_flip(times[site])); });
-        move_epoch();
-    }
-
-    // Pending times are void after these two.
+    // Pending times are void after these two, unless they have been replaced by time_until_flip().
     INLINE void move_epoch() {
         add_to_epoch(state.origin);
         add_to_epoch(state.now);

@@ -50,8 +50,14 @@ public:
     }
 
     // Ends early at a stop that needs the serial code.
-    OUTLINE __attribute__((flatten)) void run(u32 lanes, i64 until, Deadline deadline) {
-        if (!loaded) load_lanes(lanes);
+    OUTLINE __attribute__((flatten)) void run(u32 lanes, i64 until, Deadline& deadline) {
+        if (!loaded) {
+            const i64 started = ticks();
+            const bool is_first = !has_tables;
+            load_lanes(lanes);
+            // A large lattice would otherwise spend its launches on being loaded.
+            if (is_first && deadline.slice) deadline.slice = greater(deadline.slice, 12 * (ticks() - started));
+        }
         i64 now = members.state(lowest_bit(lanes)).draws, since_look = 0;
         for (;;) {
             i64 end = until;
@@ -73,17 +79,20 @@ public:
             const Ints cost = shares_bonds ? cost_at<true>(place, entry) : cost_at<false>(place, entry);
             changes[place] = 2 * cost - down[place];
         }
-        for_bits(loaded, [&](int lane) {
-            i32* words = members.words(lane);
-            for (int place = 0; place < n_sites; ++place) words[order[place]] = changes[place][lane];
+        for_tiles([&](int first, int end) {
+            for_bits(loaded, [&](int lane) {
+                i32* words = members.words(lane);
+                for (int site = first; site < end; ++site) words[site] = changes[place_of[site]][lane];
+            });
         });
-        for_bits(improved, [&](int lane) {
-            const int size = (n_sites + 31) / 32;
-            i32* packed = members.arrays.best_spins + members.index(lane) * size;
-            for (int word = 0; word < size; ++word) packed[word] = 0;
-            for (int site = 0; site < n_sites; ++site) packed[site >> 5] |= best[place_of[site]][lane] & 1u << (site & 31);
-            members.stored(lane).best_field = members.stored(lane).field;
-        });
+        const int size = (n_sites + 31) / 32;
+        for (int word = 0; improved && word < size; ++word) {
+            Bits packed = {};
+            for (int site = 32 * word; site < lesser(32 * word + 32, n_sites); ++site)
+                packed |= reinterpret<u32>(best[place_of[site]]) & 1u << (site & 31);
+            for_bits(improved, [&](int lane) { members.arrays.best_spins[members.index(lane) * size + word] = packed[lane]; });
+        }
+        for_bits(improved, [&](int lane) { members.stored(lane).best_field = members.stored(lane).field; });
         loaded = improved = 0;
     }
 
@@ -109,6 +118,11 @@ private:
     INLINE Row row_of(int site) const {
         const i32* starts = members.arrays.row_starts;
         return {site, starts[site], ROW ? ROW : starts[site + 1] - starts[site]};
+    }
+
+    // So that a transposition stays in the nearest cache.
+    template <class Body> INLINE void for_tiles(Body body) const {
+        for (int first = 0; first < n_sites; first += 256) body(first, lesser(first + 256, n_sites));
     }
 
     INLINE void make_tables() {
@@ -138,11 +152,13 @@ private:
 
     INLINE void load_lanes(u32 lanes) {
         if (!has_tables) make_tables();
-        for (int lane = 0; lane < WIDE; ++lane) {
-            const i32* words = members.words(lane);
-            for (int place = 0; place < n_sites; ++place) changes[place][lane] = words[order[place]];
-            is_loaded[lane] = -i32(lanes >> lane & 1);
-        }
+        for_tiles([&](int first, int end) {
+            for (int lane = 0; lane < WIDE; ++lane) {
+                const i32* words = members.words(lane);
+                for (int site = first; site < end; ++site) changes[place_of[site]][lane] = words[site];
+            }
+        });
+        for (int lane = 0; lane < WIDE; ++lane) is_loaded[lane] = -i32(lanes >> lane & 1);
         for (int place = 0; place < n_sites; ++place) set_down(place, -(changes[place] & 1)), all_up[place] = Ints{};
         // The field if all neighbours were up follows from the present one, whatever fields it includes.
         for (int place = 0, entry = 0; place < n_sites; ++place) {

@@ -4,16 +4,47 @@
 #include "acceptance.h"
 #include "../core/advance.h"
 
-class Metropolis {
+// What does not depend on how the attempts are made.
+class Attempts {
 public:
     static constexpr bool IS_LEAN = true, COUNTS_STEPS = true;
 
-    INLINE Metropolis(Replica& replica, Tally& tally)
+    INLINE Attempts(Replica& replica, Tally& tally)
         : replica(replica), state(replica.state), system(replica.system), tally(tally),
-          acceptance(replica.identity, replica.scratch, state.draws),
-          sites({u32(system.n_sites)}, replica.identity, replica.scratch, state.draws),
-          slope(slope_at(replica.stored.temperature, replica.identity.unit, 1)),
-          place(int(state.draws % system.n_sites)) {}
+          slope(slope_at(replica.stored.temperature, replica.identity.unit, 1)), place(int(state.draws % system.n_sites)) {}
+
+    INLINE double dwell_until(const Stop&) const { return double(state.draws - state.last_flip); }
+    INLINE double elapsed_at(const Stop&) const {
+        return double(state.ended ? state.last_flip : state.draws) / system.n_sites;
+    }
+
+    // No threshold exceeds 34. A run to a number of flips gives up sooner, once no flip is likelier
+    // than e^-22 = 3e-10, since it would take for ever.
+    INLINE bool is_frozen() const {
+        return float(system.least_cost()) * slope > (replica.settings.by_flips ? 22.0f : 34.0f);
+    }
+
+    INLINE void begin_stage(const Stop&) {
+        state.last_flip = state.draws;
+        slope = slope_at(replica.stored.temperature, replica.identity.unit, 1);
+    }
+
+protected:
+    Replica& replica;
+    Running& state;
+    System& system;
+    Tally& tally;
+    float slope;
+    int place;  // in the sweep
+
+    INLINE const i32* sweep_order() const { return sweep_of(replica.arrays.sweep, replica.settings, replica.identity.system); }
+};
+
+class Metropolis : public Attempts {
+public:
+    INLINE Metropolis(Replica& replica, Tally& tally)
+        : Attempts(replica, tally), acceptance(replica.identity, replica.scratch, state.draws),
+          sites({u32(system.n_sites)}, replica.identity, replica.scratch, state.draws) {}
 
     // Runs one block of attempts, and says whether `stop` is reached.
     INLINE bool run(const Stop& stop) {
@@ -40,35 +71,12 @@ public:
     }
 
     INLINE void settle() {}
-    INLINE double dwell_until(const Stop&) const { return double(state.draws - state.last_flip); }
-    INLINE double elapsed_at(const Stop&) const {
-        return double(state.ended ? state.last_flip : state.draws) / system.n_sites;
-    }
 
-    // No threshold exceeds 34. A run to a number of flips gives up sooner, once no flip is likelier
-    // than e^-22 = 3e-10, since it would take for ever.
-    INLINE bool is_frozen() const {
-        return float(system.least_cost()) * slope > (replica.settings.by_flips ? 22.0f : 34.0f);
-    }
-
-    INLINE void begin_stage(const Stop&) {
-        state.last_flip = state.draws;
-        slope = slope_at(replica.stored.temperature, replica.identity.unit, 1);
-    }
-
-protected:
-    Replica& replica;
-    Running& state;
-    System& system;
-    Tally& tally;
+private:
     Acceptance acceptance;
     Draws<Uniform<SITES>> sites;
-    float slope;
-    int place;  // in the sweep
     u32 block_start;
     i64 moment;
-
-    INLINE const i32* sweep_order() const { return sweep_of(replica.arrays.sweep, replica.settings, replica.identity.system); }
 
     // A bit for each accepted one of `count` <= MOST attempts from `position` on, against the present state.
     template <int MOST> INLINE u64 accepted(const i32* chosen, int count, i64 position) {

@@ -8,8 +8,8 @@ class Ranking {
 public:
     INLINE explicit Ranking(Replica& replica)
         : system(replica.system), costs_are(Costs(replica.arrays.buckets[3 * replica.identity.system])),
-          members(replica.scratch.take(replica.settings.site_stride, false)),
-          costs(replica.scratch.take(replica.settings.site_stride, false)),
+          for_few{replica.scratch.take(32, true), replica.scratch.take(32, true)},
+          for_many{replica.scratch.take(replica.settings.site_stride, false), replica.scratch.take(replica.settings.site_stride, false)},
           bitmaps(replica, replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 1] + 1),
           lists(replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 2] + 1) {
         replica.scratch.take(greater(Bitmaps::words_for(replica), Lists::words_for(replica)), false);  // for either
@@ -33,10 +33,9 @@ public:
         const int bucket = uses_lists() ? lists.find(inside) : bitmaps.sizes.find(inside);
         const int size = (uses_lists() ? lists.sizes.counts : bitmaps.sizes.counts)[bucket];
         if (costs_are == ONE_A_BUCKET) return bitmaps.member(bucket, rank - inside, int(u64(tie) * size >> 32));
-        if (uses_lists()) lists.list(bucket, size, members, [&](int site) { system.expect(site), prefetch(system.words + site); });
-        else bitmaps.list(bucket, size, members);
-        sync_lanes();
-        return size == 1 ? members[0] : select_member(size, inside, tie);
+        // A GPU would wait long for what it has just written to global memory.
+        if (SIDE_BY_SIDE > 1 && size <= 32) return select_in(bucket, size, inside, tie, for_few);
+        return select_in(bucket, size, inside, tie, for_many);
     }
 
 private:
@@ -48,9 +47,14 @@ private:
         int equals;
     };
 
+    // For the members of a bucket.
+    struct Room {
+        i32 *members, *costs;
+    };
+
     const System& system;
     const Costs costs_are;
-    i32 *const members, *const costs;
+    const Room for_few, for_many;
     Bitmaps bitmaps;  // only one of the two is used, so they share the rest of the slow memory
     Lists lists;
 
@@ -61,20 +65,25 @@ private:
         else bitmaps.enter(sites, words, change, count);
     }
 
-    INLINE int select_member(int size, int rank, u32 tie) {
+    INLINE int select_in(int bucket, int size, int rank, u32 tie, Room room) {
+        i32 *const members = room.members, *const costs = room.costs;
+        if (uses_lists()) lists.list(bucket, size, members, [&](int site) { system.expect(site), prefetch(system.words + site); });
+        else bitmaps.list(bucket, size, members);
+        sync_lanes();
+        if (size == 1) return members[0];
         const Ints absent = splat<WIDE>(I32_MAX);
         for (int first = 0; first < size; first += WIDE) {
             const auto present = lane_numbers<WIDE>() < size - first;
             const Ints cost = gather(system.words, present ? load<WIDE>(members + first) : splat<WIDE>(0), WIDE) >> 1;
             store(costs + first, present ? cost : absent);
         }
-        Found found = size <= FEW ? compare_all(rank) : bisect(size, rank);
+        Found found = size <= FEW ? compare_all(costs, rank) : bisect(costs, size, rank);
         int skip = int(u64(tie) * found.equals >> 32);
         if (rarely(uses_lists() && found.equals > 1)) {  // a list is not in order of site
             sync_lanes();
             for (int first = 0; first < size; first += WIDE)
                 store(costs + first, load<WIDE>(costs + first) == found.value ? load<WIDE>(members + first) : absent);
-            return bisect(size, skip).value;
+            return bisect(costs, size, skip).value;
         }
         for (int first = 0;; first += WIDE)
             for (u32 tied = ballot_equal(load<WIDE>(costs + first), splat<WIDE>(found.value)); tied; tied &= tied - 1)
@@ -82,7 +91,7 @@ private:
     }
 
     // These two find the value in `costs` with `rank` others before it.
-    INLINE Found compare_all(int rank) const {
+    static INLINE Found compare_all(const i32* costs, int rank) {
         sync_lanes();
         const Ints cost = load<WIDE>(costs);
         Ints below = splat<WIDE>(0);
@@ -91,7 +100,7 @@ private:
         return {value, count_bits(ballot_equal(cost, splat<WIDE>(value)))};
     }
 
-    INLINE Found bisect(int size, int rank) const {
+    static INLINE Found bisect(const i32* costs, int size, int rank) {
         const Ints absent = splat<WIDE>(I32_MAX);
         Ints least = absent, negated_most = absent;
         for (int first = 0; first < size; first += WIDE) {

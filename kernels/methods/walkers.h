@@ -136,7 +136,7 @@ private:
         sync_lanes();
     }
 
-    static INLINE Ints field_on(const System& system, const i32* words, int site, i32 if_all_up) {
+    template <class Site> static INLINE Ints field_on(const System& system, const i32* words, const Site& site, i32 if_all_up) {
         Ints opposed = {};
         system.for_bonds(site, [&](int other, i32 coupling) { opposed = add_where(words[other], opposed, splat<WIDE>(coupling)); });
         return if_all_up - 2 * opposed;
@@ -174,6 +174,10 @@ private:
 
         LongSum change;
         Ints flips = {};
+        // A GPU loads each site's bonds a turn ahead, and its number two. The order's padding is site 0.
+        constexpr int AHEAD = SIDE_BY_SIDE > 1;
+        System::Bonds next = bonds.bonds_of(order[start]);
+        i32 if_all_up = fields[next.site], later = order[start + 1];
         ROLLED for (int group = start; group < end; group += 8 * VECTORS) {
             Bits random[VECTORS][4];
             streams.draw(HEAT_BATH, counter + group / 8, random);
@@ -181,8 +185,9 @@ private:
                 UNROLLED for (int half = 0; half < 2; ++half) {
                     const int place = group + 2 * word + half;
                     if (place >= end) break;
-                    const int site = order[place];
-                    const Ints field = field_on(bonds, words, site, fields[site]);
+                    const int site = AHEAD ? next.site : order[place];
+                    const Ints field = AHEAD ? field_on(bonds, words, next, if_all_up) : field_on(bonds, words, site, fields[site]);
+                    if (AHEAD) next = bonds.bonds_of(later), if_all_up = fields[later], later = order[place + 2];
                     const Bits both = random[word / 4][word % 4];
                     const u32 before = words[site], after = heat_bath(field, slopes, half ? both & 0xffff : both >> 16,
                                                                       [&] { return finer_bits(streams, 8 * counter + place); });

@@ -2,6 +2,7 @@
 //   RATES        a RateRule
 //   LEVELS       levels of the heap
 //   SLOW_LEVELS  how many of them, from the leaves up, do not fit in fast (shared) memory
+//   UPPER_BITS   the nodes just below the top have 2^UPPER_BITS keys, so that a top of any size can be full
 #pragma once
 #include "heap.h"
 #include "rates.h"
@@ -15,7 +16,7 @@ public:
         : replica(replica), state(replica.state), system(replica.system), tally(tally), heap(replica),
           clock(replica.state), exponentials({}, replica.identity, replica.scratch, state.draws) {
         rates.set_temperature(replica.stored.temperature, replica.identity.unit);
-        if (state.next_stop) heap.rebuild();
+        if (state.next_stop) heap.set_each([&](int site) { return stored_times()[site]; });
     }
 
     // Runs one block of flips, up to number `most` of it, and says whether `stop` is reached.
@@ -34,7 +35,7 @@ public:
             // 1. The spin with the lowest flipping time flips.
             if (rarely(!next_holds)) next = heap.earliest();
             const int site = next.site;
-            const i64 due = heap.times[site];
+            const i64 due = heap.time_of(site);
             Pending pending = system.prepare(site);
             heap.remove(site);
             next = heap.earliest();
@@ -85,8 +86,12 @@ public:
         return replica.settings.by_flips ? 0 : clock.time_until(stop.time);
     }
     INLINE double elapsed_at(const Stop& stop) const { return replica.settings.by_flips ? clock.elapsed() : stop.time; }
-    INLINE void settle() {}
-    INLINE bool is_frozen() { return heap.times[heap.earliest().site] == NEVER; }
+    INLINE bool is_frozen() { return heap.earliest().key == i32(NEVER >> 32); }
+
+    INLINE void settle() {
+        sync_lanes();
+        for_each(system.n_sites, [&](int site) { stored_times()[site] = heap.time_of(site); });
+    }
 
     // Waits are memoryless, so redrawing them all at the new rates is exact.
     INLINE void begin_stage(const Stop& stop) {
@@ -106,6 +111,7 @@ protected:
     Rates rates;
     Exponentials exponentials;
 
+    INLINE i64* stored_times() const { return replica.arrays.times + replica.index * replica.settings.site_stride; }
     INLINE i64 limit_at(const Stop& stop) const { return replica.settings.by_flips ? NEVER : clock.code_of(stop.time); }
 
     // From the start of this block.
@@ -115,7 +121,7 @@ protected:
     }
 
     INLINE Halves<RowInts> waits_for(const Chunk& chunk, RowInts words) {
-        return rates.wait<ROW_LANES>(words, load<ROW_LANES>(exponentials.at(state.draws + chunk.offset)));
+        return rates.wait<ROW_LANES>(words, exponentials.template vector_at<ROW_LANES>(state.draws + chunk.offset));
     }
 
     // Brings `now` back to 0 and schedules the row again, from the same random numbers.
@@ -123,7 +129,7 @@ protected:
     INLINE bool reschedule_precisely(Row row) {
         system.for_row(row, [&](const Chunk& chunk) { heap.set_all_to(chunk.sites, NEVER, chunk.count); });
         sync_lanes();
-        const bool rebase = !clock.open_burst(heap.times[heap.earliest().site]);
+        const bool rebase = !clock.open_burst(heap.time_of(heap.earliest().site));
         if (rebase) move_epoch();
         sync_lanes();
         system.for_row(row, [&](const Chunk& chunk) {
@@ -134,17 +140,17 @@ protected:
     }
 
     INLINE void move_epoch() {
-        clock.rebase(heap.times, system.n_sites);
-        heap.rebuild();
+        heap.set_each([&](int site) { return bit_cast<i64>(clock.time_until_flip(heap.time_of(site))); });
+        clock.move_epoch();
     }
 
     // Needs `now` to be 0. Lanes past the last site write into the padding.
     INLINE void redraw_all() {
         sync_lanes();
         for (int first = 0; first < system.n_sites; first += WIDE) {
-            auto wait =
-                rates.wait<WIDE>(load<WIDE>(system.words + first), load<WIDE>(exponentials.at(state.draws + first)));
-            store_joined(heap.times + first, wait);
+            const Ints numbers = exponentials.template vector_at<WIDE>(state.draws + first);
+            const Halves<Ints> wait = rates.wait<WIDE>(load<WIDE>(system.words + first), numbers);
+            store(heap.keys[0] + first, wait.high), store(heap.lows + first, wait.low);
         }
         state.draws += system.n_sites;
         heap.rebuild();

@@ -1,4 +1,5 @@
-// The WTM on a GPU with 8 lanes a replica, for rows of at most 8 sites.
+// The WTM on a GPU with 8 lanes a replica, for rows of at most 8 sites and a heap of two levels. It suits
+// systems so small that consecutive flips often touch.
 //
 // The four teams of a warp stay in step for the common flip. A team that meets anything else (a stop, a
 // tie, a burst, the end of a block) takes it alone by the code of wtm.h, and then they rejoin.
@@ -62,25 +63,17 @@ public:
             }
             rejoin_teams();
         }
-        if (count) replica.save();
+        if (count) dynamics.settle(), replica.save();
     }
 
 private:
     using WaitingTimeMethod::WaitingTimeMethod;
 
-    // The way down the heap to its least key, and the bounds along it once that is taken out.
-    struct Path {
-        int entries[LEVELS];
-        i32 bounds[LEVELS];
-        int last_level;  // on which the key was found. Above 0, the bound there was stale.
-        u32 ties;
-    };
-
     INLINE int room(const Stop& stop) const { return lesser(tally.room(stop), flips_until_rebase()); }
 
     // In each turn a team flips or repairs a stale bound. Ends when any needs more, and says whether this one does.
     INLINE bool flip_in_step(const Stop& stop, bool is_active, bool is_running) {
-        pin(system.couplings), pin(heap.times), pin(tally.journal);
+        pin(system.couplings), pin(heap.lows), pin(tally.journal);
         if constexpr (!FAST_WORDS) pin(system.words);
         if constexpr (SLOW_LEVELS > 0) pin(heap.keys[0]);
         const i64 limit = limit_at(stop);
@@ -92,28 +85,33 @@ private:
                 if (votes_of_all_teams(is_held_up)) return is_held_up;
                 exponentials.refill_in_step(is_short);
             }
-            Path path = {{}, {}, LEVELS, 0};
-            const Four top = keys_at<LEVELS - 1>(0, is_active);
-            search<LEVELS - 1>(0, top, least(top), path, is_active);
-            const bool flips = is_active && path.last_level == 0;
+            const Four top = keys_at(heap.keys[1], is_active);
+            const i32 key = least_in_step(top);
+            const u32 nodes = places_of(key, top, is_active);
+            const int node = lowest_bit(nodes);
+            Four leaves = keys_at(heap.keys[0] + 32 * node, is_active);
+            const u32 places = places_of(key, leaves, is_active);
+            const int place = lowest_bit(places), site = 32 * node + place;
+            UNROLLED for (int part = 0; part < 4; ++part) leaves.values[part] = place == 4 * lane() + part ? I32_MAX : leaves.values[part];
+            const i32 rest = least_in_step(leaves);
+            const bool flips = places, is_tied = (nodes & (nodes - 1)) | (places & (places - 1));
 
-            const int site = path.entries[0];
             Pending pending = {};
             i64 due = 0;
             i32 exponential = 0;
             if (flips) {
-                pending = system.prepare(site), due = heap.times[site];
+                pending = system.prepare(site), due = heap.time_of(site);
                 exponential = load<WIDE>(exponentials.held_at(state.draws));
             }
             const RowInts words = System::words_after(pending, pending.first);
             const auto wait = rates.wait<ROW_LANES>(words, exponential);
-            const bool is_crowded = lane() < ROW && wait.high < i32(due >> 32) - (CROWDED_EXPONENT << 20);
+            const bool is_crowded = lane() < ROW && wait.high < Clock::shortest_wait(key);
             const bool is_instant = RATES == SYMMETRIC_RATES && due < bit_cast<i64>(INSTANT);
-            const bool is_rare = flips && (is_crowded || is_instant || path.ties || due >= limit);
+            const bool is_rare = flips && (is_crowded || is_instant || is_tied || due >= limit);
             is_held_up = votes_of_all_teams(is_rare) & team_mask();
 
             rejoin_teams();
-            if (is_active && !is_held_up && is_leader()) raise<LEVELS - 1>(path);
+            if (is_active && !is_held_up && is_leader()) heap.keys[1][node] = rest;
             rejoin_teams();
             if (flips && !is_held_up) {
                 tally.hold(bit_cast<double>(due) - state.now);
@@ -127,33 +125,16 @@ private:
         }
     }
 
-    template <int LEVEL> INLINE Four keys_at(int node, bool is_wanted) const {
-        return is_wanted ? *reinterpret_cast<const Four*>(heap.keys[LEVEL] + 32 * node + 4 * lane()) : Four{};
+    static INLINE i32 least_in_step(Four keys) { return merge_in_step(least_of(keys), lesser<i32>); }
+
+    static INLINE Four keys_at(const i32* node, bool is_wanted) {
+        return is_wanted ? *reinterpret_cast<const Four*>(node + 4 * lane()) : Four{};
     }
 
-    static INLINE i32 least(Four keys) {
-        const i32 own = lesser(lesser(keys.values[0], keys.values[1]), lesser(keys.values[2], keys.values[3]));
-        return merge_in_step(own, [](i32 a, i32 b) { return lesser(a, b); });
-    }
-
-    // Returns the node's least key after the change.
-    template <int LEVEL> INLINE i32 search(int node, Four keys, i32 key, Path& path, bool is_wanted) const {
+    // A bit for each place of the node that holds `key`.
+    static INLINE u32 places_of(i32 key, Four keys, bool is_wanted) {
         u32 own = 0;
         UNROLLED for (int part = 0; part < 4; ++part) own = keys.values[part] == key ? own + (1 << part) : own;
-        const u32 found = merge_in_step(is_wanted ? own << 4 * lane() : 0, [](i32 a, i32 b) { return a | b; });
-        const int place = lowest_bit(found), entry = path.entries[LEVEL] = 32 * node + place;
-        path.ties |= found & (found - 1);
-        path.last_level = found ? LEVEL : path.last_level;
-        i32 bound = I32_MAX;
-        if constexpr (LEVEL > 0)
-            bound = path.bounds[LEVEL] = search<LEVEL - 1>(entry, keys_at<LEVEL - 1>(entry, found), key, path, found);
-        if constexpr (LEVEL == LEVELS - 1) return 0;
-        UNROLLED for (int part = 0; part < 4; ++part) keys.values[part] = place == 4 * lane() + part ? bound : keys.values[part];
-        return least(keys);
-    }
-
-    template <int LEVEL> INLINE void raise(const Path& path) {
-        if (LEVEL >= path.last_level) heap.keys[LEVEL][path.entries[LEVEL]] = path.bounds[LEVEL];
-        if constexpr (LEVEL > 1) raise<LEVEL - 1>(path);
+        return merge_in_step(is_wanted ? own << 4 * lane() : 0, [](i32 a, i32 b) { return a | b; });
     }
 };

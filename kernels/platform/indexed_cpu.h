@@ -85,16 +85,6 @@ template <class T, class Indices, class Vector> INLINE void scatter(T* to, Indic
 #endif
 }
 
-INLINE void scatter_joined(i64* to, Joined::Integers at, Halves<Joined::Integers> values, int count) {
-    Joined joined(values);
-    Spilled<u32, Joined::Integers> places(at);
-    Spilled<i64, Lanes<double, NARROW / 2>> parts[2] = {joined.parts[0], joined.parts[1]};
-    UNROLLED for (int lane = 0; lane < NARROW; ++lane)
-        if (lane < count)
-            to[places.lanes[lane]] =
-                parts[Joined::PLACES[lane] / (NARROW / 2)].lanes[Joined::PLACES[lane] % (NARROW / 2)];
-}
-
 template <class Vector> INLINE void scatter_min(i32* to, Vector at, Vector values, int count) {
     update_each(to, at, values, count, [](i32& place, i32 value) { place = lesser(place, value); });
 }

@@ -4,6 +4,7 @@
 #include "indexed_cpu.h"
 
 constexpr int SIDE_BY_SIDE = 1;
+using Words = i32*;
 
 // How far this thread has taken its fast and its slow scratch. The host compares that with what it has set aside.
 static thread_local const i32* scratch_ends[2];
@@ -15,7 +16,14 @@ INLINE void note_scratch_ends(const i32* fast, const i32* slow) {
 template <class Body> INLINE void for_each(int count, Body body) {
     for (int index = 0; index < count; ++index) body(index);
 }
+template <int STEP, class Body> INLINE void for_each_vector(int count, Body body) {
+    for (int first = 0; first < count; first += STEP) body(first);
+}
+INLINE bool leads_a_vector() { return true; }
+template <class Merge> INLINE i64 merge_lanes(i64 share, Merge) { return share; }
+template <class Merge> INLINE i64 merge_warps(i64 value, Merge) { return value; }
 INLINE void toggle(i32* word, i32 bits) { *word ^= bits; }
+INLINE void lower_to(i64* place, i64 value) { *place = lesser(*place, value); }
 INLINE i64 merge_sums(i64 share) { return share; }
 
 INLINE void add_pairs(double& first, double& second, const double* terms, int stride, int count) {

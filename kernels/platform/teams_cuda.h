@@ -13,11 +13,3 @@ template <class Merge> INLINE i32 merge_in_step(i32 values, Merge merge) {
         values = merge(values, __shfl_xor_sync(WHOLE_WARP, values, distance));
     return values;
 }
-
-// Keeps a pointer to global memory in registers. The compiler would rather work it out again at each use.
-template <class T> INLINE void pin(T*& pointer) {
-#if defined(__CUDACC__)
-    asm volatile("" : "+l"(pointer));
-    __builtin_assume(__isGlobal(pointer));
-#endif
-}

@@ -36,9 +36,11 @@ template <class T, class Vector> using Like = Lanes<T, WIDTH_OF<Vector>>;
 INLINE bool is_leader() { return true; }
 INLINE void sync_lanes() {}
 INLINE int count_bits(u32 bits) { return __builtin_popcount(bits); }
+INLINE int count_long_bits(u64 bits) { return __builtin_popcountll(bits); }
 INLINE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
 INLINE int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
 INLINE i32 nearest_integer(double value) { return i32(__builtin_rint(value)); }
+INLINE i64 nearest_long(double value) { return __builtin_llrint(value); }
 
 INLINE i64 multiply_high(i64 a, i64 b) { return i64(__int128(a) * b >> 64); }
 INLINE void keep_branch() {}
@@ -92,7 +94,6 @@ struct Joined {
     Lanes<double, NARROW / 2> parts[2];
 
 #if defined(__AVX2__)
-    static constexpr int PLACES[8] = {0, 1, 4, 5, 2, 3, 6, 7};
     INLINE explicit Joined(Halves<Integers> values)
         : parts{(__m256d)_mm256_unpacklo_epi32((__m256i)values.low, (__m256i)values.high),
                 (__m256d)_mm256_unpackhi_epi32((__m256i)values.low, (__m256i)values.high)} {}
@@ -101,7 +102,6 @@ struct Joined {
                 (Integers)_mm256_shuffle_ps((__m256)parts[0], (__m256)parts[1], 0x88)};
     }
 #else
-    static constexpr int PLACES[4] = {0, 1, 2, 3};
     INLINE explicit Joined(Halves<Integers> values)
         : parts{(Lanes<double, 2>)Integers{values.low[0], values.high[0], values.low[1], values.high[1]},
                 (Lanes<double, 2>)Integers{values.low[2], values.high[2], values.low[3], values.high[3]}} {}
@@ -117,11 +117,6 @@ template <class Map> INLINE Halves<Joined::Integers> map_doubles(Halves<Joined::
     joined.parts[0] = map(joined.parts[0]);
     joined.parts[1] = map(joined.parts[1]);
     return joined.halves();
-}
-
-INLINE void store_joined(i64* to, Halves<Lanes<i32, WIDE>> values) {
-    UNROLLED for (int lane = 0; lane < WIDE; ++lane)
-        to[lane] = i64(u64(u32(values.high[lane])) << 32 | u32(values.low[lane]));
 }
 
 template <class Vector> INLINE void multiply_wide(Vector values, u32 factor, Vector& high, Vector& low) {

@@ -112,7 +112,9 @@ def test_a_thermal_average_is_exact_and_the_other_statistics_are_made_of_it(tmp_
     joined = gw.average(gw.thermal_average(xr.load_dataset(tmp_path / "scan.nc"), "q2"))
     for label, part in (("whole", moments), ("some", shorter)):
         own = gw.average(gw.thermal_average(part, "q2"))
-        np.testing.assert_allclose(joined.sel(batch=label, temperature=own.temperature).to_dataarray(), own.to_dataarray())
+        np.testing.assert_allclose(
+            joined.sel(batch=label, temperature=own.temperature).to_dataarray(), own.to_dataarray()
+        )
     with pytest.warns(gw.ThermalWarning, match="not in equilibrium"):
         gw.thermal_average(gw.simulate(gw.edwards_anderson((12, 12), 60, seed=1), gw.WTM(0.5), time=100, seed=1), "e")
     for name, complaint in (("q3", "no moment or variable 'q3'"), ("spins", "is over time")):

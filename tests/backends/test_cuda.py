@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -9,10 +10,13 @@ from cuda_emulator.kernels import KernelFault, Misuse
 from support import assert_same_bits, every_measurement, method_of, random_glass
 
 import gpu_wtm as gw
+from gpu_wtm._backends import choose
 from gpu_wtm._backends import cuda as cuda_backend
-from gpu_wtm._backends.variant import Variant, variant_for
+from gpu_wtm._backends.variant import Variant, forcing, variant_for
 from gpu_wtm._base import layout
+from gpu_wtm._job.batch import Batch
 from gpu_wtm._job.job import make_job
+from gpu_wtm._job.state import fresh_state
 from gpu_wtm._measurements import PROBED
 
 GLASS = random_glass(20, 40, seed=1, samples=6)
@@ -152,9 +156,9 @@ def test_a_wrong_argument_is_caught(name, spoil, complaint, emulate, monkeypatch
     emulate(devices=2)
     launch = cuda_backend.CudaSession.launch
 
-    def spoiled_launch(session, seconds):
+    def spoiled_launch(session, *arguments):
         session.arrays[name] = spoil(session.card.cupy, session.arrays[name])
-        return launch(session, seconds)
+        return launch(session, *arguments)
 
     monkeypatch.setattr(cuda_backend.CudaSession, "launch", spoiled_launch)
     with pytest.raises(Misuse, match=f"{name} .*{complaint}"):
@@ -204,10 +208,22 @@ def test_numpy_types_match_the_kernels_structs():
     assert done.returncode == 0, done.stderr
 
 
-def test_shared_memory_stays_within_a_block_at_every_size():
+def test_the_serial_layout_fits_the_shared_memory_of_any_gpu():
     for side in [*range(3, 60), 100, 256]:
         glass = gw.edwards_anderson((side, side))
         for rule in ("wtm", "metropolis", "eo"):
             job = make_job(glass, method_of(rule), flips_per_spin=1)
             variant = variant_for(job, "cuda")
-            assert 4 * 4 * variant.scratch_sizes(job)[0] <= 48 * 1024, variant.constants
+            assert variant.blocks(job)[3].shared_bytes <= 48 * 1024, variant.constants
+
+
+@pytest.mark.parametrize(("replicas", "crews_in_a_block"), [(2, 1), (20, 1), (24, 6), (10_000, 6)])
+def test_blocks_are_as_small_as_keeps_the_most_replicas_resident(replicas, crews_in_a_block, emulate, monkeypatch):
+    """Each block costs 1 KB of shared memory, so one SM holds 10 blocks of one replica, or 2 of six."""
+    emulate()
+    monkeypatch.setattr(cuda_backend, "differences_on_a_tiny_job", lambda *_: [])
+    job = make_job(gw.edwards_anderson((10,) * 3), gw.WTM(1), flips_per_spin=1)
+    with forcing("together"):
+        (backend,) = choose(job, "cuda", 1)
+    with closing(backend.open(Batch(job, np.arange(1), fresh_state(job, np.arange(1))))) as session:
+        assert session.launchers[session.variant].block_for(replicas).crews == crews_in_a_block

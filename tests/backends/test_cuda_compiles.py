@@ -4,11 +4,10 @@ import itertools
 
 import pytest
 from conftest import skip_or_fail
+from cuda_emulator.nvrtc import compile_source
 from support import RULES, method_of, random_glass, slow_if
 
 import gpu_wtm as gw
-from benchmarks.gpu_code import resident_replicas
-from benchmarks.nvrtc import compile_variant
 from gpu_wtm._backends.variant import variants_for
 from gpu_wtm._job.job import make_job
 from gpu_wtm._measurements import ALL_PROBED
@@ -29,7 +28,7 @@ GLASSES = {
 
 def compiled_for(job, architecture):
     try:
-        return [compile_variant(variant, architecture) for variant in variants_for(job, "cuda")]
+        return [compile_source(variant.source(), architecture) for variant in variants_for(job, "cuda")]
     except ImportError as error:
         skip_or_fail(str(error))
 
@@ -64,8 +63,10 @@ def cases_with_moments():
 
 @pytest.mark.parametrize(("method", "architecture", "glass"), list(cases_with_moments()))
 def test_nor_does_tempering_or_a_kernel_with_moments(method, architecture, glass):
-    (compiled,) = compiled_for(make_job(GLASSES[glass](), method, time=1, runs=4, measure=gw.Moments()), architecture)
-    assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
+    for compiled in compiled_for(
+        make_job(GLASSES[glass](), method, time=1, runs=4, measure=gw.Moments()), architecture
+    ):
+        assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
 
 
 @pytest.mark.parametrize(
@@ -79,10 +80,3 @@ def test_nor_does_tempering_or_a_kernel_with_moments(method, architecture, glass
 )
 def test_cuda_12_compiles_for_old_gpus(rule, glass, traced, architecture):
     assert all(compiled.registers > 0 for compiled in compiled_for(job_for(rule, glass, traced), architecture))
-
-
-@pytest.mark.slow
-def test_the_papers_job_has_16_warps_or_48_teams_resident():
-    job = make_job(GLASSES["L=10"](), gw.WTM(0.65), flips_per_spin=1)
-    pairs = zip(variants_for(job, "cuda"), compiled_for(job, 86), strict=True)
-    assert [resident_replicas(job, variant, compiled.registers, 86) for variant, compiled in pairs] == [16, 48]

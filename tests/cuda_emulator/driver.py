@@ -15,7 +15,7 @@ from . import hooks, kernels
 
 MOST_GPUS = 8
 INVALID_VALUE, OUT_OF_MEMORY, UNAVAILABLE, NO_DEVICE, ECC_ERROR = 1, 2, 46, 100, 214
-_DEVICE_TO_HOST = 2
+_DEVICE_TO_HOST, _MOST_DYNAMIC_SHARED = 2, 8
 
 
 @dataclass
@@ -28,6 +28,12 @@ class Gpu:
     launches: int = 0
     has_context: bool = False
     used: int = 0  # CuPy's pool included
+    shared_allowed: int = 48 * 1024  # to a block, until the host asks for more
+
+    @property
+    def shared_memory(self):
+        """The most that a block can have."""
+        return (48 if self.architecture < 70 else 64 if self.architecture <= 75 else 99) * 1024
 
     def status(self):
         """Of any call that needs a context."""
@@ -46,7 +52,7 @@ class Machine:
     def __init__(self, devices=1, edit=str, on_launch=lambda device: None, **options):
         self.gpus = [Gpu(**options) for _ in range(devices)] if isinstance(devices, int) else devices
         self.edit, self.on_launch = edit, on_launch
-        self.launches, self.downloads, self.refusals, self.pinned = [], 0, 0, 0
+        self.launches, self.tasks, self.downloads, self.refusals, self.pinned = [], 0, 0, 0, 0
         self.meetings = np.zeros(2, int)  # of whole warps, and of teams alone
         self.thread = threading.local()
 
@@ -123,7 +129,7 @@ def cudaSetDevice(device):
 @_call(POINTER(c_int), c_int, c_int)
 def cudaDeviceGetAttribute(value, attribute, device):
     major, minor = divmod(machine.gpus[device].architecture, 10)
-    value[0] = {75: major, 76: minor, 16: 2}.get(attribute, 0)  # the last is the number of SMs
+    value[0] = {75: major, 76: minor, 97: machine.gpus[device].shared_memory, 16: 2}.get(attribute, 0)  # 16: the SMs
 
 
 @_call(POINTER(c_size_t), POINTER(c_size_t))
@@ -217,8 +223,15 @@ def cuModuleGetFunction(function, module, name):
 
 @_call(POINTER(c_int), c_void_p, c_int, c_size_t)
 def cuOccupancyMaxActiveBlocksPerMultiprocessor(blocks, function, threads, shared_bytes):
-    shared_memory = (64 if machine.gpu.architecture <= 75 else 100) * 1024
-    blocks[0] = min(512 // threads, shared_memory // (shared_bytes + 1024))
+    blocks[0] = min(512 // threads, (machine.gpu.shared_memory + 1024) // (shared_bytes + 1024))
+    return machine.gpu.status()
+
+
+@_call(c_void_p, c_int, c_int)
+def cuFuncSetAttribute(function, attribute, value):
+    if function != 1 + machine.current or attribute != _MOST_DYNAMIC_SHARED or value > machine.gpu.shared_memory:
+        return INVALID_VALUE
+    machine.gpu.shared_allowed = value
     return machine.gpu.status()
 
 
@@ -226,7 +239,11 @@ def cuOccupancyMaxActiveBlocksPerMultiprocessor(blocks, function, threads, share
 def cuLaunchKernel(function, blocks, rows, layers, threads, height, depth, shared_bytes, stream, parameters, extra):
     if status := machine.gpu.status():
         return status
-    if function != 1 + machine.current or shared_bytes > 48 * 1024 or (rows, layers, height, depth) != (1, 1, 1, 1):
+    if (
+        function != 1 + machine.current
+        or shared_bytes > machine.gpu.shared_allowed
+        or (rows, layers, height, depth) != (1, 1, 1, 1)
+    ):
         return INVALID_VALUE
     machine.gpu.launches += 1
     kernels.execute(machine, blocks, threads, shared_bytes, parameters)

@@ -43,6 +43,7 @@ def checked(raw_kernel):
         def __call__(self, grid, block, arguments, **options):
             require("#include" not in self.code, "CuPy's cache ignores included files")
             require("--fmad=false" in self.options, "fused multiply-add is on")
+            require(block[0] <= 512 and block[0] % 32 == 0, "a block is not a few whole warps")
             require(grid[0] > 0, "a zero in a grid would become 1")
             parameters = _parameters(self.code, self.name)
             require(len(arguments) == len(parameters), "the count of arguments is wrong")
@@ -65,11 +66,15 @@ def execute(machine, blocks, threads, shared_bytes, addresses):
             for number, (_, _, pointer, _) in enumerate(_launch.parameters)
         ]
         values = [ctypes.string_at(place, size) for place, size in zip(places, _launch.sizes, strict=True)]
-        (settings,) = np.frombuffer(values[0], layout.SETTINGS)
-        machine.launches.append(
-            SimpleNamespace(device=machine.current, replicas=int(settings["n_queued"]), slice=int(settings["slice"]))
-        )
-        machine.on_launch(machine.current)
+        if _launch.kernel.name == "advance_replicas":
+            (settings,) = np.frombuffer(values[0], layout.SETTINGS)
+            replicas, ticks = int(settings["n_queued"]), int(settings["slice"])
+            machine.launches.append(
+                SimpleNamespace(device=machine.current, replicas=replicas, slice=ticks, blocks=blocks)
+            )
+            machine.on_launch(machine.current)
+        else:
+            machine.tasks += blocks
 
         kernel, architecture = _launch.kernel, 86 if machine.gpu.architecture >= 80 else 75
         message = np.array([blocks, threads, shared_bytes], np.int64).tobytes()

@@ -4,7 +4,7 @@
 #include <type_traits>
 #include <utility>
 
-long arena_used = 48 * 1024 / 4;
+long arena_used = 228 * 1024 / 4;
 
 static long long read_number() {
     long long number;
@@ -40,13 +40,20 @@ template <class... Types> void launch(void (*)(Types...)) {
     static const Argument arguments[sizeof...(Types)];
     warp::body = [] { call(KERNEL, arguments, std::index_sequence_for<Types...>{}); };
     for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
-        for (int first = 0; first < threads; first += 32) {
-            // Shared memory starts as rubbish, and each warp may touch only its own share.
-            const long share = shared_bytes / 4 * 32 / threads, own = first / 32 * share;
-            std::memset(arena.words + own, 0xa5, 4 * share);
-            memory::allocate(own, share);
-            warp::run(first);
-            memory::allocate(own, share, false);
+        // Shared memory starts as rubbish. Warps with replicas of their own may touch only their own share.
+        const long share = shared_bytes / 4 / (WARPS > 1 ? 1 : threads / 32);
+        std::memset(arena.words, 0xa5, shared_bytes);
+        if (WARPS > 1) memory::allocate(0, share);
+        memory::block_epoch = memory::epoch + 1;
+        warp::start(threads);
+        for (int waiting = threads; waiting;) {
+            memory::barrier_epoch = memory::epoch + 1, waiting = 0;
+            for (int first = 0; first < threads; first += 32) {
+                if (WARPS == 1) memory::allocate(first / 32 * share, share);
+                waiting += 32 * (warp::run(first) == warp::BARRIER);
+                if (WARPS == 1) memory::allocate(first / 32 * share, share, false);
+            }
+            if (waiting % threads) fail("not every warp of a block reaches a __syncthreads");
         }
     }
     for (const Argument& argument : arguments)

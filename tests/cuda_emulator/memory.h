@@ -2,7 +2,7 @@
 //
 // The compiler's thread sanitizer inserts the calls, and the hooks below stand in for its runtime.
 // An access fails if it is out of bounds, if it races with another lane's since the last __syncwarp,
-// or if it races with another warp's at any time.
+// with another warp's since the last __syncthreads, or with another block's at any time.
 #include <cstdio>
 #include <cstdlib>
 
@@ -32,7 +32,8 @@ struct History {
     bool allocated;
 } histories[ARENA_WORDS];
 
-unsigned epoch, first_epoch;  // the present one, and the present warp's first
+// The present one; the first of this block; the first since its last __syncthreads; and this warp's first since then.
+unsigned epoch, block_epoch, barrier_epoch, warp_epoch;
 unsigned last_met[4][4];      // the epoch that began when two groups of 8 lanes were last in one __syncwarp
 
 UNWATCHED void synchronise(unsigned mask) {
@@ -49,6 +50,10 @@ UNWATCHED unsigned unordered(unsigned lanes, unsigned then, int lane) {
     return lanes & ~(1u << lane);
 }
 
+UNWATCHED bool is_of_another_warp(unsigned then) {
+    return then && (then < block_epoch || (then >= barrier_epoch && then < warp_epoch));
+}
+
 UNWATCHED void allocate(long first_word, long words, bool allocated = true) {
     for (long word = first_word; word < first_word + words; ++word) histories[word] = {{}, {}, allocated};
 }
@@ -62,9 +67,10 @@ UNWATCHED void touch(const void* address, long bytes, Access access) {
         History& history = histories[word];
         for (int earlier = READ; earlier <= ATOMIC; ++earlier) {
             if (!history.epochs[earlier] || (earlier == access && access != WRITE)) continue;
-            if (history.epochs[earlier] < first_epoch) fail("two warps race");
+            if (is_of_another_warp(history.epochs[earlier])) fail("two warps race");
             if (unordered(history.lanes[earlier], history.epochs[earlier], lane)) fail("two lanes race: a __syncwarp is missing");
         }
+        if (is_of_another_warp(history.epochs[access])) continue;  // that one must not be forgotten
         history.lanes[access] = unordered(history.lanes[access], history.epochs[access], lane) | 1u << lane;
         history.epochs[access] = epoch;
     }

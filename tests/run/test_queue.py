@@ -46,7 +46,7 @@ class Mishaps:
 class Device(CpuBackend):
     """Like a GPU, it works on a copy, and may run out of memory or fail."""
 
-    is_optional = True
+    is_device = is_optional = True
 
     def __init__(self, job, mishaps):
         super().__init__(job, 2)
@@ -69,7 +69,7 @@ class Session(CpuSession):
         super().__init__(device, batch)
         batch.state, self.mishaps = stored, device.mishaps
 
-    def launch(self, seconds):
+    def launch(self, seconds, goes_on):
         super().launch(self.mishaps.random.choice([0, 0, 1e-5, 1e-4]))
 
     def wait(self):
@@ -172,12 +172,12 @@ def test_batches_stay_full_as_replicas_finish(monkeypatch):
     """The warm replicas take some thirty times as many flips as the cold ones."""
     fills, advance = [], runner.Runner.advance
 
-    def watching(self, seconds):
+    def watching(self, *arguments):
         if len(self.queue):
             fills.extend(self._unfinished(session) / 40 for session in self.sessions.values())
-        advance(self, seconds)
+        advance(self, *arguments)
 
-    def slow_launch(session, seconds, launch=CpuSession.launch):
+    def slow_launch(session, *_, launch=CpuSession.launch):
         for _ in range(20):
             if len(unfinished_rows(session)):
                 launch(session, 0)

@@ -31,7 +31,7 @@ class Dynamics(Protocol):
 class NumpyBackend:
     name = "numpy"
     threads = 1
-    is_optional = False
+    is_device = is_optional = False
 
     def __init__(self) -> None:
         self.layouts: list[str] = []
@@ -56,7 +56,7 @@ class NumpySession:
         looker = batch.job.looker
         self.looks = looker[0]._looks(self.tally.arrays, self.ensemble.spins, batch.job.outline) if looker else None
 
-    def launch(self, seconds: float) -> None:
+    def launch(self, seconds: float, goes_on: object = None) -> None:
         try:
             self._advance(time.perf_counter() + seconds)
         except BaseException:  # some may be in the middle of a step, which no checkpoint must take

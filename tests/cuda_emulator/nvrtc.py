@@ -1,4 +1,4 @@
-"""Compiles a kernel variant as CuPy would, without a driver, and reads ptxas's report."""
+"""Compiles a kernel as CuPy would, without a driver, and reads ptxas's report."""
 
 import ctypes
 import importlib.metadata
@@ -6,8 +6,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from gpu_wtm._backends.cuda import OPTIONS
-from gpu_wtm._backends.variant import Variant
+from gpu_wtm._backends.card import OPTIONS
 
 _ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 _PACKAGES = {12: "nvidia-cuda-nvrtc-cu12", 13: "nvidia-cuda-nvrtc"}
@@ -34,7 +33,7 @@ def library_for(architecture: int) -> ctypes.CDLL:
     raise ImportError(f"no NVRTC for sm_{architecture} is installed; it is in the extra 'validation'")
 
 
-def compile_variant(variant: Variant, architecture: int) -> Compiled:
+def compile_source(source: str, architecture: int) -> Compiled:
     nvrtc, program = library_for(architecture), ctypes.c_void_p()
 
     def fetched(name: str) -> bytes:
@@ -43,7 +42,7 @@ def compile_variant(variant: Variant, architecture: int) -> Compiled:
         return buffer.raw
 
     options = [*OPTIONS, *_ADDED_BY_CUPY, f"-arch=sm_{architecture}", "--ptxas-options=-v", "-lineinfo"]
-    nvrtc.nvrtcCreateProgram(ctypes.byref(program), variant.source().encode(), b"kernels.cu", 0, None, None)
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), source.encode(), b"kernels.cu", 0, None, None)
     try:
         failed = nvrtc.nvrtcCompileProgram(
             program, len(options), (ctypes.c_char_p * len(options))(*map(str.encode, options))
