@@ -112,6 +112,13 @@ def all_cases() -> dict[str, Case]:
     def extremal(side: int) -> Timer:
         return partial(ours, cube(side, 1), gw.EO(1.1), flips_per_spin=[8e6 / side**3])
 
+    def large_sweeps(side: int) -> Timer:
+        return partial(ours, cube(side, 1), sweep(1.1), time=[100], runs=16)
+
+    def of_states(threads: int = 1) -> float:
+        measure = [gw.InherentStates(), gw.SpatialCorrelation(all_pairs=True)]
+        return ours(cube(16, 16), wtm, threads, time=np.linspace(0.05, 2, 40), runs=8, measure=measure)
+
     def coldest() -> float:
         return min(ours(cube(), method, time=[5000]) for method in (gw.WTM(0.25), sweep(0.25)))
 
@@ -215,6 +222,12 @@ def all_cases() -> dict[str, Case]:
                 ("inherent", gw.InherentStates(), ""),
             )
         },
+        "state-threads": Case(
+            "inherent states and C4 on two threads", "≥ 1.6", partial(of_states, threads=2), {"one": of_states}, turns=3
+        ),
+        "sweep-large": Case(
+            "sweep attempt, L = 88, 16 runs", "≤ 2", large_sweeps(88), {"L = 56": large_sweeps(56)}, "cost"
+        ),
         "small": Case(
             "100,000 replicas of L = 4, 100 flips per spin",
             "≤ 2",

@@ -88,6 +88,7 @@ def emulate(monkeypatch):
     def plug_in(*arguments, **options):
         driver.reset()
         monkeypatch.setattr("gpu_wtm._backends.cuda._kernels", {})  # so that each card is checked anew
+        monkeypatch.setattr("gpu_wtm._backends.tasks._kernels", {})
         return driver.plug_in(driver.Machine(*arguments, **options))
 
     yield plug_in

@@ -91,11 +91,11 @@ def choose(
         raise type(reason)(f"the {name} back end cannot run: {reason}.") from None
 
 
-def task_runner(name: str, threads: int | None, backends: Sequence[Backend] = ()) -> TaskRunner:
+def task_runner(name: str, threads: int | None, backends: Sequence[Backend] = (), say: Say = say_once) -> TaskRunner:
     """For the measurements of a job on these back ends, or on a cluster."""
     threads = threads or allowed_cores()
     if backends and isinstance(first := backends[0], CudaBackend):
-        return OnCard(first.card, threads, say_once)
+        return OnCard(first.card, threads, say)
     return ByReference() if (backends[0].name if backends else name) == "numpy" else OnHost(threads)
 
 

@@ -9,19 +9,29 @@ from .._job.batch import Batch
 from .._job.job import Job, make_job
 from .._job.results import Results
 from .._job.state import fresh_state, is_unfinished
-from .._measurements import ALL_PROBED, PROBED, Autocorrelation, Measurement, Moments
+from .._measurements import (
+    ALL_PROBED,
+    PROBED,
+    Autocorrelation,
+    InherentStates,
+    Measurement,
+    Moments,
+    Overlap,
+    SpatialCorrelation,
+)
 from .._methods import EO, METHODS, WTM, Method, Metropolis
 from .._model.glass import SpinGlass
 from .._model.lattice import edwards_anderson
 from .._model.mean_field import random_regular
+from .._model.tasks import TaskRunner
 from .interface import Backend
 from .numpy import NumpyBackend
 from .variant import PLATFORMS, Variant
 
 
-def differences(backend: Backend, job: Job) -> list[str]:
+def differences(backend: Backend, job: Job, tasks: TaskRunner | None = None) -> list[str]:
     """The variables in which the back end and the reference differ."""
-    found, expected = _arrays(backend, job), _arrays(NumpyBackend(), job)
+    found, expected = _arrays(backend, job, tasks), _arrays(NumpyBackend(), job)
     return [name for name in expected if not np.array_equal(found[name], expected[name], equal_nan=True)]
 
 
@@ -76,6 +86,12 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
     yield "WTM, L = 22", _short_job(large, WTM(1), ())
     for label, glass in (("L = 8", edwards_anderson((8,) * 3, seed=7)), ("L = 22", large)):
         yield f"Metropolis (sweep), {label}", _short_job(glass, Metropolis(1, order="sweep"), (), steps=1500)
+    of_states = [InherentStates(), Overlap(), SpatialCorrelation()]
+    for label, glass in (
+        ("L = 4", small),
+        ("a film", edwards_anderson((3, 21, 18), periodic=(False, True, True), seed=8)),
+    ):
+        yield f"measurements of states, {label}", _short_job(glass, WTM(1), of_states, runs=2)
 
 
 def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1, steps: int = 150) -> Job:
@@ -105,7 +121,7 @@ def _with_disorder(edges: list, n_sites: int) -> SpinGlass:
     return SpinGlass(edges, values[:, n_sites:], values[:, :n_sites])
 
 
-def _arrays(backend: Backend, job: Job) -> dict[str, np.ndarray]:
+def _arrays(backend: Backend, job: Job, tasks: TaskRunner | None = None) -> dict[str, np.ndarray]:
     replicas = np.arange(job.n_replicas)
     state = fresh_state(job, replicas)
     while is_unfinished(job, replicas, state).any():
@@ -114,6 +130,6 @@ def _arrays(backend: Backend, job: Job) -> dict[str, np.ndarray]:
             session.wait()
             session.fetch()
         state = session.batch.state
-    results = Results(job)
+    results = Results(job, tasks)
     results.add(replicas, state)
     return results.arrays

@@ -63,6 +63,7 @@ def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:
         },
         "eo_flips_per_second": timing.speed(glass, EO(1.1), length / 20, options.seconds, **where)[0],
         "flips_per_second_by_layout": timing.by_layout(glass, _LAYOUTS_AT, length, options.seconds, **where),
+        "states_per_second": timing.of_states(glass, options.seconds, **where),
         "crossover": {rival: timing.crossover(lead) for rival, lead in leads.items()},
         "wtm_is_faster": {rival: timing.describe_crossover(lead) for rival, lead in leads.items()},
     }
@@ -78,6 +79,10 @@ def _show(name: str, size: int, found: dict[str, Any]) -> None:
         each = ", ".join(f"{layout} {speed:.2e}" for layout, speed in speeds.items())
         print(f"{method} at T = {_LAYOUTS_AT:g}, flips/s in each layout: {each}")
     print(f"EO: {found['eo_flips_per_second']:.2e} flips/s")
+    print(
+        "States measured in a second:",
+        ", ".join(f"{kind} {speed:.2e}" for kind, speed in found["states_per_second"].items()),
+    )
     for rival, verdict in found["wtm_is_faster"].items():
         print(f"The WTM beats {rival}: {verdict}")
     print(flush=True)

@@ -61,9 +61,12 @@ def _check_kernels(name: str) -> tuple[str, str]:
 def _compare(name: str, devices: list[int] | None) -> tuple[str, str]:
     from tqdm import tqdm
 
-    from .._backends import choose, verify
+    from .._backends import choose, task_runner, verify
     from .._backends.interface import BackendDisagrees, BackendUnavailable, BatchTooLarge, DeviceFailed
     from .._backends.variant import forcing
+
+    def fail(line: str) -> None:
+        raise BackendDisagrees(line)
 
     jobs, where = list(verify.thorough_jobs()), f"GPU {devices[0]}" if devices else "the CPU"
     layouts: dict[str, None] = {}
@@ -74,7 +77,7 @@ def _compare(name: str, devices: list[int] | None) -> tuple[str, str]:
             for layout in choose(job, name, None, devices)[0].layouts:
                 with forcing(layout):
                     (backend,) = choose(job, name, None, devices)
-                    if wrong := ", ".join(verify.differences(backend, job)):
+                    if wrong := ", ".join(verify.differences(backend, job, task_runner(name, None, [backend], fail))):
                         what = f"{label} (layout {layout})"
                         return "WRONG", f"On {where}, {what} differs from the reference in {wrong}. Please report this."
                 layouts[layout] = None

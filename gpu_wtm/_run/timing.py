@@ -11,10 +11,12 @@ from .._backends import choose
 from .._backends.variant import forcing
 from .._base.clock import seconds_since
 from .._job.job import make_job
+from .._measurements import InherentStates, Overlap, SpatialCorrelation
 from .._methods import WTM, Method, Metropolis
 from .._model.glass import SpinGlass
 from .simulate import simulate
 
+_MOST_SPINS = 2**29
 RIVALS: dict[str, Callable[[float], Method]] = {
     "WTM": WTM,
     "Metropolis": Metropolis,
@@ -79,6 +81,19 @@ def by_layout(
             with forcing(layout):
                 found = speed(glass, rival(temperature), length, seconds, backend=backend, threads=threads)
             speeds.setdefault(name, {})[layout] = found[0]
+    return speeds
+
+
+def of_states(glass: SpinGlass, seconds: float, **options: Any) -> dict[str, float]:
+    """How many random states, or pairs of them, each measurement takes in a second."""
+    speeds = {}
+    for each, runs in ((InherentStates(), 1), (Overlap(), 2), (SpatialCorrelation(), 2)):
+        points, taken = 1, 0.0
+        while not taken or (taken < seconds / 2 and points * len(glass) * glass.n_spins < _MOST_SPINS):
+            points *= 4
+            times = np.arange(points) * 1e-12  # too short for a flip
+            taken = timed(glass, WTM(1), time=times, runs=runs, measure=each, keep_spins=False, seed=1, **options)[1]
+        speeds[type(each).__name__] = points * len(glass) / taken
     return speeds
 
 

@@ -87,8 +87,8 @@ class Rounds:
             step = _SPINS_AT_A_TIME // (runs * self.model.graph.n_sites)
             if self.backends[0].is_device:
                 step = min(step, max(-(-len(searches) // 4), _REPLICAS_FOR_A_GPU // runs))
-            for some in chunks_of(len(searches), 1, step):
-                slices.append((searches[some], cooling, planned, number, runs, copies))
+            for chunk in chunks_of(len(searches), 1, step):
+                slices.append((searches[chunk], cooling, planned, number, runs, copies))
         for (some, _, planned, *_), populations in zip(slices, self._swept(slices), strict=True):
             outcomes = self._crossed(some, planned, populations)
             yield from ((search, planned, each) for search, each in zip(some, outcomes, strict=True) if each.states)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 from contextlib import closing
 
 import numpy as np
@@ -17,15 +18,17 @@ from gpu_wtm._base import layout
 from gpu_wtm._job.batch import Batch
 from gpu_wtm._job.job import make_job
 from gpu_wtm._job.state import fresh_state
+from gpu_wtm._job.systems import Systems
 from gpu_wtm._measurements import PROBED
+from gpu_wtm._run.ledger import Ledger
+from gpu_wtm._run.runner import Runner
 
 GLASS = random_glass(20, 40, seed=1, samples=6)
 
 
 def run(backend="cuda", glass=GLASS, **options):
-    return gw.simulate(
-        glass, gw.WTM(0.8), flips_per_spin=6, runs=2, measure=every_measurement(6), seed=2, backend=backend, **options
-    )
+    options = {"flips_per_spin": 6, "runs": 2, "measure": every_measurement(6), "seed": 2, "threads": 2} | options
+    return gw.simulate(glass, gw.WTM(0.8), backend=backend, **options)
 
 
 @pytest.mark.parametrize(
@@ -128,6 +131,60 @@ def test_a_gpu_that_gives_other_bits_is_refused_and_auto_says_so(emulate, caplog
         run()
     assert run("auto").attrs["backend"] == "cpu"
     assert "disagrees" in caplog.text
+
+
+def test_a_gpu_that_measures_wrongly_leaves_that_to_the_host_and_says_so(emulate, caplog):
+    emulate(edit=lambda source: source.replace("*result = sum;", "*result = sum + 1;"))
+    assert_same_bits(run(), run("numpy"))
+    assert "measuring on the host, because GPU 0 disagrees" in caplog.text
+
+
+def test_auto_leaves_a_few_replicas_to_the_cpu_and_says_so(emulate, caplog, monkeypatch):
+    monkeypatch.setattr("gpu_wtm._backends._said", set())
+    machine = emulate()
+    assert run("auto", threads=3).attrs["backend"] == "cpu"
+    assert "too few replicas for a GPU to win" in caplog.text
+    assert not machine.gpus[0].has_context
+    assert run("auto", threads=3, devices=[0]).attrs["backend"] == "cuda"
+    assert run("auto", threads=2).attrs["backend"] == "cuda"
+    assert machine.tasks
+
+
+def test_a_card_keeps_launching_while_the_host_saves_and_collects(emulate, monkeypatch, tmp_path):
+    machine, expected, overlapped = emulate(), run(), {}
+    monkeypatch.setattr(cuda_backend, "_CYCLES_PER_SECOND", 0)
+    monkeypatch.setattr(cuda_backend.CudaBackend, "capacity", lambda *_: 4)
+    launched = threading.Semaphore(0)
+
+    def wait_for_two_launches_in(owner, name):
+        work = getattr(owner, name)
+
+        def slowly(*arguments):
+            if name not in overlapped:
+                machine.on_launch = lambda _: launched.release()
+                overlapped[name] = launched.acquire(timeout=30) and launched.acquire(timeout=30)
+                machine.on_launch = lambda _: None
+                while launched.acquire(blocking=False):
+                    pass
+            return work(*arguments)
+
+        monkeypatch.setattr(owner, name, slowly)
+
+    wait_for_two_launches_in(Ledger, "finish")
+    wait_for_two_launches_in(Runner, "_make_next_samples")
+    assert_same_bits(run(), expected)
+    wait_for_two_launches_in(Ledger, "save")
+    assert_same_bits(run(checkpoint=tmp_path / "job.ckpt", checkpoint_every=0), expected)
+    assert overlapped == {"finish": True, "_make_next_samples": True, "save": True}
+
+
+def test_samples_that_were_made_ahead_are_not_made_again(emulate, monkeypatch):
+    emulate()
+    expected, made, make = run(), [], Systems._make
+    monkeypatch.setattr(cuda_backend.CudaBackend, "capacity", lambda *_: 4)
+    monkeypatch.setattr(Systems, "_make", lambda own, places: made.extend(own.samples[places]) or make(own, places))
+    assert_same_bits(run(), expected)
+    assert sorted(made) == list(range(6))
 
 
 def test_too_little_shared_memory_is_caught(emulate, monkeypatch):

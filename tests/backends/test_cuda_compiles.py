@@ -8,9 +8,11 @@ from cuda_emulator.nvrtc import compile_source
 from support import RULES, method_of, random_glass, slow_if
 
 import gpu_wtm as gw
+from gpu_wtm._backends.tasks import source_of
 from gpu_wtm._backends.variant import variants_for
 from gpu_wtm._job.job import make_job
 from gpu_wtm._measurements import ALL_PROBED
+from gpu_wtm._model.tasks import ByReference
 
 ARCHITECTURES = (75, 80, 86, 90, 120)
 # One for each way of finding neighbours and of laying out memory.
@@ -51,6 +53,20 @@ def test_no_kernel_spills(rule, architecture, glass, traced):
     for compiled in compiled_for(job_for(rule, glass, traced), architecture):
         assert compiled.registers > 0
         assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
+
+
+@pytest.mark.parametrize("architecture", [pytest.param(each, marks=slow_if(each == 86)) for each in ARCHITECTURES])
+def test_nor_do_the_measurements_of_states(architecture, monkeypatch):
+    compiled, run = {}, ByReference.run
+
+    def compile_and_run(runner, tasks):
+        compiled[tasks.header] = compile_source(source_of(tasks, "cuda"), architecture)
+        return run(runner, tasks)
+
+    monkeypatch.setattr(ByReference, "run", compile_and_run)
+    measure = [gw.InherentStates(), gw.Overlap(), gw.SpatialCorrelation()]
+    gw.simulate(gw.edwards_anderson((4,)), gw.WTM(1), time=[0], runs=2, measure=measure, backend="numpy")
+    assert [(each.spilled_bytes, each.stack_bytes) for each in compiled.values()] == [(0, 0)] * 3
 
 
 def cases_with_moments():

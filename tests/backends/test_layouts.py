@@ -148,7 +148,9 @@ def test_each_part_of_the_rule_for_committing_is_needed(objection, emulate, monk
         found = run("together", "cuda", *arguments, **options).elapsed
     except KernelFault as fault:
         found = str(fault)
-    assert "race" in found if isinstance(found, str) else not found.equals(run("", "cpu", *arguments, **options).elapsed)
+    assert (
+        "race" in found if isinstance(found, str) else not found.equals(run("", "cpu", *arguments, **options).elapsed)
+    )
 
 
 def test_a_checkpoint_moves_between_layouts(cuda, tmp_path):

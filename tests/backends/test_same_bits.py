@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import RULES, assert_same_bits, every_measurement, method_of, random_glass, slow_if
 
 import gpu_wtm as gw
-from gpu_wtm._backends import verify
+from gpu_wtm._backends import task_runner, verify
 from gpu_wtm._backends.cpu import CpuBackend
 from gpu_wtm._backends.variant import Variant
 from gpu_wtm._base.layout import aligned_zeros
@@ -123,7 +123,7 @@ def test_the_kernels_take_the_scratch_that_the_host_sets_aside(job):
         taken.append(tuple((ctypes.c_int64 * 2).from_address(addresses[-1])))
 
     backend.kernel = watched
-    assert verify.differences(backend, job) == []
+    assert verify.differences(backend, job, task_runner(backend.name, 2, [backend], pytest.fail)) == []
     assert (np.max(taken, axis=0) <= backend.variant.scratch_sizes(job)).all()
 
 

@@ -30,7 +30,7 @@ BAD_CARDS = {
 
 
 def run(backend="cuda", glass=GLASS, **options):
-    options = {"flips_per_spin": 6, "runs": 2, "measure": every_measurement(6), "seed": 2} | options
+    options = {"flips_per_spin": 6, "runs": 2, "measure": every_measurement(6), "seed": 2, "threads": 2} | options
     return gw.simulate(glass, gw.WTM(0.8), backend=backend, **options)
 
 

@@ -11,7 +11,10 @@ from conftest import FIXTURES
 from support import assert_same_bits, method_of, random_glass
 
 import gpu_wtm as gw
-from gpu_wtm._measurements import ALL_PROBED, spatial_correlation
+from gpu_wtm._backends.card import Card
+from gpu_wtm._backends.tasks import OnCard, OnHost
+from gpu_wtm._measurements import ALL_PROBED
+from gpu_wtm._model.tasks import ByReference
 
 LISTED = ("entry_time", "barrier", "energy_per_spin", "bottom_time", "distance")
 
@@ -125,8 +128,17 @@ GLASSES = {
 }
 
 
+@pytest.fixture
+def measured_by(backend, monkeypatch):
+    """The back end measures, and NumPy makes the states, so that no other kernel need be compiled."""
+    if backend != "numpy":
+        runner = OnCard(Card(0), 2, pytest.fail) if backend == "cuda" else OnHost(2)
+        monkeypatch.setattr("gpu_wtm._backends.task_runner", lambda *_: runner)
+        monkeypatch.setattr("gpu_wtm._backends.tasks._STEPS_A_CALL", 100)
+
+
 @pytest.mark.parametrize("name", GLASSES)
-def test_inherent_states_are_those_of_steepest_descent_in_the_field_of_the_moment(name):
+def test_inherent_states_are_those_of_steepest_descent_in_the_field_of_the_moment(name, measured_by):
     method = gw.WTM(2, field=[0, gw.Steps({0: 0.5, 1: -1})])
     options = {"time": [0, 1, 2], "runs": 3, "seed": 1, "backend": "numpy"}
     result = gw.simulate(GLASSES[name], method, measure=[gw.InherentStates(), gw.Snapshots()], **options)
@@ -148,7 +160,7 @@ def test_inherent_states_are_those_of_steepest_descent_in_the_field_of_the_momen
         ((2, 2), False),
     ],
 )
-def test_c4_and_overlaps_are_those_of_the_snapshots(shape, periodic, all_pairs, monkeypatch):
+def test_c4_and_overlaps_are_those_of_the_snapshots(shape, periodic, all_pairs, measured_by):
     glass = gw.edwards_anderson(shape, 2, periodic=periodic, seed=1)
     measure = [gw.SpatialCorrelation(all_pairs=all_pairs), gw.Overlap(all_pairs=all_pairs), gw.Snapshots()]
     options = {"time": [0, 0.2], "runs": 4 + all_pairs, "measure": measure, "seed": 1, "backend": "numpy"}
@@ -170,8 +182,21 @@ def test_c4_and_overlaps_are_those_of_the_snapshots(shape, periodic, all_pairs, 
     expected = np.stack([np.mean([along(axis, r) for axis in axes], axis=0) for r in distances], axis=-1)
     assert result.c4.dims == ("temperature", "sample", "pair", "time", "distance")
     np.testing.assert_allclose(result.c4, expected, atol=1e-15)
-    monkeypatch.setattr(spatial_correlation, "_LONGEST_BY_SHIFTS", 0 if max(shape) < 300 else 300)
-    assert_same_bits(gw.simulate(glass, gw.Metropolis([1, 2]), **options), result)
+
+
+def test_states_of_many_sites_or_of_their_own_graphs_are_measured_alike(measured_by, monkeypatch):
+    def run(glass, *measure):
+        measure = [gw.InherentStates(), gw.Overlap(), *measure]
+        return gw.simulate(glass, gw.Metropolis(1), time=[0], runs=2, measure=measure, seed=1, backend="numpy")
+
+    jobs = [
+        (gw.edwards_anderson((35, 33), couplings="bimodal", seed=1), gw.SpatialCorrelation()),
+        (GLASSES["regular"],),
+    ]
+    found = [run(*job) for job in jobs]
+    monkeypatch.setattr("gpu_wtm._backends.task_runner", lambda *_: ByReference())
+    for result, job in zip(found, jobs, strict=True):
+        assert_same_bits(result, run(*job))
 
 
 @pytest.mark.filterwarnings("ignore:too few round trips")
