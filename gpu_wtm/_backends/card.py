@@ -1,5 +1,6 @@
 """One GPU as CuPy shows it, with its errors put into words."""
 
+import ctypes
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -73,6 +74,8 @@ class Card:
                 kernel.compile()
             except self.cupy.cuda.compiler.CompileException as error:
                 raise BackendUnavailable(f"CuPy cannot compile for GPU {self.number} ({_one_line(error)})") from None
+            # It is never unloaded, not even at exit. On a card that has failed, that would print a traceback.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(kernel))
             if self.shared_bytes > _SHARED_WITHOUT_ASKING:
                 kernel.max_dynamic_shared_size_bytes = self.shared_bytes
             return kernel

@@ -60,6 +60,8 @@ class OnCard:
             except BackendUnavailable as reason:
                 self.is_trusted = False
                 self.say(f"measuring on the host, because {reason}")
+            finally:
+                self.card.start(self.card.give_memory_back).exception()
         return OnHost(self.threads).run(tasks)
 
     def _checked_kernel(self, tasks: Tasks) -> Any:

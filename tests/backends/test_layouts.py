@@ -88,8 +88,8 @@ def test_doubtful_attempts_of_a_block_get_the_full_test(emulate):
 
 @pytest.mark.slow
 def test_a_missing_barrier_of_a_block_is_caught(emulate):
-    line = "of_warps[warp_number()] = own;\n"
-    emulate(edit=lambda source: source.replace(line + "        sync_lanes();", line))
+    line = "i32(words[0][word]));\n"
+    emulate(edit=lambda source: source.replace(line + "            sync_lanes();", line + "__syncwarp(WHOLE_WARP);"))
     with pytest.raises(KernelFault, match="two warps race"):
         run("colours", "cuda", gw.edwards_anderson((8, 8, 8)), gw.Metropolis(1, order="sweep"), time=[4])
 

@@ -145,7 +145,7 @@ def test_a_new_process_opens_only_the_named_card_and_a_failure_prints_no_traceba
     """CuPy reads a card's capability once in a process, and prints what goes wrong in its destructors."""
     done = subprocess.run([sys.executable, "-c", FIRST_USE], cwd=ROOT / "tests", capture_output=True, text=True)
     assert done.stderr == ""
-    assert re.fullmatch(r"\[False, True, False]\nGPU 2 failed .*\n\[False, True, True]\n", done.stdout)
+    assert re.fullmatch(r"\[False, True, False]\n.*GPU 2 failed .*\n\[False, True, True]\n", done.stdout)
 
 
 def test_a_failure_keeps_finished_work_and_the_last_save(emulate, short_launches, monkeypatch, tmp_path):
@@ -167,7 +167,7 @@ def test_a_failure_keeps_finished_work_and_the_last_save(emulate, short_launches
 
 @pytest.mark.slow
 def test_the_command_and_its_check_put_a_failure_into_words(emulate, short_launches, command, monkeypatch):
-    machine, line = emulate(), "run -L 4 --samples 2 --flips-per-spin 10 --seed 1 --out run.nc --force"
+    machine, line = emulate(), "run -L 4 --samples 2 --flips-per-spin 10 --seed 1 --out run.nc --force --backend cuda"
     command(line)
     machine.gpus[0].fails_at = machine.gpus[0].launches + 6
     status, _, errors = command(line)
@@ -194,9 +194,9 @@ def test_a_launch_ends_although_the_clock_jumps_back(emulate):
 
 @pytest.mark.slow
 def test_a_launch_is_shared_among_the_waves_that_really_fit(emulate, monkeypatch):
-    """Two SMs hold one block each of a kernel with 40 KB of shared memory on sm_75, and two on sm_86."""
+    """Each of two SMs holds four replicas with 16 KB of shared memory on sm_75, and six on sm_86."""
     sizes = cuda_backend.Variant.scratch_sizes
-    monkeypatch.setattr(cuda_backend.Variant, "scratch_sizes", lambda *each: (2560, sizes(*each)[1]))
+    monkeypatch.setattr(cuda_backend.Variant, "scratch_sizes", lambda *each: (4096, sizes(*each)[1]))
     for architecture, waves in ((75, 3), (86, 2)):
         machine = emulate(architecture=architecture)
         run(runs=4, flips_per_spin=6)

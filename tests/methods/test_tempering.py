@@ -146,8 +146,8 @@ def test_back_ends_agree(name, cuda):
 def test_interrupts_extensions_and_merges_change_no_bit(cuda, tmp_path, monkeypatch):
     expected, advance, launches = run("lattice"), runner.Runner.advance, iter(range(10**6))
 
-    def interrupted(self, seconds):
-        advance(self, 0)
+    def interrupted(self, seconds, chores):
+        advance(self, 0, chores)
         if next(launches) % 5 == 4:
             raise KeyboardInterrupt
 

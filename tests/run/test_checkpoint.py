@@ -65,9 +65,13 @@ def interrupt_after(monkeypatch):
         def counting(*arguments):
             if next(remaining) == 1:
                 signal.raise_signal(signal.SIGINT)
-                monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0.2)
             report(*arguments)
 
+        def interrupted(*arguments, interrupt=Ledger.interrupt):
+            monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0.2)
+            interrupt(*arguments)
+
+        monkeypatch.setattr(Ledger, "interrupt", interrupted)
         monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0)
         monkeypatch.setattr(Ledger, "report", counting)
 
@@ -79,10 +83,10 @@ def flips_made(monkeypatch):
     """Counts what the cpu back end really computes."""
     made, advance = [], runner.Runner.advance
 
-    def counting(self, seconds):
+    def counting(self, *arguments):
         (progress,) = [session.batch.state["progress"] for session in self.sessions.values()]
         before = progress["flips"].sum()
-        advance(self, seconds)
+        advance(self, *arguments)
         made.append(progress["flips"].sum() - before)
 
     monkeypatch.setattr(runner.Runner, "advance", counting)
@@ -195,7 +199,7 @@ def test_an_interrupt_leaves_a_partial_result(interrupt_after):
 
 def test_the_next_job_frees_the_memory_of_a_partial_result_which_stays_within_reach(interrupt_after, monkeypatch):
     ledgers, whole_job = [], Ledger.whole_job
-    monkeypatch.setattr(Ledger, "whole_job", lambda self: ledgers.append(weakref.ref(self)) or whole_job(self))
+    monkeypatch.setattr(Ledger, "whole_job", lambda *each: ledgers.append(weakref.ref(each[0])) or whole_job(*each))
     interrupt_after(700)
     with suppress(KeyboardInterrupt):
         run(threads=1)
