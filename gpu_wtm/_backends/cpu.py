@@ -34,7 +34,7 @@ class CpuBackend:
         takes_several = job.n_replicas > 1 and (scratch <= _SURELY_AVAILABLE or scratch <= available_bytes() // 2)
         self.layouts, self.variant = [each.layout.name for each in variants], variants[-1 if takes_several else 0]
         library = load_library(self.variant.source())
-        self.kernel, self.at_once = library.advance_replicas, library.replicas_at_once()
+        self.kernel, self.at_once = library.advance_replicas, max(library.replicas_at_once() // job.crew_size, 1)
         self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 5, None
 
     def capacity(self, job: Job) -> int:

@@ -63,6 +63,7 @@ class CudaBackend:
 
     def capacity(self, job: Job) -> int:
         least = _LEAST_CREWS * job.crew_size * 32 // min(variant.layout.team for variant in self.variants)
+        least *= -(-self.variants[0].crews_in_a_pack(job) // 8)  # a pack takes several warps
         room = int(0.8 * self.card.free_bytes()) - sum(table.nbytes for table in job.tables.values())
         return min(room // self._bytes_per_replica(job), max(_BATCH_BYTES // bytes_per_replica(job), least))
 
@@ -80,7 +81,11 @@ class CudaBackend:
 
     def _bytes_per_replica(self, job: Job) -> int:
         scratch = max(variant.scratch_sizes(job)[1] for variant in self.variants)
-        return bytes_per_replica(job) + IDENTITY.itemsize + 4 * (1 + -(-scratch // job.crew_size))
+        return (
+            bytes_per_replica(job)
+            + IDENTITY.itemsize
+            + 4 * (1 + -(-scratch // (job.crew_size * self.variants[0].crews_in_a_pack(job))))
+        )
 
     def _check(self, variant: Variant, job: Job) -> None:
         try:
@@ -135,6 +140,7 @@ class CudaSession:
             self.arrays[name] = cupy.empty((flat := _plain(host[name])).size, flat.dtype)
             if flat.size:
                 self.arrays[name].set(flat)
+        count = -(-count // self.variant.crews_in_a_pack(self.batch.job))
         # Teams past the end of the queue use some too.
         scratch = max(round_up(count, 32 // key.layout.team) * each.slow_size for key, each in self.launchers.items())
         self.arrays["scratch"] = cupy.empty(scratch, np.int32)

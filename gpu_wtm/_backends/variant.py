@@ -66,7 +66,11 @@ class Variant:
     numbers: tuple[str, ...]
 
     def constant(self, name: str) -> int:
-        return dict(self.constants)[name]
+        return dict(self.constants).get(name, 0)
+
+    def crews_in_a_pack(self, job: Job) -> int:
+        """That share one scratch. It is 1 but under multispin."""
+        return max(self.constant("PACK") // job.crew_size, 1)
 
     @cache  # noqa: B019 (variants are few)
     def source(self) -> str:
@@ -75,6 +79,7 @@ class Variant:
         return "\n".join(
             [
                 declarations(self.constants, self.numbers, self.arguments, self.platform.name, seen),
+                expanded(KERNELS / "platform" / f"words_{self.platform.name}.h", seen) if self.layout.signs else "",
                 expanded(KERNELS / "core" / "probe.h", seen),
                 *(expanded(header, seen) for _, header in self.probes),
                 f"using Measurements = Probes<{', '.join(name for name, _ in self.probes)}>;",
@@ -87,20 +92,20 @@ class Variant:
         )
 
     def scratch_sizes(self, job: Job) -> tuple[int, int]:
-        """32-bit words of fast and of slow memory for one crew, as the kernels take them."""
+        """32-bit words of fast and of slow memory for one crew or pack, as the kernels take them."""
         fast, slow = job.method._scratch(
             job.model.graph, self.platform, self.layout, job.crew_size, dict(self.constants)
         )
         fast += site_stride(job.n_sites) * self.constant("FAST_WORDS")
         slow += site_stride(job.n_sites) * self.constant("PAIRED_WORDS") * 2
         journal = self.constant("JOURNAL") * job.method._flips_per_block(job.model.graph)
-        return fast, slow + journal + sum(needs.scratch for needs in job.needs)
+        return fast, slow + journal + sum(needs.scratch for needs in job.needs) * (self.constant("PACK") or 1)
 
     def blocks(self, job: Job) -> list[Block]:
         """The forms that a GPU's block may take, from the smallest."""
         crew_bytes, warps, teams = 4 * self.scratch_sizes(job)[0], self.layout.warps, 32 // self.layout.team
         if warps > 1:
-            return [Block(32 * warps, 1, crew_bytes + _MERGE_BYTES)]
+            return [Block(32 * warps, self.crews_in_a_pack(job), crew_bytes + _MERGE_BYTES)]
         return [Block(32 * count, teams * count, crew_bytes * teams * count) for count in range(1, _MOST_WARPS + 1)]
 
     def settings(self, batch: Batch) -> np.ndarray:

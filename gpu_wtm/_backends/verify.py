@@ -19,7 +19,7 @@ from .._measurements import (
     Overlap,
     SpatialCorrelation,
 )
-from .._methods import EO, METHODS, WTM, Method, Metropolis
+from .._methods import EO, METHODS, WTM, Method, Metropolis, Tempering
 from .._model.glass import SpinGlass
 from .._model.lattice import edwards_anderson
 from .._model.mean_field import random_regular
@@ -37,7 +37,11 @@ def differences(backend: Backend, job: Job, tasks: TaskRunner | None = None) -> 
 
 def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> list[str]:
     """The job has the rule, the probes and the kind of graph that the variant was compiled for."""
-    row = variant.constant("ROW")
+    row, in_kernel = variant.constant("ROW"), [each for each, _ in (*like.probes, *filter(None, [like.looker]))]
+    if like.signs:
+        together = [Overlap(all_pairs=True)] * (like.runs_together > 1 and not like.looker)  # for as wide a ladder
+        glass = _bimodal(_ring(like.signs.degree), like.signs.is_plain)
+        return differences(backend, _short_job(glass, like.method, in_kernel + together, like.runs_together))
     if variant.constant("LATTICE"):
         glass = edwards_anderson((40,) if row == 3 else (4,) + (3,) * (row // 2 - 1), 2, seed=1)
     elif variant.constant("OWN_GRAPHS"):
@@ -46,7 +50,6 @@ def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> 
         glass = _ring(row - 1)
     else:
         glass = _with_hub(int(like.model.graph.rows.lengths.max()) - 1)
-    in_kernel = [each for each, _ in (*like.probes, *filter(None, [like.looker]))]
     return differences(backend, _short_job(glass, like.method, in_kernel, like.runs_together))
 
 
@@ -57,7 +60,7 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
         for name, method in kind._rules().items():
             yield (
                 f"{name}, L = 4",
-                _short_job(small, method, PROBED if kind._takes_whole_sweeps else ALL_PROBED, runs=2),
+                _short_job(small, method, PROBED if method._takes_whole_sweeps else ALL_PROBED, runs=2),
             )
         if "time" in kind._axes:
             yield f"{name}, moments", _short_job(small, method, [Moments()], runs=4)
@@ -86,6 +89,18 @@ def thorough_jobs() -> Iterator[tuple[str, Job]]:
     yield "WTM, L = 22", _short_job(large, WTM(1), ())
     for label, glass in (("L = 8", edwards_anderson((8,) * 3, seed=7)), ("L = 22", large)):
         yield f"Metropolis (sweep), {label}", _short_job(glass, Metropolis(1, order="sweep"), (), steps=1500)
+    for label, glass in (
+        ("L = 4", edwards_anderson((4, 4, 4), 9, couplings="bimodal", seed=9)),
+        (
+            "L = 11, open and diluted",
+            edwards_anderson((11,) * 3, couplings="bimodal", periodic=False, dilution=0.1, seed=9),
+        ),
+    ):
+        for method in (
+            Metropolis(1, order="sweep", multispin=True),
+            Tempering([1, 2, 3], cluster_moves=True, multispin=True),
+        ):
+            yield f"{type(method).__name__}, multispin, {label}", _short_job(glass, method, [Moments()], runs=4)
     of_states = [InherentStates(), Overlap(), SpatialCorrelation()]
     for label, glass in (
         ("L = 4", small),
@@ -108,6 +123,10 @@ def _ring(degree: int, n_sites: int = 40) -> SpinGlass:
     if degree % 2:
         edges += [(site, site + n_sites // 2) for site in sites[: n_sites // 2]]
     return _with_disorder(edges, n_sites)
+
+
+def _bimodal(glass: SpinGlass, is_plain: bool) -> SpinGlass:
+    return SpinGlass(glass.edges, np.sign(glass.couplings) * (is_plain | (abs(glass.couplings) > 0.2)))
 
 
 def _with_hub(degree: int = 48, n_sites: int = 50) -> SpinGlass:

@@ -22,6 +22,7 @@ class Stream(IntEnum):
     TIES = 7
     HEAT_BATH = 8
     EXCHANGES = 9
+    KICKS = 32  # and the next seven
     REFINED = 128  # added to another stream: further bits for its numbers
 
 

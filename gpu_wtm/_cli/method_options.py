@@ -10,6 +10,7 @@ _APPLIES_TO = {
     "field": ("wtm", "metropolis", "tempering"),
     "ladder": ("tempering",),
     "cluster_moves": ("tempering",),
+    "multispin": ("metropolis", "tempering"),
     "rates": ("wtm",),
     "order": ("metropolis",),
     "gamma": ("eo",),
@@ -53,6 +54,8 @@ def method_from(options: argparse.Namespace, glass: Any = None) -> Any:
         return Tempering(
             given.pop("temperature") if "temperature" in given else _ladder(glass, given.pop("ladder")), **given
         )
+    if "multispin" in given:
+        given.setdefault("order", "sweep")
     given.setdefault("temperature", float(_DEFAULT_TEMPERATURE))
     return WTM(**given) if options.method == "wtm" else Metropolis(**given)
 

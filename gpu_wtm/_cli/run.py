@@ -20,6 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     method.add_argument("--field", nargs="+", metavar="H", help="a uniform field: a number or a schedule")
     method.add_argument("--ladder", nargs=2, metavar=("LOW", "HIGH"), help="tempering's temperatures, from a trial")
     method.add_argument("--cluster-moves", action="store_true", default=None, help="Houdayer's, for tempering")
+    method.add_argument(
+        "--multispin",
+        action="store_true",
+        default=None,
+        help="for ±J couplings: far faster sweeps and tempering, at one bit a spin",
+    )
 
     run = parser.add_argument_group("run")
     axis = run.add_mutually_exclusive_group()
@@ -90,7 +96,11 @@ def _axis(options: argparse.Namespace) -> dict[str, Any]:
         if not options.waiting_times or options.every is not None or options.final_only:
             raise ValueError("--lags takes --waiting-times, and neither --every nor --final-only")
         return {"time": lags(values_of("waiting-times", options.waiting_times), options.lags)}
-    name = "time" if options.time or (measures_moments(options) and not options.flips_per_spin) else "flips_per_spin"
+    name = (
+        "time"
+        if options.time or ((options.multispin or measures_moments(options)) and not options.flips_per_spin)
+        else "flips_per_spin"
+    )
     points = values_of(name.replace("_", "-"), getattr(options, name) or ["1000"])
     if options.every is not None:
         points = _evenly_spaced(points, options)

@@ -56,6 +56,7 @@ FACTS = {
 
 def dynamics_of(attributes: Mapping[str, Any]) -> str:
     rule = " ".join(attributes[name] for name in ("method", "rates", "order") if name in attributes)
+    rule += " multispin" * ("multispin" in attributes)
     rule += " clusters" * (attributes.get("cluster_moves") == "True")
     return (
         f"{rule}, seed {attributes['seed']}{COMMON_NOISE * ('common_noise' in attributes)}, along {attributes['axis']}"

@@ -16,10 +16,12 @@ from .._base.random import dynamics_key
 from .._measurements import Measurement
 from .._methods import METHODS, Method
 from .._methods.base import Setting
+from .._methods.multispin import LARGEST_CREW, refusal
 from .._model.disorder import SampleRows
 from .._model.glass import model_of
 from .._model.model import Model
 from .._model.needs import GraphTable, Needs, Outline, StateArray
+from .._model.signs import Signs, Unfit, signs_of
 from .initial import checked_initial
 from .plan import MOST_STEPS, Stop, plan_stops, points_from
 from .state_layout import state_arrays
@@ -41,6 +43,7 @@ class Job:
     keep_spins: bool
     best_since: float
     common_noise: bool
+    signs: Signs | None  # under multispin
 
     @cached_property
     def settings(self) -> list[Setting]:
@@ -69,6 +72,7 @@ class Job:
             self.runs,
             self.steps_per_unit,
             not self.method._takes_whole_sweeps,
+            self.signs,
         )
 
     @cached_property
@@ -101,6 +105,8 @@ class Job:
         if (rungs := self.ladders.shape[1]) == 1:
             return self.runs
         least = self.runs_together
+        if self.signs:
+            return least
         fitting = [runs for runs in range(least, max(least, 4 * _LANES // rungs) + 1, least) if self.runs % runs == 0]
         return next((runs for runs in fitting if runs * rungs >= _LANES), fitting[-1])
 
@@ -248,12 +254,17 @@ def make_job(
         raise TypeError(f"method must be one of {kinds}, not {method!r}")
     if time is not None and "time" not in method._axes:
         raise ValueError(f"{type(method).__name__} has no physical time; give flips_per_spin instead of time")
-    if flips_per_spin is not None and "flips_per_spin" not in method._axes:
-        raise ValueError(f"{type(method).__name__} counts sweeps; give time instead of flips_per_spin")
+    if flips_per_spin is not None and method._takes_whole_sweeps:
+        name = type(method).__name__ + " with multispin=True" * method._is_multispin
+        raise ValueError(f"{name} counts sweeps; give time instead of flips_per_spin")
     if (time is None) == (flips_per_spin is None):
         raise ValueError("give either time or flips_per_spin, and not both")
     axis, given = ("flips_per_spin", flips_per_spin) if time is None else ("time", time)
     runs = checks.whole_number("runs", runs)
+    try:
+        signs = signs_of(model) if method._is_multispin else None
+    except Unfit as reason:
+        raise refusal(reason) from None
     job = Job(
         model=model,
         method=method,
@@ -267,6 +278,7 @@ def make_job(
         keep_spins=checks.flag("keep_spins", keep_spins),
         best_since=checks.real_number("best_since", best_since, least=0),
         common_noise=checks.flag("common_noise", common_noise),
+        signs=signs,
     )
     checks.whole_number("runs times the lengths of the method's lists", job.replicas_per_sample)
     if (steps := job.points[-1] * job.n_sites * bool(job.steps_per_unit)) > MOST_STEPS:
@@ -281,10 +293,29 @@ def make_job(
         raise ValueError(f"runs must be a multiple of {job.runs_together} for these measurements, not {runs}")
     if job.common_noise and job.needs[0].ladders:
         raise ValueError("common_noise is not for tempering, whose exchanges are right only with independent noise")
+    if signs and (obstacle := _obstacle_to_multispin(job)):
+        raise refusal(obstacle)
     _check_dimensions(job)
     _check_that_each_has_room(job)
     job.plans  # noqa: B018 (a schedule may have too many stages)
     return job
+
+
+def could_use_multispin(job: Job) -> bool:
+    if job.signs or job.by_flips or not job.method._with_multispin() or _obstacle_to_multispin(job):
+        return False
+    try:
+        return bool(signs_of(job.model))
+    except Unfit:
+        return False
+
+
+def _obstacle_to_multispin(job: Job) -> str | None:
+    if job.probes:
+        return f"{type(job.probes[0][0]).__name__} must follow each replica step by step"
+    if job.needs[0].ladders and job.ladders.shape[1] * job.runs_together > LARGEST_CREW:
+        return f"the temperatures times the {job.runs_together} runs that are compared are over {LARGEST_CREW}"
+    return None
 
 
 def _check_dimensions(job: Job) -> None:

@@ -13,6 +13,7 @@ from .._base.version import RESULT_FORMAT, __version__
 from .._model.recorded import Recorded, Variable
 from .._model.tasks import ByReference, TaskRunner
 from .job import Job
+from .state import present_spins
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -92,6 +93,7 @@ def describe(job: Job) -> dict[str, Any]:
     parameters = {
         name: repr(list(value)) if isinstance(value, tuple) else value if type(value) in (float, str) else repr(value)
         for name, value in vars(job.method).items()
+        if name != "multispin" or value
     }
     return {
         **job.model.attributes(),
@@ -173,6 +175,6 @@ def _basic_values(job: Job, recorded: Recorded) -> dict[str, np.ndarray]:
         **{name: seen[name] for name in ("flips", "elapsed", "frozen")},
     }
     if job.keep_spins:
-        values["spins"] = (1 - 2 * (state["words"][:, :n_sites] & 1).astype(np.int8)) * reached[:, -1:]
+        values["spins"] = present_spins(job, state) * reached[:, -1:]
         values["best_spins"] = unpack_spins(state["best_spins"], n_sites) * reached[:, -1:]
     return values

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.layout import State, aligned_zeros, pack_spins
+from .._base.layout import State, aligned_zeros, pack_spins, unpack_spins
 from .._base.random import Stream, leading_numbers
 from .._model.needs import LIST_MARGIN, StateArray
+from .._model.signs import table_size
 from .job import Job
 
 
@@ -15,6 +16,8 @@ def bytes_per_replica(job: Job) -> int:
     """Its state and its share of the couplings."""
     own = sum(array.row_bytes for array in job.state_arrays)
     graph = job.model.graph
+    if job.signs:
+        return own + 4 * table_size(graph, job.signs) // job.runs
     return own + (8 if graph.is_shared else 14) * len(graph.rows.neighbors) // job.runs
 
 
@@ -30,6 +33,12 @@ def fresh_state(job: Job, replicas: np.ndarray) -> State:
         bits[:, -1] &= np.uint32(0xFFFFFFFF >> (-job.n_sites % 32))
         state["best_spins"][...] = bits.view(np.int32)
     return state
+
+
+def present_spins(job: Job, state: State) -> np.ndarray:
+    if job.signs:
+        return unpack_spins(state["words"], job.n_sites)
+    return 1 - 2 * (state["words"][:, : job.n_sites] & 1).astype(np.int8)
 
 
 def is_unfinished(job: Job, replicas: np.ndarray, state: State) -> np.ndarray:

@@ -9,9 +9,10 @@ from .._model.needs import Needs, Outline, StateArray
 def state_arrays(outline: Outline, needs: Sequence[Needs], n_snapshots: int) -> list[StateArray]:
     packed, stride = packed_size(outline.n_sites), site_stride(outline.n_sites)
     of_method, *of_measurements = needs
+    words = StateArray("words", "<i4", (stride,), padding=stride - outline.n_sites)
     return [
         StateArray("progress", PROGRESS, struct="Progress"),
-        StateArray("words", "<i4", (stride,), padding=stride - outline.n_sites),
+        StateArray("words", "<i4", (packed,)) if outline.signs else words,
         *of_method.state,
         StateArray("best_spins", "<i4", (packed,)),
         StateArray("observations", OBSERVATION, (len(outline.points),), struct="Observation", per_point=True),

@@ -1,4 +1,4 @@
-"""The samples of some replicas in fixed point, as the back ends read them."""
+"""The samples of some replicas in fixed point or as bits, as the back ends read them."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ from .._base.layout import aligned_zeros
 from .._base.resources import in_threads
 from .._model.disorder import chunks_of
 from .._model.fixed_point import to_fixed_point
+from .._model.signs import packed_bonds, table_size
 from .job import Job
 
 
@@ -53,7 +54,7 @@ class Systems:
     def _empty_arrays(self) -> dict[str, np.ndarray]:
         """Untouched pages are free."""
         job, model = self.job, self.job.model
-        row = model.graph.rows.neighbors.shape
+        row = (table_size(model.graph, job.signs),) if job.signs else model.graph.rows.neighbors.shape
         kinds = {"units": ((), "<f8"), "couplings": (row, "<i4"), "residuals": (row, "<i4")}
         kinds |= {each.name: ((each.width,), each.dtype) for needs in job.needs for each in needs.system_tables}
         for each in () if model.graph.is_shared else job.graph_tables:
@@ -71,6 +72,12 @@ class Systems:
 
     def _make(self, places: np.ndarray) -> None:
         job, model, samples = self.job, self.job.model, self.samples[places]
+        if job.signs:
+            self._arrays["units"][:, places] = job.signs.strength
+            self._arrays["couplings"][:, places] = packed_bonds(
+                model.graph, job.signs, model.disorder.couplings(samples)
+            )
+            return
         values, graphs = (model.disorder.couplings(samples), model.disorder.fields(samples)), model.graphs(samples)
         rows = model.rows(graphs)
         for each in () if model.graph.is_shared else job.graph_tables:

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -88,7 +88,7 @@ class Moments(Measurement):
     def _needs(self, outline: Outline) -> Needs:
         if outline.axis != "time":
             raise ValueError("Moments need a run along time: states at a count of flips are not Boltzmann's")
-        return Needs(
+        needs = Needs(
             state=(
                 StateArray("next_look", "<i8", (2,)),
                 StateArray("moments", "<f8", (len(outline.points), len(_SUMS)), per_point=True),
@@ -101,6 +101,15 @@ class Moments(Measurement):
             together=_together(outline),
             looks=KERNELS / "measurements" / "moments.h",
             scratch=2 * site_stride(outline.n_sites),
+        )
+        if not outline.signs:
+            return needs
+        return replace(
+            needs,
+            tables=(*needs.tables, Table("planes", "<i4", partial(_planes, outline.graph))),
+            numbers={**needs.numbers, "PLANE_SIZE": outline.n_sites // max(outline.graph.shape, default=1)},
+            looks=KERNELS / "multispin" / "moments.h",
+            scratch=8 + 4 * needs.numbers["N_WAVES"],
         )
 
     def _coordinates(self, outline: Outline) -> dict[str, Any]:
@@ -149,6 +158,12 @@ def _plan(outline: Outline) -> np.ndarray:
 def _longest_axes(graph: Graph) -> list[int]:
     """Those of the longest wave."""
     return [axis for axis, side in enumerate(graph.shape) if side == max(graph.shape) > 1]
+
+
+def _planes(graph: Graph) -> np.ndarray:
+    """For each of them, the sites in the order of their coordinate."""
+    sites = np.arange(graph.n_sites).reshape(graph.shape or -1)
+    return np.array([np.moveaxis(sites, axis, 0).ravel() for axis in _longest_axes(graph)])
 
 
 def _waves(graph: Graph) -> np.ndarray:

@@ -9,4 +9,4 @@ from .wtm import WTM
 __all__ = ["EO", "LAYOUTS", "METHODS", "WTM", "Method", "Metropolis", "Tempering"]
 
 METHODS: tuple[type[Method], ...] = (WTM, Metropolis, EO, Tempering)
-LAYOUTS = ("serial", "together", "teams", "colours", "lockstep", "ladders")
+LAYOUTS = ("serial", "together", "teams", "colours", "lockstep", "ladders", "multispin")

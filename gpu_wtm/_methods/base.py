@@ -15,6 +15,7 @@ from .._model.model import LARGEST_ENERGY, Model
 from .._model.needs import Needs, Outline
 from .._model.recorded import Recorded, Variable
 from .._model.schedules import Schedule, Steps, as_schedule
+from .._model.signs import Signs
 
 Value = float | Schedule
 Values = Value | Sequence[Value] | np.ndarray
@@ -57,6 +58,7 @@ class Layout(NamedTuple):
     team: int = 32  # lanes of a GPU's warp for each replica
     warps: int = 1  # of a GPU's block, if they share a replica
     on_chip: bool = False  # it takes much shared memory; where a GPU has that, it replaces the one of the same name
+    signs: Signs | None = None  # under multispin
 
 
 class Method(ABC):
@@ -65,7 +67,18 @@ class Method(ABC):
     _name: ClassVar[str]  # of its reference in _backends/numpy/methods
     _axes: ClassVar[tuple[str, ...]]  # those it runs along; first the one that counts its work
     _time_is_continuous: ClassVar[bool] = False
-    _takes_whole_sweeps: ClassVar[bool] = False
+
+    @property
+    def _is_multispin(self) -> bool:
+        return vars(self).get("multispin", False)
+
+    @property
+    def _takes_whole_sweeps(self) -> bool:
+        return self._is_multispin
+
+    def _with_multispin(self) -> Self | None:
+        """If it has such a form."""
+        return None
 
     @abstractmethod
     def _settings(self) -> list[Setting]: ...

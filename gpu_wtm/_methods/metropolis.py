@@ -9,7 +9,8 @@ from .._base.notices import ThermalWarning, warn
 from .._model.graph import Graph
 from .._model.model import Model
 from .._model.needs import GraphTable, Needs, Outline
-from .._model.schedules import as_schedule
+from .._model.schedules import Steps, as_schedule
+from . import multispin
 from .base import (
     TRIAL_CONDITIONS,
     Constants,
@@ -34,18 +35,22 @@ _MOST_FAST_WORDS = 9000  # with the random numbers, that is within the 48 KB tha
 _MOST_BOND_WORDS = 56_000  # no GPU has more shared memory; and so the offsets of sites fit 16 bits
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Metropolis(Method):
     """Metropolis, with N attempts per unit of time.
 
     `order="random"` picks each site independently. "sweep" visits them in turn: other kinetics, and
     faster. `temperature` and `field` are as for the WTM.
+
+    `multispin=True` sweeps a ±J glass at one bit a spin, which is far faster for many replicas. It needs
+    `order="sweep"` and no field, runs along time in whole sweeps, and has random numbers of its own.
     """
 
     temperature: Values
     _: KW_ONLY
     order: str = "random"
     field: Values = 0
+    multispin: bool = False
 
     _name = "metropolis"
     _axes = ("time", "flips_per_spin")
@@ -54,11 +59,28 @@ class Metropolis(Method):
     def __post_init__(self) -> None:
         checks.one_of("order", self.order, ORDERS)
         check_thermal(self)
+        object.__setattr__(self, "multispin", checks.flag("multispin", self.multispin))
+        if self.multispin and self.order != "sweep":
+            raise ValueError("multispin=True takes order='sweep'; for order='random', leave it out")
+        if self.multispin:
+            multispin.refuse_fields(self._settings())
+
+    def __repr__(self) -> str:
+        given = f"temperature={self.temperature!r}, order={self.order!r}, field={self.field!r}"
+        return f"{type(self).__name__}({given}{', multispin=True' * self.multispin})"
+
+    def _with_multispin(self) -> Self | None:
+        fits = self.order == "sweep" and not any(each.largest_field for each in self._settings())
+        return replace(self, multispin=True) if fits else None
 
     def _settings(self) -> list[Setting]:
-        return thermal_settings(f"{self._rule}_{self.order}", self.temperature, self.field)
+        return thermal_settings(
+            f"{self._rule}_{self.order}" + "_multispin" * self.multispin, self.temperature, self.field
+        )
 
     def _needs(self, outline: Outline) -> Needs:
+        if self.multispin:
+            return multispin.needs(Needs(), outline, self._settings())
         sweep = sweep_table if self.order == "sweep" else lambda _: np.zeros(0, np.int32)
         return Needs(
             graph_tables=(GraphTable("sweep", "<i4", sweep),),
@@ -68,6 +90,8 @@ class Metropolis(Method):
 
     def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
         """A run to a count of flips must see each flip in turn."""
+        if self.multispin:
+            return multispin.layouts(outline, platform, "multispin.h", "NoMoves")
         if self.order != "sweep" or outline.axis != "time":
             return [_SERIAL]
         if platform.shared:
@@ -78,6 +102,8 @@ class Metropolis(Method):
         return [_SERIAL, _LOCKSTEP] if outline.graph.is_shared else [_SERIAL]
 
     def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+        if self.multispin:
+            return multispin.constants(graph, platform, layout, crew)
         constants = {
             "SWEEP": self.order == "sweep",
             "GIBBS": self._rule == "GIBBS",
@@ -91,6 +117,8 @@ class Metropolis(Method):
     def _scratch(
         self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
     ) -> tuple[int, int]:
+        if self.multispin:
+            return multispin.scratch(graph, platform, layout, constants)
         if layout.name == _BY_COLOUR.name:
             return 132 * layout.warps + _bond_words(graph, constants["BONDS_ON_CHIP"]), site_stride(graph.n_sites)
         return platform.draws + max(platform.draws, 256 + 32), _lockstep_words(graph) * (layout == _LOCKSTEP)
@@ -108,6 +136,8 @@ class Metropolis(Method):
             )
 
     def _trial(self) -> Self:
+        if self.multispin:
+            return replace(self, temperature=[1.5, Steps({0: 4, 2: 0.8, 3: 0})])
         return replace(self, **TRIAL_CONDITIONS)
 
     @classmethod

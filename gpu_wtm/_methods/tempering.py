@@ -10,6 +10,7 @@ from .._model.model import LARGEST_ENERGY
 from .._model.needs import GraphTable, Needs, Outline, StateArray
 from .._model.recorded import Recorded, Variable
 from .._model.schedules import Schedule
+from . import multispin as packed
 from .base import (
     Constants,
     Layout,
@@ -36,6 +37,9 @@ class Tempering(Method):
     Houdayer's move between runs 0 and 1, 2 and 3, and so on. `field` is a uniform field, or a list of them.
     The result adds `exchange_rate`, with the next higher temperature, and the `round_trips` of an average state.
 
+    `multispin=True` takes a ±J glass without a field at one bit a spin, which is far faster for many ladders.
+    Its sweeps are Metropolis's, and it has random numbers of its own.
+
     >>> Tempering([0.5, 1, 2], cluster_moves=True)
     Tempering([0.5, 1.0, 2.0], field=0.0, cluster_moves=True)
     """
@@ -43,12 +47,14 @@ class Tempering(Method):
     temperature: tuple[float, ...]
     field: float | tuple[float, ...]
     cluster_moves: bool
+    multispin: bool
 
     _name = "tempering"
     _axes = ("time",)
-    _takes_whole_sweeps = True
 
-    def __init__(self, temperatures: Values, *, field: Values = 0, cluster_moves: bool = False) -> None:
+    def __init__(
+        self, temperatures: Values, *, field: Values = 0, cluster_moves: bool = False, multispin: bool = False
+    ) -> None:
         if any(isinstance(each, Schedule) for each in (*as_tuple(temperatures), *as_tuple(field))):
             raise TypeError("Tempering takes constant temperatures and fields, not schedules")
         if not is_list(temperatures) or not 2 <= len(as_tuple(temperatures)) <= MOST_TEMPERATURES:
@@ -62,19 +68,34 @@ class Tempering(Method):
         object.__setattr__(self, "temperature", ladder)
         object.__setattr__(self, "field", checked_values("field", field, least=-np.inf))
         object.__setattr__(self, "cluster_moves", checks.flag("cluster_moves", cluster_moves))
+        object.__setattr__(self, "multispin", checks.flag("multispin", multispin))
+        if self.multispin:
+            packed.refuse_fields(self._settings())
 
     def __repr__(self) -> str:
         field = list(self.field) if isinstance(self.field, tuple) else self.field
-        return f"Tempering({list(self.temperature)}, field={field}, cluster_moves={self.cluster_moves})"
+        options = f"field={field}, cluster_moves={self.cluster_moves}{', multispin=True' * self.multispin}"
+        return f"Tempering({list(self.temperature)}, {options})"
+
+    @property
+    def _takes_whole_sweeps(self) -> bool:
+        return True
+
+    def _with_multispin(self) -> Self | None:
+        if any(as_tuple(self.field)):
+            return None
+        return type(self)(self.temperature, field=self.field, cluster_moves=self.cluster_moves, multispin=True)
 
     def _settings(self) -> list[Setting]:
-        return thermal_settings("TEMPERING" + "_CLUSTERS" * self.cluster_moves, self.temperature, self.field)
+        return thermal_settings(
+            "TEMPERING" + "_MULTISPIN" * self.multispin + "_CLUSTERS" * self.cluster_moves, self.temperature, self.field
+        )
 
     def _needs(self, outline: Outline) -> Needs:
         if self.cluster_moves and outline.runs % 2:
             raise ValueError(f"cluster moves are between pairs of runs, so runs must be even, not {outline.runs}")
         rising, n_fields = np.argsort(self.temperature).tolist(), len(as_tuple(self.field))
-        return Needs(
+        needs = Needs(
             state=(
                 StateArray("rungs", RUNG, struct="Rung"),
                 StateArray("rungs_at_points", RUNG, (len(outline.points),), struct="Rung", per_point=True),
@@ -84,11 +105,17 @@ class Tempering(Method):
             together=1 + self.cluster_moves,
             ladders=tuple(tuple(place * n_fields + field for place in rising) for field in range(n_fields)),
         )
+        return packed.needs(needs, outline, self._settings()) if self.multispin else needs
 
     def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
+        if self.multispin:
+            return packed.layouts(outline, platform, "tempering.h", "PackedTempering")
         return [Layout("ladders", "tempering.h", "Tempering")]
 
     def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+        if self.multispin:
+            own = {"CLUSTER_MOVES": self.cluster_moves, "LADDER_WIDTH": crew // len(self.temperature)}
+            return {**packed.constants(graph, platform, layout, crew), **own}
         return {
             "CLUSTER_MOVES": self.cluster_moves,
             "FAST_SPINS": _spin_words(graph, platform, crew) <= platform.shared,
@@ -99,6 +126,8 @@ class Tempering(Method):
     def _scratch(
         self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
     ) -> tuple[int, int]:
+        if self.multispin:
+            return packed.scratch(graph, platform, layout, constants)
         spins, stride = _spin_words(graph, platform, crew), site_stride(graph.n_sites)
         slow = 13 * round_up(crew, 32) + 96 + stride + (3 * stride + 64) * self.cluster_moves
         return (spins, slow) if constants["FAST_SPINS"] else (0, slow + spins)
@@ -125,6 +154,10 @@ class Tempering(Method):
         }
 
     def _trial(self) -> Self:
+        if self.multispin:  # no longer than this ladder, for which the kernel has room
+            return type(self)(
+                [3, 2.6, 0.3, 2.9][: len(self.temperature)], cluster_moves=self.cluster_moves, multispin=True
+            )
         return type(self)([0.3, 2.6, 2.9, 3.0], field=0.1, cluster_moves=self.cluster_moves)
 
     @classmethod

@@ -67,6 +67,13 @@ class Disorder(ABC):
         """Refuses if it would no longer give the samples that it was made with."""
         return
 
+    def has_fields(self) -> bool:
+        return bool(self.traits().random_fields)
+
+    @abstractmethod
+    def coupling_sizes(self) -> np.ndarray:
+        """The absolute values that couplings take. If those are many, a few are enough."""
+
     @abstractmethod
     def couplings(self, samples: Samples) -> np.ndarray: ...
 
@@ -83,6 +90,16 @@ class Disorder(ABC):
 class GivenDisorder(Disorder):
     def __init__(self, couplings: np.ndarray, fields: np.ndarray) -> None:
         self.given = SampleRows(couplings), SampleRows(fields)
+
+    def has_fields(self) -> bool:
+        return bool(self.given[1].values.any())
+
+    def coupling_sizes(self) -> np.ndarray:
+        values, sizes = self.given[0].values, np.zeros(0)
+        for chunk in chunks_of(*values.shape):
+            if len(sizes := np.union1d(sizes, np.abs(values[chunk]))) > 2:
+                break
+        return sizes
 
     def couplings(self, samples: Samples) -> np.ndarray:
         return self.given[0].at(samples)

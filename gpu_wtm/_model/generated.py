@@ -48,6 +48,10 @@ class GeneratedDisorder(Disorder):
     def fields(self, samples: Samples) -> np.ndarray:
         return np.broadcast_to(0.0, (len(samples), self.graph.n_sites))
 
+    def coupling_sizes(self) -> np.ndarray:
+        values = self._as_made if callable(self.kind) else [1, 2] if self.kind == "gaussian" else [1]
+        return np.unique(np.abs(values)) * self.scale
+
     def traits(self) -> Traits:
         if not callable(self.kind):
             return Traits(0.0, float(self.kind == "gaussian") * self.scale**2, float(self.kind != "ferro"))

@@ -154,6 +154,9 @@ class LatticeDisorder(GeneratedDisorder):
         values.flags.writeable = False
         return values
 
+    def coupling_sizes(self) -> np.ndarray:
+        return np.union1d(super().coupling_sizes(), [0] * (self.dilution > 0))
+
     def traits(self) -> Traits:
         traits = super().traits()._replace(random_fields=float(self.random_field > 0))
         return traits._replace(gaussian_variance=0.0) if self.dilution else traits

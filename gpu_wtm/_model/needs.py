@@ -9,6 +9,7 @@ import numpy as np
 
 from .fixed_point import FixedPoint
 from .graph import Graph
+from .signs import Signs
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries the kernels inside the package; a checkout has them beside it.
@@ -26,6 +27,7 @@ class Outline:
     runs: int
     steps_per_unit: int  # flips, attempts or sweeps in one unit of the axis; 0 if the axis is continuous
     has_single_flips: bool  # a replica moves by nothing else
+    signs: Signs | None  # under multispin
 
     @property
     def n_sites(self) -> int:
@@ -96,4 +98,4 @@ class Needs:
     probe: Path | None = None  # a header that follows each flip; see kernels/core/probe.h
     marks: tuple[float, ...] = ()  # positions at which the probe is called
     looks: Path | None = None  # a header that looks at the runs that stay together; see kernels/core/probe.h
-    scratch: int = 0  # 32-bit words of slow memory that the header takes
+    scratch: int = 0  # 32-bit words of slow memory that the header takes; under multispin, for each replica

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .. import _backends
 from .._analysis.ladders import warn_about_ladders
 from .._base import checks
-from .._job.job import make_job
+from .._base.notices import listing, warn
+from .._job.job import Job, could_use_multispin, make_job
 from .._job.plan import warn_of_late_steps
 from .._job.results import refuse_if_too_large
 from .._measurements import Measurement
@@ -26,6 +27,8 @@ from .local import run_locally
 from .progress import ProgressBar
 from .signals import Signals
 from .unfinished import keeping
+
+_MANY_ATTEMPTS = 2e10  # about a minute of one core
 
 
 def simulate(
@@ -101,6 +104,7 @@ def simulate(
     for measurement in job.measurements:
         measurement._review(job.outline)
     backends = [] if client is not None else _backends.choose(job, backend, threads, devices, is_whole=True)
+    _advise_on_multispin(job)
 
     with ExitStack() as stack:
         signals = stack.enter_context(Signals())
@@ -125,6 +129,19 @@ def simulate(
         if job.needs[0].ladders:
             warn_about_ladders(result)
         return result
+
+
+def _advise_on_multispin(job: Job) -> None:
+    if job.signs and not job.needs[0].ladders:
+        positions = [*job.states_kept_at, *job.points.tolist()]
+        if between := [f"{each:g}" for each in positions if abs(each - round(each)) > 1e-6]:
+            warn(
+                f"multispin=True takes whole sweeps, so the times {listing(between, 3)} are measured at the nearest "
+                "whole ones. Give np.unique(np.rint(times)), so that the labels are exact"
+            )
+    is_long = job.n_replicas >= 16 and job.n_replicas * job.n_sites * job.points[-1] >= _MANY_ATTEMPTS
+    if is_long and could_use_multispin(job):
+        _backends.say_once("this is a ±J glass, for which multispin=True (or --multispin) is many times faster")
 
 
 def _dataset(ledger: Ledger, is_partial: bool) -> xr.Dataset:

@@ -12,6 +12,7 @@ from .._backends.interface import Backend
 from .._backends.variant import LAYOUT_VARIABLE, PLATFORMS
 from .._job.job import Job, make_job
 from .._job.results import refuse_if_too_large
+from .._job.state import present_spins
 from .._job.work import Work
 from .._methods import Method
 from .._model.fixed_point import warn_if_range_is_too_wide
@@ -51,7 +52,7 @@ class Reader:
 
         def keep(work: Work) -> None:
             assert work.state
-            spins[work.replicas] = 1 - 2 * (work.state["words"][:, : job.n_sites] & 1)
+            spins[work.replicas] = present_spins(job, work.state)
 
         step = sum(backend.enough(job) for backend in backends) if is_enough else reads
         for first in range(0, reads, step):

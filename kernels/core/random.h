@@ -8,7 +8,7 @@
 #include "scratch.h"
 
 // The same list as gpu_wtm/_base/random.py, which alone draws the first two.
-enum Stream : u32 { DISORDER = 1, INITIAL, WAITS, SITES, ACCEPTANCE, RANKS, TIES, HEAT_BATH, EXCHANGES, REFINED = 128 };
+enum Stream : u32 { DISORDER = 1, INITIAL, WAITS, SITES, ACCEPTANCE, RANKS, TIES, HEAT_BATH, EXCHANGES, KICKS = 32, REFINED = 128 };
 
 using Ints = Lanes<i32, WIDE>;
 using Bits = Lanes<u32, WIDE>;

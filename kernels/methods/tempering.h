@@ -4,14 +4,7 @@
 // Points, probes and the best energy see the state that a temperature holds after each step.
 #pragma once
 #include "houdayer.h"
-
-enum Heading { UNKNOWN, WARMING, COOLING };  // it has been at the cold end; and since then at the hot end
-
-struct Rung {
-    i64 exchanges;    // with the next higher temperature
-    i64 round_trips;  // that ended here
-    i64 heading;      // of the walker that is here
-};
+#include "rungs.h"
 
 class Tempering {
 public:
@@ -74,10 +67,7 @@ private:
     }
 
     INLINE void load_rows() {
-        for_each(settings.crew - width(), [&](int row) {
-            const double cold = walkers.stored(row).temperature, hot = walkers.stored(row + width()).temperature;
-            gaps[row] = (1 / cold - 1 / hot) * arrays.identities[first].unit;
-        });
+        for_each(settings.crew - width(), [&](int row) { gaps[row] = gap_between(walkers.stored(row), walkers.stored(row + width())); });
         walkers.load_rows();
     }
 
@@ -109,8 +99,7 @@ private:
         ROLLED for (int row = 0; row < settings.crew; row += WIDE) {
             Bits random[1][4];
             walkers.seeds([&](const i32* of_rows) { return load<WIDE>(of_rows + row); }).draw(EXCHANGES, done, random);
-            const Floats uniform = midpoint(top_31_bits(random[0][0]));
-            store(thresholds + row, reinterpret<i32>(-logarithm(uniform, 1.0f - uniform)));
+            store(thresholds + row, exchange_thresholds(random[0][0]));
             store(cluster_seeds + row, reinterpret<i32>(random[0][1]));
         }
         sync_lanes();
@@ -132,11 +121,7 @@ private:
             const int lower = accepted ? falling : rising, upper = rising + falling - lower;
             walkers.walker_of[cold] = lower, walkers.walker_of[hot] = upper;
             walkers.row_of[lower] = cold, walkers.row_of[upper] = hot;
-
-            i64 below = rungs[accepted ? hot : cold].heading, above = rungs[accepted ? cold : hot].heading;
-            if (cold < runs) rungs[cold].round_trips += below == COOLING, below = WARMING;
-            if (hot + runs >= settings.crew && above == WARMING) above = COOLING;
-            rungs[cold].exchanges += accepted, rungs[cold].heading = below, rungs[hot].heading = above;
+            note_exchange(rungs[cold], rungs[hot], accepted, cold < runs, hot + runs >= settings.crew);
         });
         sync_lanes();
     }

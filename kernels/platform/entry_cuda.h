@@ -1,4 +1,4 @@
-// The GPU entry point. Either a block of WARPS warps shares one replica, or each team of lanes has its own.
+// The GPU entry point. Either a block of WARPS warps shares one replica or one pack, or each team of lanes has its own.
 // Then the host picks the size of a block, and its warps never wait for each other.
 #pragma once
 #include "lanes_cuda.h"
@@ -18,7 +18,8 @@ extern "C" __global__ void __launch_bounds__(32 * LARGEST_BLOCK, RESIDENT_WARPS 
     const Arrays arrays = {ARRAY_NAMES};
     // A team past the end of the queue has no replica, but the others of its warp need its lanes.
     const bool has_replica = TEAMS == 1 || turn < settings.n_queued;
-    Layout::advance(settings, arrays, queue + (has_replica ? turn : first), has_replica,
-                    {shared_memory + MERGE_WORDS + (in_block + team()) * settings.fast_size, scratch + turn * settings.slow_size},
+    const int count = WARPS > 1 ? lesser(settings.group, settings.n_queued - first) : has_replica;
+    Layout::advance(settings, arrays, queue + (has_replica ? turn : first), count,
+                    {shared_memory + MERGE_WORDS + (in_block + team()) * settings.fast_size, scratch + (WARPS > 1 ? blockIdx.x : turn) * settings.slow_size},
                     {ticks(), settings.slice});
 }

@@ -19,6 +19,7 @@ template <class Body> INLINE void for_each(int count, Body body) {
 template <int STEP, class Body> INLINE void for_each_vector(int count, Body body) {
     for (int first = 0; first < count; first += STEP) body(first);
 }
+INLINE int warp_number() { return 0; }
 INLINE bool leads_a_vector() { return true; }
 template <class Merge> INLINE i64 merge_lanes(i64 share, Merge) { return share; }
 template <class Merge> INLINE i64 merge_warps(i64 value, Merge) { return value; }

@@ -164,6 +164,9 @@ UNWATCHED void atomicMax(int* place, int value) {
     memory::touch(place, 4, memory::ATOMIC), *place = *place > value ? *place : value;
 }
 UNWATCHED void atomicAdd(int* place, int value) { memory::touch(place, 4, memory::ATOMIC), *place += value; }
+UNWATCHED void atomicAdd(unsigned long long* place, unsigned long long value) { memory::touch(place, 8, memory::ATOMIC), *place += value; }
+UNWATCHED void atomicOr(unsigned* place, unsigned value) { memory::touch(place, 4, memory::ATOMIC), *place |= value; }
+inline unsigned __funnelshift_l(unsigned low, unsigned high, unsigned shift) { return ((unsigned long long)high << 32 | low) << shift % 32 >> 32; }
 UNWATCHED void atomicXor(int* place, int value) { memory::touch(place, 4, memory::ATOMIC), *place ^= value; }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }

@@ -52,7 +52,7 @@ def test_so_has_the_reference_itself():
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ("(1 / cold - 1 / hot)", "0.7 * (1 / cold - 1 / hot)"),
+        ("* cold.unit", "* cold.unit * 0.7"),
         pytest.param("walkers.find_energies();", "", marks=pytest.mark.slow),
         pytest.param("grow(walkers.system, open, fresh);", "", marks=pytest.mark.slow),
     ],

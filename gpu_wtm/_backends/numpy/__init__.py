@@ -51,7 +51,9 @@ class NumpySession:
         self.batch, self.glimpse = batch, batch.state
         self.ensemble = Ensemble(batch)
         self.tally = Tally(self.ensemble)
-        reference = importlib.import_module(f".methods.{batch.job.method._name}", __name__)
+        reference = importlib.import_module(
+            f".methods.{'multispin_' * bool(batch.job.signs)}{batch.job.method._name}", __name__
+        )
         self.dynamics: Dynamics = reference.Dynamics(self.ensemble, self.tally)
         looker = batch.job.looker
         self.looks = looker[0]._looks(self.tally.arrays, self.ensemble.spins, batch.job.outline) if looker else None

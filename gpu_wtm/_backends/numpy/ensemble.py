@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.layout import PROGRESS, pack_spins, unpack_spins
 from ..._base.random import numbers_at
 from ..._job.batch import Batch
+from ..._job.state import present_spins
 
 
 class Touched(NamedTuple):
@@ -24,6 +25,13 @@ def _grid(n_rows: int, length: int) -> np.ndarray:
     return np.indices((n_rows, length)).reshape(2, -1)
 
 
+def _in_units_of_j(batch: Batch) -> np.ndarray:
+    """From the model, so that the kernels' tables of bits are checked too."""
+    model = batch.job.model
+    signs = np.sign(model.disorder.couplings(batch.systems.samples)).astype(np.int32)
+    return model.graph.rows.laid_out(np.pad(signs, [(0, 0), (0, model.graph.n_sites + 1)]))
+
+
 class Ensemble:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
@@ -32,13 +40,14 @@ class Ensemble:
         self.state = {name: batch.state["progress"][name].copy() for name in PROGRESS.names or ()}
         self.unit = batch.identities["unit"].copy()
         self.system = batch.identities["system"].astype(np.intp)
-        self.couplings = batch.inputs["couplings"]
+        self.couplings = _in_units_of_j(batch) if batch.job.signs else batch.inputs["couplings"]
         self.neighbors = np.atleast_2d(batch.inputs["neighbors"])
         self.graph = self.system * (not batch.job.model.graph.is_shared)  # each replica's row of that
 
-        words = batch.state["words"][:, : self.n_sites]
-        self.spins = (1 - 2 * (words & 1)).astype(np.int8)
-        self.costs = words >> 1
+        self.spins = present_spins(batch.job, batch.state)
+        self.costs = np.zeros(self.spins.shape, np.int32)  # methods that take whole sweeps do not keep these up
+        if not batch.job.signs:
+            self.costs[...] = batch.state["words"][:, : self.n_sites] >> 1
         fresh = np.flatnonzero(self.state["next_stop"] == 0)
         self.best_spins = unpack_spins(batch.state["best_spins"], self.n_sites)
         self.spins[fresh] = self.best_spins[fresh]
@@ -46,7 +55,8 @@ class Ensemble:
         self.state["energy"][fresh] = self.energy(self.couplings, fresh, self.spins[fresh])
 
     def store(self) -> None:
-        self.batch.state["words"][:, : self.n_sites] = 2 * self.costs + (self.spins < 0)
+        words = pack_spins(self.spins) if self.batch.job.signs else 2 * self.costs + (self.spins < 0)
+        self.batch.state["words"][:, : words.shape[1]] = words
         self.batch.state["best_spins"][...] = pack_spins(self.best_spins)
         for name, values in self.state.items():
             self.batch.state["progress"][name] = values

@@ -1,4 +1,4 @@
-"""Parallel tempering. `draws` counts the sweeps, and an exchange swaps the spins of two rows."""
+"""Parallel tempering. An exchange swaps the spins of two rows."""
 
 import numpy as np
 from scipy import sparse
@@ -7,63 +7,54 @@ from ...._base.random import Stream, philox
 from ..elementary import f32, logarithm, midpoint, power_of_two, slope_at
 from ..ensemble import Ensemble
 from ..tally import Tally
+from .whole_sweeps import WholeSweeps
 
 _WARMING, _COOLING = 1, 2
 _LOG2_E = 1.4426950408889634
 
 
-class Dynamics:
+class Dynamics(WholeSweeps):
     def __init__(self, ensemble: Ensemble, tally: Tally) -> None:
+        super().__init__(ensemble, tally)
         job = ensemble.batch.job
-        self.ensemble, self.tally, self.state, self.spins = ensemble, tally, ensemble.state, ensemble.spins
         self.rungs, self.rows = tally.arrays["rungs"], ensemble.rows
         self.n_rungs, self.width = job.numbers["N_RUNGS"], job.block_of_runs
         self.has_cluster_moves = job.settings[0].rule.endswith("CLUSTERS")
-        self.sweep = ensemble.batch.inputs["sweep"].reshape(len(ensemble.neighbors), 2, -1)[..., : job.n_sites]
 
-    def step(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """One sweep of whole ladders. Returns where the stop is reached."""
-        sweeps = self.state["draws"]
-        if (going := r[sweeps[r] < stop["count"]]).size:
-            self.tally.hold(going, np.ones(len(going)))
-            for graph in np.unique(self.ensemble.graph[going]):
-                self._sweep(going[self.ensemble.graph[going] == graph], *self.sweep[graph])
-            for_exchange, for_cluster, *_ = self._random(going, Stream.EXCHANGES, sweeps[going, None])
-            if self.has_cluster_moves:
-                self._move_clusters(going[::2], for_cluster[::2, 0])
-            energy = self.ensemble.energy(self.ensemble.couplings, going, self.spins[going])
-            energy -= self._uniform_field(going) * self.spins[going].sum(axis=1)
-            uniform = midpoint(for_exchange[:, 0])
-            for parity in (0, 1):
-                self._exchange(going, parity, energy, -logarithm(uniform, 1 - uniform))
-            sweeps[going] += 1
-            self.state["last_flip"][going] = sweeps[going]
-            self.tally.shift_energy(going, energy - self.state["energy"][going], sweeps[going].astype(float))
-        return sweeps[r] == stop["count"]
+    def _after_sweep(self, r: np.ndarray) -> np.ndarray:
+        random = self._random_for_moves(r)
+        if self.has_cluster_moves:
+            self._move_clusters(r[::2], [each[::2] for each in random])
+        energy, uniform = super()._after_sweep(r), midpoint(random[0])
+        for parity in (0, 1):
+            self._exchange(r, parity, energy, -logarithm(uniform, 1 - uniform))
+        return energy
 
-    def _sweep(self, r: np.ndarray, order: np.ndarray, colour_ends: np.ndarray) -> None:
+    def _sweep(self, r: np.ndarray, order: np.ndarray, colours: list[np.ndarray]) -> None:
         """Heat bath: a spin ends up against its field with the probability 1 / (1 + exp(2 |field| / T))."""
         counters = -(-self.ensemble.n_sites // 8)
         first = self.state["draws"][r, None] * counters
-        words = np.stack(self._random(r, Stream.HEAT_BATH, first + np.arange(counters)), axis=-1)
+        words = np.stack(self._words(r, Stream.HEAT_BATH, first + np.arange(counters)), axis=-1)
         leading = np.stack([words >> 16, words & 0xFFFF], axis=-1).reshape(len(r), -1).astype(f32)
-        finer = self._random(r, Stream.HEAT_BATH | Stream.REFINED, 8 * first + np.arange(8 * counters))[0]
+        finer = self._words(r, Stream.HEAT_BATH | Stream.REFINED, 8 * first + np.arange(8 * counters))[0]
         uniform = (leading + midpoint(finer)) * f32(2**-16)
         slope = slope_at(self.state["temperature"][r], self.ensemble.unit[r], _LOG2_E)[:, None]
-        before = self.spins[r]
-        for places in np.split(np.arange(len(order)), np.unique(colour_ends)[:-1]):
-            sites = order[places]  # of one colour, so they are not neighbours
+        for places in colours:
+            sites = order[places]
             field = self.ensemble.fields_on(r, sites) + self._uniform_field(r)[:, None]
             odds = np.ldexp(*power_of_two(np.minimum(np.abs(field).astype(f32) * slope, f32(50))))
             is_against = uniform[:, places] * (odds + f32(1)) < 1
             self.spins[r[:, None], sites] = np.where(is_against ^ (field < 0), -1, 1)
-        self.state["flips"][r] += (before != self.spins[r]).sum(axis=1)
 
-    def _move_clusters(self, r: np.ndarray, random: np.ndarray) -> None:
+    def _cluster_seeds(self, differs: np.ndarray, random: list[np.ndarray]) -> np.ndarray:
+        """A random site among those where the runs differ."""
+        rank = random[1].astype(np.int64) * differs.sum(axis=1) >> 32
+        return (differs.cumsum(axis=1) > rank[:, None]).argmax(axis=1)
+
+    def _move_clusters(self, r: np.ndarray, random: list[np.ndarray]) -> None:
         """Houdayer: a cluster of sites where runs r and r + 1 differ flips in both."""
         differs, n_sites = self.spins[r] != self.spins[r + 1], self.ensemble.n_sites
-        rank = random.astype(np.int64) * differs.sum(axis=1) >> 32
-        seed = (differs.cumsum(axis=1) > rank[:, None]).argmax(axis=1)
+        seed = self._cluster_seeds(differs, random)
         owners = np.repeat(np.arange(n_sites), np.diff(self.rows.starts))
         neighbors = self.ensemble.neighbors[self.ensemble.graph[r], : len(owners)]
         couplings = self.ensemble.couplings[self.ensemble.system[r], : len(owners)]
@@ -91,24 +82,12 @@ class Dynamics:
         heading[coldest] = _WARMING
         heading[hottest[heading[hottest] == _WARMING]] = _COOLING
 
-    def _random(self, r: np.ndarray, stream: int, counter: np.ndarray) -> list[np.ndarray]:
+    def _words(self, r: np.ndarray, stream: int, counter: np.ndarray) -> list[np.ndarray]:
         who = self.ensemble.batch.identities[r, None]
         return philox((counter & 0xFFFFFFFF, counter >> 32 | stream << 24, who["sample"], who["run"]), who["key"])
 
-    def _uniform_field(self, r: np.ndarray) -> np.ndarray:
-        return self.ensemble.fixed_point(r, self.state["field"][r])
+    def _random_for_moves(self, r: np.ndarray) -> list[np.ndarray]:
+        return [each[:, 0] for each in self._words(r, Stream.EXCHANGES, self.state["draws"][r, None])]
 
     def at_point(self, r: np.ndarray, slot: np.ndarray) -> None:
         self.tally.arrays["rungs_at_points"][r, slot] = self.rungs[r]
-
-    def begin_stage(self, r: np.ndarray, stop: np.ndarray) -> None:
-        """There is only the first."""
-
-    def dwell_until(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        return np.zeros(len(r))
-
-    def elapsed_at(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        return stop["count"].astype(float)
-
-    def is_frozen(self, r: np.ndarray) -> np.ndarray:
-        return np.zeros(len(r), bool)
