@@ -113,8 +113,12 @@ class _Launcher:
         }
 
     def block_for(self, crews: int) -> Block:
-        """The smallest that keeps the most of them resident, so that a few are spread over all the SMs."""
-        return max(self.resident, key=lambda block: min(self.resident[block], crews))
+        """One that keeps the most of them resident. Small ones spread a few crews over all the SMs.
+
+        On a full card, large ones leave more room for the cache, since each block reserves some shared memory.
+        """
+        blocks = list(self.resident)[:: -1 if crews >= max(self.resident.values()) else 1]
+        return max(blocks, key=lambda block: min(self.resident[block], crews))
 
 
 class CudaSession:

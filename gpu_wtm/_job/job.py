@@ -21,7 +21,7 @@ from .._model.disorder import SampleRows
 from .._model.glass import model_of
 from .._model.model import Model
 from .._model.needs import GraphTable, Needs, Outline, StateArray
-from .._model.signs import Signs, Unfit, signs_of
+from .._model.signs import Signs, Unfit, has_signs, signs_of
 from .initial import checked_initial
 from .plan import MOST_STEPS, Stop, plan_stops, points_from
 from .state_layout import state_arrays
@@ -302,12 +302,8 @@ def make_job(
 
 
 def could_use_multispin(job: Job) -> bool:
-    if job.signs or job.by_flips or not job.method._with_multispin() or _obstacle_to_multispin(job):
-        return False
-    try:
-        return bool(signs_of(job.model))
-    except Unfit:
-        return False
+    is_possible = not (job.signs or job.by_flips or _obstacle_to_multispin(job)) and job.method._has_multispin_form()
+    return is_possible and has_signs(job.model)
 
 
 def _obstacle_to_multispin(job: Job) -> str | None:

@@ -76,9 +76,8 @@ class Method(ABC):
     def _takes_whole_sweeps(self) -> bool:
         return self._is_multispin
 
-    def _with_multispin(self) -> Self | None:
-        """If it has such a form."""
-        return None
+    def _has_multispin_form(self) -> bool:
+        return False
 
     @abstractmethod
     def _settings(self) -> list[Setting]: ...

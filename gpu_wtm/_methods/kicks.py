@@ -46,9 +46,10 @@ def kick_tables(temperatures: np.ndarray, signs: Signs, segment: int) -> tuple[n
     """The guides and the limits of all those counts."""
     every = [each for value in temperatures.tolist() for row in kick_counts(value, signs, segment) for each in row]
     starts, top_bytes = np.cumsum([0, *(len(each.limits) for each in every)]), np.arange(256, dtype=np.uint32) << 24
-    guides = np.empty((len(every), 257), np.int32)
+    guides = np.empty((len(every), 2 + 256 // 4), np.int32)
     for guide, each, start in zip(guides, every, starts, strict=False):
-        guide[:-1], guide[-1] = each.counts(top_bytes), start - each.least
+        guide[:2] = each.least, start
+        guide[2:].view(np.uint8)[:] = np.minimum(np.searchsorted(each.limits, top_bytes), 255)
     return guides, np.concatenate([each.limits for each in every]).view(np.int32)
 
 

@@ -69,9 +69,8 @@ class Metropolis(Method):
         given = f"temperature={self.temperature!r}, order={self.order!r}, field={self.field!r}"
         return f"{type(self).__name__}({given}{', multispin=True' * self.multispin})"
 
-    def _with_multispin(self) -> Self | None:
-        fits = self.order == "sweep" and not any(each.largest_field for each in self._settings())
-        return replace(self, multispin=True) if fits else None
+    def _has_multispin_form(self) -> bool:
+        return self.order == "sweep" and not any(each.largest_field for each in self._settings())
 
     def _settings(self) -> list[Setting]:
         return thermal_settings(

@@ -16,7 +16,8 @@ from .kicks import LONGEST_SEGMENT, kick_tables, segment_size
 
 LARGEST_CREW = 1024
 _WORD_BITS = {"cpu": 256, "cuda": 32}
-_MEMBER_WORDS = 14 + 9  # a Member and its columns
+_MEMBER_WORDS = 14 + 9 + 6  # a Member, its columns, and a Rung
+_MOST_ON_CHIP = 2**14  # sites
 _ON_ANY_CHIP = 12_000  # words of shared memory
 
 
@@ -45,18 +46,23 @@ def needs(ordinary: Needs, outline: Outline, settings: Sequence[Setting]) -> Nee
         graph_tables=(
             GraphTable("sweep", "<i4", sweep_table),
             GraphTable("places", "<i4", lambda graph: slots_of(graph).places),
-            GraphTable("neighbor_places", "<i4", lambda graph: slots_of(graph).neighbor_places),
+            GraphTable("neighbor_offsets", "<i4", lambda graph: slots_of(graph).neighbor_offsets),
+            GraphTable(
+                "short_offsets",
+                "<i4",
+                lambda graph: slots_of(graph).neighbor_offsets[:_MOST_ON_CHIP].astype("<u2").view("<i4"),
+            ),
         ),
         numbers={**ordinary.numbers, "N_TEMPERATURES": len(temperatures), "SEGMENT_SIZE": segment},
     )
 
 
 def layouts(outline: Outline, platform: Platform, header: str, after_sweep: str) -> list[Layout]:
-    warps = 1 if platform.name == "cpu" else 2 if outline.n_sites <= 256 else 6
+    warps = 1 if platform.name == "cpu" else 2 if outline.n_sites <= 256 else 8
     layout = Layout(
         "multispin", f"../multispin/{header}", f"Multispin<{after_sweep}>", warps=warps, signs=outline.signs
     )
-    return [layout, layout._replace(on_chip=True)] if platform.shared else [layout]
+    return [layout, layout._replace(on_chip=True)] if platform.shared and outline.n_sites <= _MOST_ON_CHIP else [layout]
 
 
 def constants(graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
@@ -84,12 +90,12 @@ def scratch(graph: Graph, platform: Platform, layout: Layout, constants: Constan
     parts = {
         "FAST_PACK": _MEMBER_WORDS * constants["PACK"],
         "FAST_SPINS": lattice,
-        "FAST_BONDS": lattice * signs.bits_a_site,
+        "FAST_BONDS": lattice * (signs.bits_a_site + 1),
     }
     fast = sum(size for name, size in parts.items() if constants[name])
     cluster = site_stride(graph.n_sites) * lanes * constants.get("CLUSTER_MOVES", 0)
-    return fast + _kick_words(signs) * lanes, sum(parts.values()) - fast + lattice + cluster
+    return fast + _kick_words(signs) * lanes, sum(parts.values()) - fast + cluster
 
 
 def _kick_words(signs: Signs) -> int:
-    return (2 - signs.is_plain) * (signs.degree // 2 * LONGEST_SEGMENT + 32)
+    return (2 - signs.is_plain) * (signs.degree // 2 * (LONGEST_SEGMENT + 24) + 32)

@@ -81,10 +81,8 @@ class Tempering(Method):
     def _takes_whole_sweeps(self) -> bool:
         return True
 
-    def _with_multispin(self) -> Self | None:
-        if any(as_tuple(self.field)):
-            return None
-        return type(self)(self.temperature, field=self.field, cluster_moves=self.cluster_moves, multispin=True)
+    def _has_multispin_form(self) -> bool:
+        return not any(as_tuple(self.field))
 
     def _settings(self) -> list[Setting]:
         return thermal_settings(

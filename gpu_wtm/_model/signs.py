@@ -41,11 +41,18 @@ def signs_of(model: Model) -> Signs:
     return Signs(float(strengths[0]) if len(strengths) else 1.0, max(round_up(int(degrees.max()), 2), 2), is_plain)
 
 
+def has_signs(model: Model) -> bool:
+    try:
+        return bool(signs_of(model))
+    except Unfit:
+        return False
+
+
 class Slots(NamedTuple):
     """A site's place is its number in the order of a sweep. An empty slot leads to the site itself."""
 
     places: np.ndarray  # of each site
-    neighbor_places: np.ndarray  # (place, slot)
+    neighbor_offsets: np.ndarray  # (place, slot): four times its place
     bonds: np.ndarray  # (place, slot): its number, or the number of bonds if it is empty
 
 
@@ -56,9 +63,9 @@ def slots_of(graph: Graph) -> Slots:
     places[order] = np.arange(graph.n_sites)
     slots = np.arange(1, MOST_BONDS + 1, dtype=np.int32)
     entries = rows.starts[order, None] + slots * (slots < rows.lengths[order, None])
-    neighbor_places = aligned_zeros(entries.shape, np.int32)
-    neighbor_places[...] = places[rows.neighbors[entries]]
-    return Slots(places, neighbor_places, np.minimum(rows.sources[entries], graph.n_bonds).astype(np.int32))
+    neighbor_offsets = aligned_zeros(entries.shape, np.int32)
+    neighbor_offsets[...] = 4 * places[rows.neighbors[entries]]
+    return Slots(places, neighbor_offsets, np.minimum(rows.sources[entries], graph.n_bonds).astype(np.int32))
 
 
 def table_size(graph: Graph, signs: Signs) -> int:

@@ -17,6 +17,7 @@ from .._backends import say_once
 from .._base.clock import seconds_since
 from .._model.disorder import SampleRows
 from .._model.model import Model
+from .._model.signs import has_signs
 from .._run.progress import ProgressBar
 from .._run.store import Store
 from .pursuit import Goal, Report, pursue, pursue_on_a_worker
@@ -83,7 +84,7 @@ class Campaign:
     def on_dask(self, client: Any, machine: Machine, places: np.ndarray) -> None:
         """Dask repeats a task whose worker is lost, and a task's result depends on its arguments alone."""
         workers = max(len(client.nthreads()), 1)
-        chunks = self._chunks(places, 4 * workers)
+        chunks, multispin = self._chunks(places, 4 * workers), has_signs(self.model)
         running: set[Any] = set()
         arrivals: SimpleQueue[Any] = SimpleQueue()
         try:
@@ -98,6 +99,7 @@ class Campaign:
                         left,
                         self.seed,
                         machine,
+                        multispin,
                     )
                     name = f"ground-states-{uuid.uuid4().hex}"
                     running.add(task := client.submit(partial(pursue_on_a_worker, *arguments), key=name))

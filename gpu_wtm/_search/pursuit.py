@@ -88,11 +88,13 @@ def pursue_on_a_worker(
     seconds_left: float,
     seed: int,
     machine: Machine,
+    multispin: bool,
 ) -> Report:
     from distributed import get_worker
 
     backend, threads, _ = machine
     notices: list[str] = []
     rounds = Rounds(model, seed, (backend, (threads or 1) * get_worker().state.nthreads, None), notices.append)
+    rounds.multispin = multispin  # these few samples might allow it where the others do not
     rounds.deadline = time.perf_counter() + seconds_left
     return pursue(rounds, model, saved, goal, seconds)._replace(notices=notices)

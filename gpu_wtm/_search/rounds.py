@@ -19,10 +19,11 @@ from .._methods import Method, Metropolis, Tempering
 from .._model.disorder import chunks_of
 from .._model.glass import glass_from_model
 from .._model.model import Model
+from .._model.signs import has_signs
 from .._run.runner import run_for
 from .bonds import Bonds
 from .host import BUDGET, Host
-from .strategy import TEMPERED, Round, Search, work_of_a_sweep
+from .strategy import LANES, TEMPERED, Round, Search, work_of_a_sweep
 from .temperatures import Cooling, cooling_for
 
 Machine = tuple[str, int | None, Sequence[int] | None]  # the back end, threads and devices
@@ -30,6 +31,7 @@ Machine = tuple[str, int | None, Sequence[int] | None]  # the back end, threads 
 _SPINS_AT_A_TIME = 2**24
 _REPLICAS_FOR_A_GPU = 2048
 _COARSE = 4, 4  # knots and steps of a schedule that many samples can share
+_MULTISPIN_SWEEPS = 4  # for the effort of an ordinary one
 _POLL_SECONDS = 0.02
 _NO_LIMIT = 2**62
 
@@ -48,7 +50,8 @@ class Rounds:
         self.seed, self.machine, self.say = seed, machine, say
         self.should_stop: Callable[[], bool] = lambda: False
         self.deadline, self.target = math.inf, -_NO_LIMIT
-        self._backends: dict[type, list[Backend]] = {}
+        self._backends: dict[tuple[type, bool], list[Backend]] = {}
+        self.multispin = has_signs(model)
         self.take(model, [])
         self.backends = self.backends_for(Metropolis(1, order="sweep"))
         self.host, self.threads = Host(self.backends[0].name, say), self.backends[0].threads
@@ -63,12 +66,12 @@ class Rounds:
         self.bonds = {number: Bonds.of(*terms) for number, *terms in zip(samples, *parts, strict=True)}
 
     def backends_for(self, method: Method) -> list[Backend]:
-        if type(method) not in self._backends:
+        if (kind := (type(method), method._is_multispin)) not in self._backends:
             # A single run would be given no parallel layout.
             started = time.perf_counter()
-            self._backends[type(method)] = _backends.choose(self._job(method, 1, 2, 0), *self.machine, self.say)
+            self._backends[kind] = _backends.choose(self._job(method, 1, 2, 0), *self.machine, self.say)
             self.deadline += time.perf_counter() - started  # compiling is no part of a budget
-        return self._backends[type(method)]
+        return self._backends[kind]
 
     def is_over(self) -> bool:
         return time.perf_counter() >= self.deadline or self.should_stop()
@@ -122,18 +125,19 @@ class Rounds:
         self, searches: list[Search], cooling: Cooling, planned: Round, number: int, runs: int, copies: int
     ) -> list[list[np.ndarray]]:
         """For each search and copy."""
-        method: Method = Metropolis(cooling.schedule(planned.sweeps), order="sweep")
+        multispin = self.multispin and runs >= LANES
+        sweeps = planned.sweeps * (_MULTISPIN_SWEEPS if multispin else 1)
+        method: Method = Metropolis(cooling.schedule(sweeps), order="sweep", multispin=multispin)
         if planned.kind == TEMPERED and len(set(ladder := cooling.ladder(planned.size))) == planned.size:
-            method, runs = Tempering(ladder), runs // planned.size
-        job = self._job(method, planned.sweeps, runs, _seed(self.seed, number))
+            method, runs = Tempering(ladder, multispin=multispin), runs // planned.size
+        job = self._job(method, sweeps, runs, _seed(self.seed, number))
         each = job.replicas_per_sample
         firsts = (np.array([search.sample for search in searches]) - self.model.samples.start) * each
         replicas = (firsts[:, None] + np.arange(each)).ravel()
         packed = np.zeros((len(replicas), -(-job.n_sites // 32)), np.int32)
         energies = np.full(len(replicas), np.inf)
-        for work in run_for(
-            self.deadline - time.perf_counter(), job, Work(replicas), self.backends_for(method), self.should_stop
-        ):
+        backends = self.backends_for(method)  # this may move the deadline
+        for work in run_for(self.deadline - time.perf_counter(), job, Work(replicas), backends, self.should_stop):
             if work.state:
                 places, progress = np.searchsorted(replicas, work.replicas), work.state["progress"]
                 packed[places] = work.state["best_spins"]

@@ -45,8 +45,8 @@ private:
                 Loaded<Neighbors> others = lattice.around(place);
                 Word reached = {};
                 UNROLLED for (int slot = 0; slot < DEGREE; ++slot) {
-                    if constexpr (IS_PLAIN) reached |= cluster[others.places[slot]];
-                    else reached |= cluster[others.places[slot]] & bonds[i64(place) * BOND_WORDS + DEGREE + slot];
+                    if constexpr (IS_PLAIN) reached |= others.in<1>(cluster, slot);
+                    else reached |= others.in<1>(cluster, slot) & bonds[i64(place) * BOND_WORDS + DEGREE + slot];
                 }
                 const Word spins = lattice.spin(place, word), joining = reached & (spins ^ spins >> 1) & ~cluster[place];
                 cluster[place] |= joining, joined |= joining;

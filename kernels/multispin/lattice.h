@@ -2,7 +2,7 @@
 // gpu_wtm/_model/signs.py makes the tables. The constants:
 //   DEGREE      slots for bonds at each site, an even number
 //   IS_PLAIN    no coupling is 0, and every site has an even number of bonds
-//   FAST_SPINS, FAST_BONDS  these are in fast memory
+//   FAST_SPINS, FAST_BONDS  these are in fast memory; with the bonds, the best states too
 //
 // Every second empty slot counts as a broken bond. With b broken ones, a flip then raises the energy by 4 J (DEGREE / 2 - b),
 // less 2 J at a site with an odd number of bonds. The bracket is called the *level* of the flip.
@@ -37,8 +37,17 @@ struct Site {
     }
 };
 
+// Four times their places, which spares both platforms a shift. Beside bonds in fast memory, a GPU's cache
+// has room only for a table of 16 bits.
 struct alignas(16) Neighbors {
-    u32 places[8];
+    u32 words[FAST_BONDS ? 4 : 8];
+
+    INLINE u32 offset(int slot) const { return FAST_BONDS ? words[slot / 2] >> slot % 2 * 16 & 0xffff : words[slot]; }
+
+    // In an array with that many words a site.
+    template <int STRIDE = PACK_WORDS> INLINE Word in(const Word* array, int slot) const {
+        return *reinterpret_cast<const Word*>(reinterpret_cast<const char*>(array) + i64(offset(slot)) * (STRIDE * WORD_LANES));
+    }
 };
 
 class PackedLattice {
@@ -47,8 +56,8 @@ public:
 
     INLINE PackedLattice(const Pack& pack, Scratch& scratch)
         : n_sites(pack.settings.n_sites), pack(pack), spins(take_words(scratch, PACK_WORDS, FAST_SPINS)),
-          best(take_words(scratch, PACK_WORDS, false)), bonds(take_words(scratch, PACK_WORDS * BOND_WORDS, FAST_BONDS)),
-          neighbors(reinterpret_cast<const Neighbors*>(pack.arrays.neighbor_places)) {
+          best(take_words(scratch, PACK_WORDS, FAST_BONDS)), bonds(take_words(scratch, PACK_WORDS * BOND_WORDS, FAST_BONDS)),
+          neighbors(reinterpret_cast<const Neighbors*>(FAST_BONDS ? pack.arrays.short_offsets : pack.arrays.neighbor_offsets)) {
         const Arrays& arrays = pack.arrays;
         const auto table = [&](int member) { return arrays.couplings + pack.identity(member).system * pack.settings.table_size; };
         if constexpr (WORD_LANES > 1) {
@@ -81,7 +90,7 @@ public:
     // For the members whose string_of(member) is not null.
     template <class StringOf> INLINE void write_spins(StringOf string_of) const { write(spins, string_of); }
 
-    INLINE void store() const {
+    INLINE void save() const {
         write(spins, [&](int member) { return own(pack.arrays.words, member); });
         write(best, [&](int member) { return own(pack.arrays.best_spins, member); });
     }
@@ -180,7 +189,7 @@ private:
         Site site = {spin(place, word), Word{}};
         Word broken[DEGREE];
         UNROLLED for (int slot = 0; slot < DEGREE; ++slot) {
-            const Word other = spin(others.places[slot], word), sign = Word{} + row.words[slot];
+            const Word other = others.in(spins + word, slot), sign = Word{} + row.words[slot];
             if constexpr (IS_PLAIN) broken[slot] = parity(site.spin, other, sign);
             else broken[slot] = ((site.spin ^ other) & row.words[DEGREE + slot]) ^ sign;
         }

@@ -50,11 +50,11 @@ private:
     }
 
     INLINE void count_links(const PackedLattice& lattice, int word, int members, i64* own) const {
-        const auto differs = [&](u32 place) { return lattice.spin(place, word) ^ lattice.spin(place, word) >> 1; };
+        const auto differs = [](Word spins) { return spins ^ spins >> 1; };
         count_items<BROKEN_BITS>(0, lattice.n_sites, members, 0, [&](int place, Word* words) {
             Loaded<Neighbors> others = lattice.around(place);
             Word broken[DEGREE];
-            UNROLLED for (int slot = 0; slot < DEGREE; ++slot) broken[slot] = differs(place) & ~differs(others.places[slot]);
+            UNROLLED for (int slot = 0; slot < DEGREE; ++slot) broken[slot] = differs(lattice.spin(place, word)) & ~differs(others.in(&lattice.spin(0, word), slot));
             add_bits(broken, words);
         }, [&](int member, const i32* counts) {
             i64 links = 0;

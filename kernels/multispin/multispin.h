@@ -10,7 +10,9 @@ struct NoMoves {
     static constexpr bool VETO = false;
     INLINE NoMoves(const Pack&, const PackedLattice&, Scratch&) {}
     INLINE void set_temperatures() const {}
+    INLINE void draw() const {}
     INLINE void move() const {}
+    INLINE void save() const {}
     INLINE void at_point(int, int) const {}
 };
 
@@ -51,7 +53,7 @@ private:
             for_each(pack.count, [&](int member) { note_sweeps(member, sweeps); });
             sync_lanes();
         }
-        lattice.store();
+        lattice.save(), after_sweep.save();
     }
 
     INLINE void step() const {
@@ -59,6 +61,7 @@ private:
         pack.for_words([&](int word, int first, int members) {
             ROLLED for (int start = 0; start < lattice.n_sites; start += Kicks::SEGMENT) {
                 kicks.draw(first, members, start);
+                if (word == 0 && start == 0) after_sweep.draw();
                 lattice.by_colour(start, lesser(start + Kicks::SEGMENT, lattice.n_sites), [&](int begin, int end) {
                     lattice.add_up_costs(word, members, begin, end, [kicks = kicks, lattice = lattice, start, word](int place, const Site& site) {
                         const Word flips = kicks.template flips_at<AfterSweep::VETO>(place - start, site);
@@ -144,7 +147,7 @@ private:
             pack.arrays.observations[i64(own.index) * pack.settings.n_points + stop.slot] = {
                 energy, energy + close_interval<true>(state, 0) * unit, own.best * unit, double(stop.count), state.flips,
                 lattice.n_sites - 2 * own.down, is_frozen};
-            after_sweep.at_point(own.index, stop.slot);
+            after_sweep.at_point(member, stop.slot);
         }
         ++state.next_stop;
     }

@@ -11,7 +11,14 @@ public:
     static constexpr bool VETO = true;  // or else a sweep is not ergodic on every graph
 
     INLINE PackedTempering(const Pack& pack, const PackedLattice& lattice, Scratch& scratch)
-        : pack(pack), lattice(lattice), houdayer(pack, lattice, scratch) {}
+        : pack(pack), lattice(lattice), houdayer(pack, lattice, scratch),
+          rungs(reinterpret_cast<Rung*>(scratch.take(PACK * sizeof(Rung) / 4, FAST_PACK))) {
+        for_each(pack.count, [&](int member) { rungs[member] = pack.arrays.rungs[pack.members[member].index]; });
+    }
+
+    INLINE void save() const {
+        for_each(pack.count, [&](int member) { pack.arrays.rungs[pack.members[member].index] = rungs[member]; });
+    }
 
     INLINE void set_temperatures() const {
         for_each(pack.count, [&](int member) {
@@ -21,36 +28,39 @@ public:
         });
     }
 
-    INLINE void move() const {
-        for_each_vector<WIDE>(pack.count, [&](int first) {
+    // The last warp is the likeliest to have no share in a sweep.
+    INLINE void draw() const {
+        for (int first = 0; warp_number() == WARPS - 1 && first < pack.count; first += WIDE) {
             Bits random[1][4];
             pack.draw(first, EXCHANGES << 24, random);
             store(pack.column(Pack::THRESHOLD) + first, exchange_thresholds(random[0][0]));
-            if (!CLUSTER_MOVES) return;
+            if (!CLUSTER_MOVES) continue;
             store(pack.column(Pack::CLUSTER_START) + first, reinterpret<i32>(random[0][1]));
             store(pack.column(Pack::CLUSTER_STEP) + first, reinterpret<i32>(random[0][2]));
-        });
-        sync_lanes();
+        }
+    }
+
+    INLINE void move() const {
         if (CLUSTER_MOVES) houdayer.move();
         decide(0), decide(1);
         swap_spins();
     }
 
-    INLINE void at_point(i64 index, int slot) const {
-        pack.arrays.rungs_at_points[index * pack.settings.n_points + slot] = pack.arrays.rungs[index];
+    INLINE void at_point(int member, int slot) const {
+        pack.arrays.rungs_at_points[i64(pack.members[member].index) * pack.settings.n_points + slot] = rungs[member];
     }
 
 private:
     const Pack& pack;
     const PackedLattice& lattice;
     const PackedHoudayer houdayer;
+    Rung* const rungs;
 
     INLINE int hottest() const { return pack.settings.numbers[N_RUNGS] - 1; }
 
     INLINE void decide(int parity) const {
         const int last = hottest();
         Member* const members = pack.members;
-        Rung* const rungs = pack.arrays.rungs;
         const i32* const thresholds = pack.column(Pack::THRESHOLD);
         for_each(pack.count, [&](int member) {
             Member &cold = members[member], &hot = members[member + LADDER_WIDTH];
@@ -58,7 +68,7 @@ private:
             const i32 rise = hot.energy - cold.energy;
             cold.exchanges = double(rise) * cold.gap <= double(bit_cast<float>(thresholds[member]));
             cold.energy += rise * cold.exchanges, hot.energy -= rise * cold.exchanges;
-            note_exchange(rungs[cold.index], rungs[hot.index], cold.exchanges, cold.rung == 0, cold.rung + 1 == last);
+            note_exchange(rungs[member], rungs[member + LADDER_WIDTH], cold.exchanges, cold.rung == 0, cold.rung + 1 == last);
         });
         sync_lanes();
     }

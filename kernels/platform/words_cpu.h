@@ -2,6 +2,8 @@
 #pragma once
 #include "lanes_cpu.h"
 
+#define ALWAYS_INLINE __attribute__((always_inline))  // of a lambda
+
 constexpr int WORD_LANES = 8, WORD_BITS = 32 * WORD_LANES;
 using Word = Lanes<u32, WORD_LANES>;
 
@@ -30,7 +32,8 @@ template <class IsChosen> INLINE Word word_of(int members, IsChosen is_chosen) {
 }
 
 INLINE void set_bits(Word* words, int first, Lanes<i32, WIDE> places, i32 nowhere) {
-    unsigned char* const bytes = reinterpret_cast<unsigned char*>(words) + first / 8;
+    unsigned char* bytes = reinterpret_cast<unsigned char*>(words) + first / 8;
+    asm("" : "+r"(bytes));  // or the compiler adds its parts anew for each lane
     Spilled<i32, Lanes<i32, WIDE>> offsets(lesser(places, nowhere + lane_numbers<WIDE>()) * i32(sizeof(Word)));
     UNROLLED for (int lane = 0; lane < WIDE; ++lane) bytes[size_t(u32(offsets.lanes[lane])) + lane / 8] |= 1 << (lane % 8 + (WIDE < 8 ? first % 8 : 0));
 }
@@ -100,7 +103,7 @@ template <int COUNT, class Terms, class Take> INLINE void count_items(int begin,
     for (; begin < end; begin += MOST) {
         Word rows[(COUNT + 1) / 2][32] = {};  // two counts in each, so that they become the halves of a number
         for (int first = begin; first < lesser(begin + MOST, end); first += COUNTED_AT_A_TIME) {
-            Word held[COUNT][COUNTED_AT_A_TIME];
+            Word held[COUNT][COUNTED_AT_A_TIME + 2];
             const int length = lesser(end - first, COUNTED_AT_A_TIME);
             _Pragma("GCC unroll 1") for (int item = 0; item < length; ++item) {
                 Word words[COUNT];

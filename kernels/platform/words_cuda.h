@@ -3,6 +3,8 @@
 #pragma once
 #include "lanes_cuda.h"
 
+#define ALWAYS_INLINE
+
 using Word = u32;
 constexpr int WORD_LANES = 1, WORD_BITS = 32;
 

@@ -160,7 +160,7 @@ def test_a_tempered_round_finds_the_ground_state():
     rounds = Rounds(model_of(glass), 1, ("cpu", 1, None))
     rounds.take(model_of(glass), [0])
     ((_, _, outcome),) = rounds.run([(Search(0), Round(TEMPERED, 0, 16, 100, 1))], copies=2)
-    assert Tempering in rounds._backends
+    assert (Tempering, False) in rounds._backends
     np.testing.assert_allclose(glass.energy(np.array(outcome.states)), [exact.energies(glass).min()] * 2)
 
 
