@@ -99,6 +99,48 @@ def tempering(cluster_moves: bool) -> Case:
     )
 
 
+def multispin_cases() -> dict[str, Case]:
+    glass, ladder = cube(10, 512, "bimodal"), np.geomspace(0.8, 1.6, 8)
+
+    def sweeps(temperature: float, glass: gw.SpinGlass = glass, length: int = 20_000, **options: Any) -> Timer:
+        return partial(ours, glass, gw.Metropolis(temperature, order="sweep", multispin=True), time=[length], **options)
+
+    def tempered(multispin: bool, length: int) -> Timer:
+        return partial(
+            ours, glass, gw.Tempering(ladder, multispin=multispin), time=[length], runs=2, measure=gw.Moments()
+        )
+
+    return {
+        **{
+            f"multispin-{temperature}": Case(
+                f"multispin attempt, T = {temperature}",
+                target,
+                sweeps(temperature),
+                {"shared noise": partial(peers.shared_noise, 10, temperature, 160_000)},
+                turns=3,
+            )
+            for temperature, target in ((0.8, "≥ 1.2"), (1.1, "≥ 0.9"), (1.6, ""))
+        },
+        "multispin-large": Case(
+            "multispin attempt, T = 1.1, 256 runs of L = 80",
+            "≤ 2",
+            sweeps(1.1, cube(80, 1, "bimodal"), 400, runs=256, keep_spins=False),
+            {"L = 10": sweeps(1.1)},
+            "cost",
+        ),
+        "multispin-tempering": Case(
+            "multispin tempering attempt", "≥ 8", tempered(True, 500), {"ordinary": tempered(False, 500)}
+        ),
+        "wtm-bimodal": Case(
+            "a spin's unit of time under the WTM, ±J, T = 0.25",
+            "",
+            partial(ours, glass[:SAMPLES], gw.WTM(0.25), time=[2000]),
+            {"multispin": sweeps(0.25)},
+            "cost",
+        ),
+    }
+
+
 def all_cases() -> dict[str, Case]:
     wtm, sweep = gw.WTM(0.65), partial(gw.Metropolis, order="sweep")
     lanes_short = 1 if "avx512f" in processor().get("flags", "") else 2
@@ -162,6 +204,7 @@ def all_cases() -> dict[str, Case]:
             )
         },
         **{f"sweep-{name}": on_instance(name, 12 // lanes_short) for name in ("G1", "G22") if _INSTANCES},
+        **multispin_cases(),
         "tempering": tempering(cluster_moves=False),
         "tempering-clusters": tempering(cluster_moves=True),
         "eo": Case(

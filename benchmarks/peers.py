@@ -24,17 +24,23 @@ _FOLDER = tempfile.TemporaryDirectory()
 
 
 @cache
-def _textbook_program() -> str:
-    program = str(Path(_FOLDER.name, "textbook"))
-    subprocess.run(["g++", "-O3", "-march=native", "-o", program, Path(__file__).with_name("textbook.cpp")], check=True)
+def _program(name: str) -> str:
+    program = str(Path(_FOLDER.name, name))
+    subprocess.run(["g++", "-O3", "-march=native", "-o", program, Path(__file__).with_name(f"{name}.cpp")], check=True)
     return program
 
 
 def textbook(method: str, side: int, parameter: float, steps: int, samples: int, copies: int = 1) -> float:
     """Copies run at once, and share the samples."""
-    command = [_textbook_program(), method, *map(str, (side, parameter, steps, samples // copies))]
+    command = [_program("textbook"), method, *map(str, (side, parameter, steps, samples // copies))]
     running = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(copies)]
     return max(json.loads(each.communicate()[0])["ns_per_step"] for each in running) / copies
+
+
+def shared_noise(side: int, temperature: float, sweeps: int) -> float:
+    """A specialist's multispin code, in which 64 samples share each random number."""
+    output = subprocess.check_output([_program("multispin"), *map(str, (side, temperature, sweeps))])
+    return json.loads(output)["ns_per_attempt"]
 
 
 def as_bqm(glass: gw.SpinGlass) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._base.layout import struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
-from .base import Measurement, Probe, Recorded, Variable
+from .base import Measurement, Probe, Recorded, Variable, refusal_of_whole_sweeps
 
 BARRIER = struct(("<i8", "height"), ("<f8", "time"))
 SUMMIT = struct(("<i8", "height n_barriers"))
@@ -35,7 +35,7 @@ class Barriers(Measurement):
 
     def _needs(self, outline: Outline) -> Needs:
         if not outline.has_single_flips:
-            raise ValueError("Barriers follow one state flip by flip, and tempering exchanges its states; use the WTM")
+            raise refusal_of_whole_sweeps("Barriers", outline)
         room = 4 * LIST_MARGIN + outline.n_sites // 16  # for a whole block of flips
         return Needs(
             state=(

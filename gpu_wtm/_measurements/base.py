@@ -79,6 +79,11 @@ class Measurement(ABC):
         return self
 
 
+def refusal_of_whole_sweeps(name: str, outline: Outline) -> ValueError:
+    reason = "multispin=True sees only whole sweeps" if outline.signs else "tempering exchanges its states"
+    return ValueError(f"{name} follow one state flip by flip, and {reason}; use the WTM or ordinary Metropolis")
+
+
 def differing_spins(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Of packed states."""
     return np.bitwise_count((first ^ second).view(np.uint32)).sum(axis=-1, dtype=np.int64)

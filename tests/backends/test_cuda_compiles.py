@@ -69,6 +69,17 @@ def test_nor_do_the_measurements_of_states(architecture, monkeypatch):
     assert [(each.spilled_bytes, each.stack_bytes) for each in compiled.values()] == [(0, 0)] * 3
 
 
+@pytest.mark.parametrize(
+    "architecture", [pytest.param(each, marks=slow_if(each == 90)) for each in (61, *ARCHITECTURES)]
+)
+@pytest.mark.parametrize("rungs", [8, pytest.param(40, marks=pytest.mark.validation)])
+def test_nor_do_multispin_kernels(architecture, rungs):
+    glass = gw.edwards_anderson((6,) * 4, couplings="bimodal", dilution=0.1)
+    method = gw.Tempering(range(1, rungs + 1), cluster_moves=True, multispin=True)
+    for compiled in compiled_for(make_job(glass, method, time=1, runs=4, measure=gw.Moments()), architecture):
+        assert (compiled.spilled_bytes, compiled.stack_bytes) == (0, 0)
+
+
 def cases_with_moments():
     methods = [gw.Tempering([1, 2]), gw.Tempering([1, 2], cluster_moves=True), gw.WTM(1), gw.Metropolis(1)]
     for (a, method), (b, architecture) in itertools.product(enumerate(methods), enumerate(ARCHITECTURES)):
