@@ -12,10 +12,14 @@ from ._base.version import __version__ as __version__
 if TYPE_CHECKING:
     from . import plot as plot
     from ._analysis.coherence import coherence_length as coherence_length
+    from ._analysis.critical import critical_point as critical_point
     from ._analysis.crossings import crossing as crossing
     from ._analysis.distribution import overlap_distribution as overlap_distribution
     from ._analysis.fluctuations import magnetic_susceptibility as magnetic_susceptibility
     from ._analysis.fluctuations import specific_heat as specific_heat
+    from ._analysis.free_energy import entropy as entropy
+    from ._analysis.free_energy import free_energy as free_energy
+    from ._analysis.growth import growth_exponent as growth_exponent
     from ._analysis.heat import heat_distribution as heat_distribution
     from ._analysis.joins import join as join
     from ._analysis.joins import merge as merge
@@ -89,6 +93,9 @@ _HOMES = {
         "_analysis.order": "binder_ratio correlation_length spin_glass_susceptibility",
         "_analysis.thermal_average": "thermal_average",
         "_analysis.distribution": "overlap_distribution",
+        "_analysis.critical": "critical_point",
+        "_analysis.free_energy": "entropy free_energy",
+        "_analysis.growth": "growth_exponent",
         "_analysis.crossings": "crossing",
         "_model.schedules": "GemanGeman Ramp Sine Steps",
         "_job.plan": "lags",

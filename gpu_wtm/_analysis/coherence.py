@@ -9,13 +9,13 @@ import xarray as xr
 from .._base import checks
 from .._base.notices import listing, warn
 from .parts import by_part
+from .resampling import error_from, resampling_weights
 from .results import checked, fact, has_any_field
 from .statistics import estimate_of
 from .units import independent_units
 
 _SIGNAL = 3  # errors; beyond that distance the weight r² would only magnify noise
 _CLEAR = 5  # errors, for a warning that noise alone must not set off
-_RESAMPLES = 400
 # The tail is A r^-α exp(-(r/ξ)^β). α is 0 for a chain, and about 1/2 from three dimensions on.
 _ALPHAS = np.array([0, 0, 0.25, 0.5])
 _BETAS = np.linspace(1, 2, 6)
@@ -74,7 +74,7 @@ def _coherence_length(c4: xr.DataArray) -> xr.Dataset:
     if (count := units.sizes[across]) < 2:
         raise ValueError("coherence_length needs the noise of C4, and so two samples or two pairs of other runs")
     found = xr.apply_ufunc(
-        partial(_estimate, resamples=_resamples(count)),
+        partial(_estimate, resamples=resampling_weights(count)),
         units,
         fact(c4, "n_axes").variable,
         input_core_dims=[[across, "distance"], []],
@@ -87,35 +87,32 @@ def _coherence_length(c4: xr.DataArray) -> xr.Dataset:
     return estimate.assign({name: each.variable for name, each in zip(_OUTPUTS[2:], found[2:], strict=True)})
 
 
-def _resamples(count: int) -> np.ndarray:
-    """(resample, unit): what a bootstrap adds to each one's weight, scaled so that a mean gets its standard error."""
-    counts = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    return (counts - counts.mean(axis=0)) / np.sqrt(count * (count - 1))
-
-
 def _estimate(units: np.ndarray, n_axes: int, resamples: np.ndarray) -> tuple[Any, ...]:
     """The outputs, from C4 on (unit, distance)."""
-    from scipy.special import stdtrit
-
     units = units[:, np.isfinite(units).all(axis=0)]  # a join pads the distances of a smaller lattice
     if units.shape[1] < 3:
         return np.nan, np.nan, np.nan, np.nan, 0, 0
     count, last = len(units), units.shape[1] - 1
     mean, noise = units.mean(axis=0), units.std(axis=0, ddof=1) / np.sqrt(count)
-    complete = partial(_with_fitted_tail, noise=noise, n_axes=min(int(n_axes), 3))
-    (cutoff,), (c4,), fit = complete(mean[None])
+    (cutoff,), (c4,), fit = _with_fitted_tail(mean[None], noise, n_axes)
     if cutoff <= 1:
         return np.nan, np.nan, cutoff, np.nan, 1, 0
-    # The noise is added to the fitted tail, since the measured one has its own already.
-    length, resampled = _length_of(c4), _length_of(complete(c4 + resamples @ units)[1])
-    # A low value comes with a low scatter, so the error is half the way to the farther end of the 95% interval.
-    error = np.abs(np.nanquantile(resampled, [0.023, 0.977]) - length).max() / 2 * stdtrit(count - 1, 0.8413447)
+    length, *resampled = resampled_lengths(units, n_axes, resamples)
+    error = error_from(np.array(resampled), length, count)
     second = c4 * np.arange(last + 1) ** 2
     tail_share = 1 - np.trapezoid(second * (np.arange(last + 1) < cutoff)) / np.trapezoid(second)
     # What lies beyond L/2 comes round from the other side, which makes up for about half of it.
     lost = (_length_of(np.append(c4, fit[last + 1 :])) - length) / 2
     is_cut_short = mean[-1] > _CLEAR * noise[-1] and (lost > max(error, 0.03 * length) or mean[-1] > mean[1] / 2)
     return length, error, min(cutoff, last), tail_share, 0, is_cut_short
+
+
+def resampled_lengths(units: np.ndarray, n_axes: int, resamples: np.ndarray) -> np.ndarray:
+    """ξ12, and then that of each resample."""
+    noise = units.std(axis=0, ddof=1) / np.sqrt(len(units))
+    c4 = _with_fitted_tail(units.mean(axis=0)[None], noise, n_axes)[1]
+    # The noise is added to the fitted tail, since the measured one has its own already.
+    return _length_of(np.vstack([c4, _with_fitted_tail(c4 + resamples @ units, noise, n_axes)[1]]))
 
 
 def _with_fitted_tail(c4: np.ndarray, noise: np.ndarray, n_axes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -125,7 +122,7 @@ def _with_fitted_tail(c4: np.ndarray, noise: np.ndarray, n_axes: int) -> tuple[n
     """
     size = c4.shape[1]
     r, scales = np.arange(1, 4 * size), np.geomspace(0.2, 4 * size, 96)[:, None, None]
-    shapes = (r ** -_ALPHAS[n_axes] * np.exp(-((r / scales) ** _BETAS[:, None]))).reshape(-1, len(r))
+    shapes = (r ** -_ALPHAS[min(int(n_axes), 3)] * np.exp(-((r / scales) ** _BETAS[:, None]))).reshape(-1, len(r))
     shapes = np.pad(np.where(shapes > 1e-60, shapes, 0), [(0, 0), (1, 0)])
     cutoffs = np.pad(c4 <= _SIGNAL * noise, [(0, 0), (0, 1)], constant_values=True).argmax(axis=1)
     # The first distances of a long C4 say little of its tail.

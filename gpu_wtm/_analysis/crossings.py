@@ -35,7 +35,7 @@ def crossing(estimate: xr.Dataset) -> xr.Dataset:
     like = estimate["mean"].isel({x: 0, across: slice(1, None)}, drop=True)
     curves, found = np.stack([estimate["mean"].values, estimate["error"].values], axis=-2), []
     for *entry, place in np.ndindex(like.shape):
-        found.append(_crossing(x, grid, *curves[tuple(entry)][place : place + 2]))
+        found.append(crossing_of(x, grid, *curves[tuple(entry)][place : place + 2]))
         if found[-1].doubt:
             labels = "".join(f", {named(like[name], index)}" for name, index in zip(like.dims, entry, strict=False))
             warn(f"the curves of {across} {sizes[place]} and {sizes[place + 1]}{labels} {found[-1].doubt}")
@@ -60,7 +60,7 @@ def axes_of(estimate: xr.Dataset) -> tuple[str, Hashable]:
     return x, sizes[0]
 
 
-def _crossing(name: str, grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> Crossing:
+def crossing_of(name: str, grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> Crossing:
     curves = [(grid[known], *each[:, known]) for each in (smaller, larger) for known in [np.isfinite(each[0])]]
     if min(len(x) for x, *_ in curves) < 2 or (low := max(x[0] for x, *_ in curves)) >= (
         high := min(x[-1] for x, *_ in curves)

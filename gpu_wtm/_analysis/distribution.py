@@ -23,7 +23,7 @@ def overlap_distribution(
     sizes = fact(result, "n_sites")
 
     def densities(window: Window) -> xr.Dataset:
-        overlap = window.of(window.result["overlap"])
+        overlap = window.result["overlap"]
         conditions = [(window.has_no_field(), "in a field P(q) is not symmetric")] if symmetrized else []
         counted = window.settled(window.result["overlap"] ** 2, *conditions).notnull().all("time")
         found = []
@@ -31,13 +31,13 @@ def overlap_distribution(
             # q takes N + 1 values. Each bin is divided by how many it holds, or some would stick out.
             levels = _levels(n_sites + 1, min(bins, n_sites + 1), symmetrized)
             level = np.rint((overlap + 1) * n_sites / 2)
-            shares = [((level >= some[0]) & (level <= some[-1])) / len(some) for some in levels]
+            shares = [window.of(((level >= some[0]) & (level <= some[-1])) / len(some)) for some in levels]
             if symmetrized:
                 shares = [(one + other) / 2 for one, other in zip(shares, reversed(shares), strict=True)]
             q = xr.DataArray([2 * some.mean() / n_sites - 1 for some in levels], dims="q", name="q")
             density = xr.concat(shares, q, coords="minimal", compat="override").where(counted) * n_sites / 2
             units = window.units(density.expand_dims([name for name in ("pair",) if name not in density.dims]))
-            one_count = q.copy(data=[n_sites / 2 / len(some) for some in levels]) / _count(overlap)
+            one_count = q.copy(data=[n_sites / 2 / len(some) for some in levels]) / _count(overlap, window)
             estimate = _with_room_above(averaged(units), one_count.variable)
             found.append(estimate.where(fact(window.result, "n_sites") == n_sites))
         return xr.merge(found, join="outer", compat="no_conflicts") if sizes.ndim else found[0]
@@ -45,9 +45,9 @@ def overlap_distribution(
     return in_equilibrium(result, "overlap", "", burn_in, densities).transpose(..., "q")
 
 
-def _count(overlap: xr.DataArray) -> int:
+def _count(overlap: xr.DataArray, window: Window) -> float:
     """Of the values behind one entry."""
-    return int(np.prod([overlap.sizes.get(name, 1) for name in ("sample", "pair", "time")]))
+    return overlap.sizes.get("sample", 1) * overlap.sizes.get("pair", 1) * float(np.mean(window.n_states))
 
 
 def _with_room_above(estimate: xr.Dataset, one_count: xr.Variable) -> xr.Dataset:

@@ -58,7 +58,7 @@ def _fluctuation(window: Window, name: str, power: int, what: str) -> xr.Dataset
     """N times the variance, over that power of T."""
     values, is_warm = window.average_of(name), window.temperature > 0
     runs, states = values.sizes.get("run", 1), window.n_states
-    if runs == states == 1:
+    if runs == 1 and np.min(states) == 1:
         raise ValueError(f"{what} needs two runs, or two points after the burn-in")
     counted = window.settled(values, (is_warm, f"{what} needs a known temperature above 0"))
     scale = fact(window.result, "n_sites") / window.temperature.where(is_warm) ** power

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,13 +10,16 @@ import xarray as xr
 from .._base.notices import ThermalWarning, warn
 from .entries import entry_dimensions
 from .equilibrium import Tests, Verdicts
-from .parts import by_part
+from .parts import by_part, samples_by_length
+from .pooled import Pooled
 from .results import fact, require
 from .thermal import Window, along_time
 
 
 class Intervals(Window):
     """Those that begin at `burn_in` or later count; by default from the point that is nearest to half the run."""
+
+    has_moments = True
 
     def __init__(self, result: xr.Dataset, burn_in: float | None, n_entries: int) -> None:
         super().__init__(result, burn_in, n_entries)
@@ -95,4 +99,10 @@ def in_equilibrium(
     result = along_time(result, variable)
     kind = Intervals if variable == moment or result[variable].attrs.get("weights") == "interval" else Window
     n_entries = math.prod(result.sizes[name] for name in entry_dimensions(result[variable]))
-    return by_part(result, lambda part: compute(kind(part, burn_in, n_entries)))
+    window_of = partial(kind, burn_in=burn_in, n_entries=n_entries)
+
+    def on_part(part: xr.Dataset) -> xr.Dataset:
+        groups = samples_by_length(part)
+        return compute(Pooled(part, groups, window_of) if groups else window_of(part))
+
+    return by_part(result, on_part)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 from .._base.files import AnyPath
 from .._base.notices import listing, warn
-from .._format.facts import FACTS
+from .._format.facts import FACTS, SUMS
 from .._format.upgrade import ADDED_LATER
 from .parts import MARKS, with_presence
 from .results import holds_ground_states, opened
@@ -22,6 +23,9 @@ def merge(parts: Iterable[xr.Dataset | AnyPath]) -> xr.Dataset:
     """One result from results, or their files, that ran the same job on different samples.
 
     Parts that overlap, differ in any parameter or are partial are refused. A gap gives a warning.
+
+    Parts along `time` may have different points. A thermal average then takes the second half of each sample's own run,
+    and a sample that is in several parts is taken from the longest.
     """
     names, results = _opened_all("merge", parts)
     if lopsided := [name for name in ADDED_LATER if any(name not in each.variables for each in results)]:
@@ -32,12 +36,48 @@ def merge(parts: Iterable[xr.Dataset | AnyPath]) -> xr.Dataset:
         if mismatch := _mismatch(results[0], result):
             raise ValueError(f"{names[0]} and {name} are not parts of one job: {mismatch}")
     results = [each if "sample" in each.dims else _with_sample_dimension(each) for each in results]
+    if len({each["time"].values.tobytes() for each in results if "time" in each.dims}) > 1:
+        results = _on_all_points(_without_shorter_runs(results))
     _check_samples(names, [result["sample"].values for result in results])
 
     merged = xr.concat(
-        padded_alike(results), "sample", data_vars="minimal", coords="minimal", compat="override", join="exact"
+        padded_alike([each for each in results if each.sizes["sample"]]),
+        "sample",
+        data_vars="minimal",
+        coords="minimal",
+        compat="override",
+        join="exact",
     )
     return merged.assign_attrs(_provenance(results)).sortby("sample")
+
+
+def _without_shorter_runs(results: list[xr.Dataset]) -> list[xr.Dataset]:
+    ends = [each["time"].values.max() for each in results]
+    longer = [
+        [n for other, its in zip(results, ends, strict=True) if its > end for n in other["sample"].values]
+        for end in ends
+    ]
+    return [each.isel(sample=~np.isin(each["sample"], numbers)) for each, numbers in zip(results, longer, strict=True)]
+
+
+def _on_all_points(results: list[xr.Dataset]) -> list[xr.Dataset]:
+    """NaN marks the points that a part lacks. Facts of a point on which parts differ get a row for each sample."""
+    fills = {name: 0 for name, each in results[0].data_vars.items() if each.dtype in (np.int8, np.bool_)}
+    results = [each.drop_encoding() for each in results]  # a file would keep counts as integers
+    results = list(xr.align(*results, join="outer", exclude=set(results[0].dims) - {"time"}, fill_value=fills))
+    for name in [name for name, each in results[0].coords.items() if "time" in each.dims and name != "time"]:
+        own = [each[name].variable for each in results]
+        known = reduce(xr.Variable.fillna, own)
+        if all(((each == known) | each.isnull()).all() for each in own):
+            results = [each.assign_coords({name: known}) for each in results]
+        else:
+            results = [
+                each.assign_coords(
+                    {name: each[name].variable.set_dims({"sample": each.sizes["sample"], **known.sizes})}
+                )
+                for each in results
+            ]
+    return results
 
 
 def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[Any]) -> xr.Dataset:
@@ -117,7 +157,7 @@ def _with_c4_by_axis(part: xr.Dataset) -> xr.Dataset:
 
 
 def _with_sample_dimension(result: xr.Dataset) -> xr.Dataset:
-    own = [name for name in ("duration", "histogram_duration") if name in result.coords]
+    own = [name for name in ("duration", "histogram_duration", *SUMS) if name in result.coords]
     return result.reset_coords(own).expand_dims("sample").set_coords(own)
 
 
@@ -195,7 +235,8 @@ def _mismatch(first: xr.Dataset, other: xr.Dataset) -> str | None:
         return f"only one has {', '.join(sorted(map(str, lopsided)))}"
     for name in first.coords:
         # Format 1 does not know all facts, and they follow from what is compared here.
-        is_compared = name in ("glass", "dynamics") or name not in ("sample", *FACTS)
+        is_compared = name in ("glass", "dynamics") or name not in ("sample", *SUMS, *FACTS)
+        is_compared &= not ("time" in first[name].dims and "time" in other.dims)
         if is_compared and not first[name].variable.equals(other[name].variable):
             return f"their values of {name} differ"
     return None

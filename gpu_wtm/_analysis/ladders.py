@@ -50,4 +50,8 @@ def _warn_of_few_trips(trips: xr.DataArray) -> None:
 
 
 def _at_the_end(values: xr.DataArray) -> xr.DataArray:
-    return values.isel(time=-1) if "time" in values.dims else values
+    """Of each sample's own run, and with the time of the longest."""
+    if "time" not in values.dims:
+        return values
+    last = values.notnull().cumsum("time").argmax("time").variable
+    return values.isel(time=-1).copy(data=values.variable.isel(time=last).transpose(*last.dims).data)

@@ -11,6 +11,11 @@ from .statistics import averaged
 from .thermal import Window, along_time
 from .units import per_sample
 
+_NOT_GAUSSIAN = (
+    "the link-overlap test holds for independent Gaussian couplings of mean 0 only. If they are diluted, it needs the "
+    "variable link_distance, which results of formats 1 and 2 lack"
+)
+
 
 def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
     """Flips per spin and unit of time, since the previous point. For Metropolis, the share of attempts accepted."""
@@ -41,6 +46,7 @@ def equilibration(result: xr.Dataset) -> xr.Dataset:
     """ε + (z/2) J² (1 - q_link)/T at each point. From a random start it falls to 0 as the samples equilibrate.
 
     The test of Katzgraber, Palassini and Young, for Gaussian couplings of variance J² without a field.
+    They may be diluted.
     """
     return by_part(
         with_link_overlap(result),
@@ -56,6 +62,8 @@ def with_link_overlap(result: xr.Dataset) -> xr.Dataset:
     """Moments stand in for the values at the points."""
     if "moment_q_link" in require(result, ""):
         result = result.assign(link_overlap=result["moment_q_link"], energy_per_spin=result["moment_e"])
+    if "moment_link_distance" in result:
+        result = result.assign(link_distance=result["moment_link_distance"])
     return along_time(result, "link_overlap")
 
 
@@ -65,6 +73,7 @@ def _over_samples(values: xr.DataArray) -> xr.Dataset:
 
 def energy_from_link_overlap(result: xr.Dataset) -> xr.DataArray:
     window, variance = Window(result, None, 1), fact(result, "gaussian_variance")
+    distance = result.get("link_distance", (1 - result["link_overlap"]) * variance.fillna(1))
     if variance.isnull().any():
         warn(
             "a result of format 1 does not describe couplings given as arrays; they are taken as Gaussian of variance 1"
@@ -73,13 +82,13 @@ def energy_from_link_overlap(result: xr.Dataset) -> xr.DataArray:
     applies = where_it_applies(
         result,
         result["link_overlap"],
-        (variance != 0, "the link-overlap test holds for independent Gaussian couplings of mean 0 only"),
+        ((variance != 0) | ("link_distance" in result), _NOT_GAUSSIAN),
         (window.has_no_field(), "the link-overlap test holds without a field only"),
         (is_steady & (window.temperature > 0), "the link-overlap test needs a constant temperature above 0"),
     )
     if result.sizes.get("sample", 1) == 1:
         warn("the link-overlap test holds for the average over samples; a single one need not pass it in equilibrium")
-    scale = variance.fillna(1) * fact(result, "n_links") / fact(result, "n_sites")
-    energy = -scale * (1 - per_sample(result["link_overlap"])) / window.temperature.where(window.temperature > 0)
+    scale = fact(result, "n_links") / fact(result, "n_sites")
+    energy = -scale * per_sample(distance) / window.temperature.where(window.temperature > 0)
     is_held = (window.steady_since == 0) | (fact(result, "time") > window.steady_since)
     return energy.where(is_held).where(applies.variable)

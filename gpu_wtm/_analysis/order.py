@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.notices import warn
 from .._model.overlaps import connected_square
 from .entries import names_of
-from .intervals import Intervals, in_equilibrium
+from .intervals import in_equilibrium
 from .results import fact, is_ever, require
 from .statistics import averaged, jackknifed, ratio_of_sums
 from .thermal import Window, along_time, widened
@@ -37,6 +37,10 @@ def correlation_length(result: xr.Dataset, *, burn_in: float | None = None) -> x
     χ(k) = N [⟨|q(k)|²⟩] is averaged over the axes, or over the longest if they differ. In a field it is the connected
     one, which takes runs in fours. Where noise makes χ(k) the larger, ξ_L is 0.
     """
+    return in_equilibrium(with_waves(result), "moment_qk2", "moment_qk2", burn_in, _correlation_length)
+
+
+def with_waves(result: xr.Dataset) -> xr.Dataset:
     if "moment_q2" in require(result, "moment_e", "Moments()") and "moment_qk2" not in result:
         raise ValueError("the correlation length needs a lattice from edwards_anderson, and this graph is none")
     if is_ever(result := along_time(result, "moment_qk2"), "open_boundaries"):
@@ -44,12 +48,17 @@ def correlation_length(result: xr.Dataset, *, burn_in: float | None = None) -> x
             "ξ_L takes the longest wave of a periodic lattice, and this one has open boundaries. There it can compare "
             "sizes, but is not the correlation length, and its level at T_c is another"
         )
-    return in_equilibrium(result, "moment_qk2", "moment_qk2", burn_in, _correlation_length)
+    return result
+
+
+def squares_of_the_overlap(window: Window) -> tuple[xr.DataArray, xr.DataArray]:
+    """⟨q²⟩ and ⟨|q(k)|²⟩, connected in a field."""
+    uniform = window.mean(*_connected(window, "q2", "the correlation length"))
+    return uniform, window.units(window.of(_connected(window, "qk2", "")[0]))
 
 
 def _correlation_length(window: Window) -> xr.Dataset:
-    uniform = window.mean(*_connected(window, "q2", "the correlation length"))
-    wave = window.units(window.of(_connected(window, "qk2", "")[0]))
+    uniform, wave = squares_of_the_overlap(window)
     # Deep in the ordered phase χ(k) is small and comes from a few samples, so it must not be the divisor.
     ratio = widened(ratio_of_sums(wave, uniform), uniform)
     spread = ratio["error"] / abs(ratio["mean"])
@@ -70,11 +79,11 @@ def _correlation_length(window: Window) -> xr.Dataset:
 def _connected(window: Window, name: str, what: str) -> tuple[xr.DataArray, tuple[xr.DataArray, str]]:
     """The plain square where there is no field, and else the connected one; and where it is to be had."""
     result, has_no_field, squares = window.result, window.has_no_field(), window.average_of(name)
-    source = "Moments()" if isinstance(window, Intervals) else "Overlap()"
+    source = "Moments()" if window.has_moments else "Overlap()"
     reason = f"in a field {what} is the connected one, which needs {source} with runs=4 or a multiple of 4"
     if has_no_field.all():
         return squares, (has_no_field, reason)
-    connected = result.get(f"moment_connected_{name}") if isinstance(window, Intervals) else _connected_squares(result)
+    connected = result.get(f"moment_connected_{name}") if window.has_moments else _connected_squares(result)
     if connected is None:
         return squares, (has_no_field, reason)
     if has_no_field.any():  # each quartet stands for its two pairs
@@ -109,9 +118,13 @@ def binder_ratio(result: xr.Dataset, *, burn_in: float | None = None, of: str = 
     return in_equilibrium(result, of, f"moment_{symbol}4", burn_in, partial(_binder_ratio, symbol=symbol))
 
 
-def _binder_ratio(window: Window, symbol: str) -> xr.Dataset:
+def second_and_fourth(window: Window, symbol: str) -> tuple[xr.DataArray, xr.DataArray]:
     reason = f"the Binder ratio has no meaning in a field, where {symbol} is not symmetric about 0"
     is_symmetric = window.has_no_field() if symbol == "q" else window.field == 0
     second = window.mean(window.average_of(f"{symbol}2"), (is_symmetric, reason))
-    fourth = window.units(window.of(window.average_of(f"{symbol}4")))
+    return second, window.units(window.of(window.average_of(f"{symbol}4")))
+
+
+def _binder_ratio(window: Window, symbol: str) -> xr.Dataset:
+    second, fourth = second_and_fourth(window, symbol)
     return widened(jackknifed(lambda second, fourth: (3 - fourth / second**2) / 2, second, fourth), second)

@@ -84,6 +84,27 @@ def _common_attributes(attributes: Any, context: Any = None) -> dict[Hashable, A
     return {name: "+".join(sorted({str(each.get(name, "")) for each in attributes})) for name in attributes[0]}
 
 
+def samples_by_length(result: xr.Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Where samples ran for different times: the places of those that have the same points, and which points.
+
+    The shortest come first. The list is empty if all are alike.
+    """
+    flips = result.get("flips")
+    if flips is None or flips.dtype.kind != "f" or not {"sample", "time"} <= set(flips.dims):
+        return []
+    has_point = flips.notnull().any(set(flips.dims) - {"sample", "time"}).transpose("sample", "time").values
+    kinds, kind_of = np.unique(has_point[:, ::-1], axis=0, return_inverse=True)
+    groups = [(np.flatnonzero(kind_of == kind), each[::-1]) for kind, each in enumerate(kinds)]
+    return groups if len(groups) > 1 and kinds.any(axis=1).all() else []
+
+
+def at_shared_points(result: xr.Dataset) -> xr.Dataset:
+    """Without the points that only some samples have, if that leaves any."""
+    groups = samples_by_length(result)
+    shared = np.all([points for _, points in groups], axis=0)
+    return result.isel(time=shared) if groups and shared.any() else result
+
+
 def mixture_in(data: xr.Dataset | xr.DataArray) -> str | None:
     """Why its samples or runs must not be averaged together, if they must not."""
     for dimension in ("sample", *REPEATS):

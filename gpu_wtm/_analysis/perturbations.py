@@ -123,4 +123,5 @@ def _matched(place: int, field: Field, others: dict[int, Field], background: flo
             f"the field that goes between {field.first:g} and {field.other:g} may be a perturbation of either; give "
             f"background={field.first:g} or background={field.other:g}"
         )
-    return next(iter(readings.values()), against(0.0, None) if 0 in bases else None)
+    alone = field.first if field.is_sine else 0.0
+    return next(iter(readings.values()), against(alone, None) if alone in bases else None)

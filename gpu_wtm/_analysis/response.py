@@ -15,7 +15,9 @@ from .perturbations import PLACEHOLDER, Perturbation, perturbations
 from .results import checked, fact
 from .statistics import averaged
 
-_NO_REFERENCE = "with fields on the sites, or from given states, M is not 0 without the perturbation"
+_NO_REFERENCE = (
+    "with fields on the sites, in a constant field, or from given states, M is not 0 without the perturbation"
+)
 
 
 def linear_response(result: xr.Dataset, *, background: float | None = None) -> xr.Dataset:
@@ -44,9 +46,8 @@ def steps_of(result: xr.Dataset, background: float | None) -> tuple[xr.Dataset, 
 
 def _lacks_a_reference(result: xr.Dataset, found: Sequence[Perturbation]) -> bool:
     is_given = result.attrs.get("initial") == "given" or bool((fact(result, "random_start") == 0).any())
-    return (is_given or bool((fact(result, "random_fields") != 0).any())) and any(
-        each.partner is None for each in found
-    )
+    drifts = is_given or bool((fact(result, "random_fields") != 0).any())
+    return any(each.partner is None and (drifts or each.base != 0) for each in found)
 
 
 def labelled(values: xr.Dataset, name: Hashable, found: Sequence[Perturbation]) -> xr.Dataset:

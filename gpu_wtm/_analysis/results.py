@@ -105,6 +105,6 @@ def glass_of(result: xr.Dataset | xr.DataArray | AnyPath) -> SpinGlass:
         numbers = numbers[np.ravel(data["has_sample"].any(set(data["has_sample"].dims) - {"sample"}).values)]
     first, stop = int(numbers.min()), int(numbers.max()) + 1
     glass = generate_from(labels[0], range(first, stop))
-    if not np.array_equal(numbers, np.arange(first, stop)):
-        warn(f"the glass has the samples {first}:{stop} in order, and the result does not; match them by number")
-    return glass
+    if (np.diff(numbers) <= 0).any():
+        warn("the glass has its samples in order, each once, and the result does not; match them by number")
+    return glass[numbers - first]

@@ -41,7 +41,15 @@ def _average(values: xr.DataArray) -> xr.Dataset:
     count = units.sizes[across]
     mean = units.mean(across, skipna=False)
     error = units.std(across, ddof=1, skipna=False) / np.sqrt(count) if count > 1 else mean * np.nan
-    return estimate_of(mean, error, across)
+    return with_conditions(estimate_of(mean, error, across), values)
+
+
+def with_conditions(estimate: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
+    """Adds the temperature and the field at each point, so that the estimate can be drawn against them."""
+    kept = [name for name in ("temperature_now", "field_now") if name in values.coords]
+    return estimate.assign_coords(
+        {name: values[name].variable for name in kept if set(values[name].dims) <= set(estimate.dims)}
+    )
 
 
 def jackknife(function: Callable[..., xr.DataArray], *values: xr.DataArray) -> xr.Dataset:
@@ -78,7 +86,11 @@ def _jackknife(function: Callable[..., xr.DataArray], values: Sequence[xr.DataAr
         return estimate_of(whole, whole * np.nan, across)
     left_out = function(*((array.sum(across, skipna=False) - array) / (count - 1) for array in arrays))
     bias = (count - 1) * (left_out.mean(across, skipna=False) - whole)
-    return estimate_of(whole - bias, left_out.std(across, skipna=False) * np.sqrt(count - 1), across)
+    error = left_out.std(across, skipna=False) * np.sqrt(count - 1)
+    estimate = estimate_of(whole - bias, error, across)
+    # The function may have selected some points.
+    is_whole = all(estimate.sizes.get(name) == size for name, size in values[0].sizes.items() if name in estimate.dims)
+    return with_conditions(estimate, values[0]) if is_whole else estimate
 
 
 def ratio_of_sums(top: xr.DataArray, bottom: xr.DataArray) -> xr.Dataset:

@@ -37,6 +37,8 @@ _SHORTEST_BLOCK = 1 / 16  # of the run; one that has equilibrated forgets sooner
 class Window:
     """A result along time, and the points of it that count."""
 
+    has_moments = False
+
     def __init__(self, result: xr.Dataset, burn_in: float | None, n_entries: int) -> None:
         fact(result, "time")
         if "time" not in result.dims:
@@ -66,8 +68,8 @@ class Window:
         return xr.zeros_like(self.average_of(name))
 
     @property
-    def n_states(self) -> int:
-        """That each run adds to the average."""
+    def n_states(self) -> Any:
+        """That each run adds to the average: a number, or one for each sample."""
         return int(np.count_nonzero(self.times >= self.start))
 
     @property

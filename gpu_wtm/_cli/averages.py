@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis import coherence, fluctuations, heat, order, quakes, response
+from .._analysis import coherence, critical, fluctuations, heat, order, quakes, response
+from .._analysis.parts import at_shared_points
 from .._analysis.perturbations import is_perturbed
 from .._analysis.results import checked, has_any_field, is_ever
 from .._analysis.statistics import averaged
@@ -18,13 +19,15 @@ from .._format import captions
 
 LISTS = {"site", "record", "valley", "barrier_record", "lattice_axis"}
 # Dimensions that have a column for each entry, and those that have a table of their own.
-COLUMNS = ("waiting_time", "distance", "part")
+COLUMNS = ("waiting_time", "distance", "part", "quantity")
+CRITICAL = {"critical_point": "ξ_L/L", "magnetic_critical_point": "the Binder ratio of m"}
 TABLES = ("energy_bin", "valley", "log_wait", "heat")
 
 
 def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
     """States and lists have no average; records are counted instead."""
-    result, axis = checked(result), result.attrs["axis"]
+    whole, axis = checked(result), result.attrs["axis"]
+    result = at_shared_points(whole)
     variables = {str(name): each for name, each in result.data_vars.items() if not LISTS & set(each.dims)}
     if "overlap" in result:
         variables["overlap_squared"] = result["overlap"] ** 2
@@ -35,9 +38,10 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
         variables["records_so_far"] = result["flips"].copy(data=np.maximum(so_far - 1, 0)).rename(None)
     with warnings.catch_warnings(action="ignore", category=FewRunsWarning):
         found = {name: averaged(values) for name, values in variables.items()}
-    for name, function in ((_thermal_averages(result) if axis == "time" else {}) | _of_aging(result)).items():
+    thermal = _thermal_averages(result) if axis == "time" else {}
+    for name, function in (thermal | _of_aging(result)).items():
         try:
-            found[name] = function(result)
+            found[name] = function(whole if name in thermal else result)
         except ValueError as reason:
             warn(f"{name} is left out: {refusal(reason)}")
     return found
@@ -45,7 +49,9 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
 
 def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
     has_moments, has_overlaps = "moment_e" in result, "overlap" in result or "moment_q2" in result
-    is_magnet = has_moments and ("ferro" in captions.models_of(result) or is_ever(result, "random_fields"))
+    is_magnet = has_moments and (_favours_a_sign(result) or is_ever(result, "random_fields"))
+    is_ferromagnet = "ferro" in captions.models_of(result)
+    is_scan = "size" in result.dims and is_ever(result, "is_tempered") and has_moments
     wanted: dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]] = {
         "thermal_energy_per_spin": (has_moments, fluctuations.mean_energy),
         "specific_heat": (has_moments, fluctuations.specific_heat),
@@ -58,8 +64,17 @@ def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr
         ),
         "absolute_magnetic_susceptibility": (is_magnet, partial(fluctuations.magnetic_susceptibility, absolute=True)),
         "magnetic_binder_ratio": (is_magnet, partial(order.binder_ratio, of="magnetization")),
+        "critical_point": (is_scan and has_overlaps and not is_ferromagnet, critical.critical_point),
+        "magnetic_critical_point": (
+            is_scan and _favours_a_sign(result),
+            partial(critical.critical_point, of="magnetization"),
+        ),
     }
     return {name: function for name, (is_wanted, function) in wanted.items() if is_wanted}
+
+
+def _favours_a_sign(result: xr.Dataset) -> bool:
+    return any(word in captions.models_of(result) for word in ("ferro", "negative"))
 
 
 def _of_aging(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
@@ -94,14 +109,16 @@ def as_frame(result: xr.Dataset, averages: dict[str, xr.Dataset]) -> Any:
     """
     import pandas as pd
 
+    result = at_shared_points(result)
     axis, lists = result.attrs["axis"], list(result["flips"].dims[:-3])
     columns: dict[str, dict[str, xr.DataArray]] = {name: {} for name in (axis, *TABLES)}
     for name, estimate in averages.items():
         estimate = estimate.reset_coords(drop=True)
+        estimate = estimate.reindex(size=result["size"].values) if name in CRITICAL else estimate
         parts = {name: estimate}
         for across in set(COLUMNS) & set(estimate.dims):
             parts = {
-                f"{name}_{label if across == 'part' else format(label, '.12g')}": estimate.sel(
+                f"{name}_{label if isinstance(label, str) else format(label, '.12g')}": estimate.sel(
                     {across: label}, drop=True
                 )
                 for label in estimate[across].values.tolist()

@@ -150,7 +150,7 @@ def with_error(mean: float, error: float) -> str:
 def heading(*parts: str, attributes: Mapping[str, Any]) -> str:
     seeds = [
         f"{name.replace('_', ' ')} {attributes[name]}"
-        for name in ("seed", "disorder_seed")
+        for name in ("scan_seed", "seed", "disorder_seed")
         if attributes.get(name, -1) >= 0
     ]
     return ", ".join([*parts, *seeds, f"back end {attributes['backend']}"])

@@ -3,7 +3,11 @@
 import argparse
 from typing import Any
 
-_SCHEDULES = "geman-geman:T0, ramp:START:END:DURATION, sine:AMPLITUDE:PERIOD[:START] or steps:0=VALUE:POSITION=VALUE..."
+_SCHEDULES = (
+    "geman-geman:T0, ramp:START:END:DURATION, sine:AMPLITUDE:PERIOD[:START[:OFFSET]] or "
+    "steps:0=VALUE:POSITION=VALUE..., "
+    "whose values may be schedules with / for :"
+)
 _DEFAULT_TEMPERATURE, _DEFAULT_GAMMA = "0.65", "1.1"
 _APPLIES_TO = {
     "temperature": ("wtm", "metropolis", "tempering"),
@@ -78,6 +82,18 @@ def _value(name: str, word: str) -> Any:
     from .._model.schedules import GemanGeman, Ramp, Sine, Steps
 
     kind, *parts = word.split(":")
+    if (
+        kind == "steps"
+        and "/" in word
+        and name in ("temperature", "field")
+        and all(part.count("=") == 1 for part in parts)
+    ):
+        steps = {
+            _value("steps", key): _value(name, value.replace("/", ":"))
+            for key, value in (part.split("=") for part in parts)
+        }
+        if len(steps) == len(parts):
+            return Steps(steps)
     try:
         if not parts:
             return float(word)
@@ -90,7 +106,7 @@ def _value(name: str, word: str) -> Any:
             return GemanGeman(numbers[0][0])
         if kind == "ramp" and shape == [1, 1, 1]:
             return Ramp(*(each[0] for each in numbers))
-        if kind == "sine" and shape in ([1, 1], [1, 1, 1]):
+        if kind == "sine" and shape in ([1] * 2, [1] * 3, [1] * 4):
             return Sine(*(each[0] for each in numbers))
         if kind == "steps" and set(shape) == {2} and len({each[0] for each in numbers}) == len(numbers):
             return Steps({start: value for start, value in numbers})

@@ -8,13 +8,22 @@ from . import common
 
 _MODELS = {"ea": "edwards_anderson", "sk": "sherrington_kirkpatrick", "regular": "random_regular"}
 _OWN_OPTIONS = {
-    "ea": ("dimension", "open", "open_axes", "dilution", "random_field", "antiperiodic"),
+    "ea": ("dimension", "open", "open_axes", "dilution", "negative", "antiperiodic"),
     "regular": ("degree",),
 }
-_GENERATING = ("model", "size", "couplings", "samples", "disorder_seed", *_OWN_OPTIONS["ea"], *_OWN_OPTIONS["regular"])
+_GENERATING = (
+    "model",
+    "size",
+    "couplings",
+    "samples",
+    "disorder_seed",
+    "random_field",
+    *_OWN_OPTIONS["ea"],
+    *_OWN_OPTIONS["regular"],
+)
 
 
-def add_model_options(parser: argparse.ArgumentParser) -> None:
+def add_model_options(parser: argparse.ArgumentParser, takes_a_scan: bool = False) -> None:
     model = parser.add_argument_group("model")
     model.add_argument(
         "--model", choices=_MODELS, help="a lattice (default), Sherrington-Kirkpatrick or random regular graphs"
@@ -24,7 +33,9 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         "-L",
         "-N",
         metavar="L",
-        help="the lattice's side, or its shape as in 16x16x4 (default: 10); else the number of spins",
+        nargs="+" if takes_a_scan else None,
+        help="the lattice's side, or its shape as in 16x16x4 (default: 10); else the number of spins"
+        + ". Several make a scan" * takes_a_scan,
     )
     model.add_argument("--dimension", type=int, help="default: 3")
     model.add_argument("--degree", type=int, help="of the regular graphs (default: 3)")
@@ -37,6 +48,9 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--open-axes", type=int, nargs="+", metavar="AXIS", help="the same along some axes, from 0")
     model.add_argument("--antiperiodic", type=int, metavar="AXIS", help="negate the bonds across that boundary")
     model.add_argument("--dilution", type=float, metavar="P", help="the chance that a bond is 0")
+    model.add_argument(
+        "--negative", type=float, metavar="P", help="the chance that a bimodal bond is -1 (default: 0.5)"
+    )
     model.add_argument("--random-field", type=float, metavar="WIDTH", help="of Gaussian fields on the sites")
     model.add_argument("--samples", metavar="N|A:B", help="how many, or samples A to B - 1 of a job array (default: 1)")
     model.add_argument("--instance", metavar="FILE", help="one sample from a file, instead of a model")
@@ -70,9 +84,12 @@ def glass_from(options: argparse.Namespace, earlier: Any = None) -> Any:
     arguments |= _lattice(options, arguments) if model == "ea" else _mean_field(options, arguments, model)
     if options.couplings:
         arguments["couplings"] = _couplings(options.couplings)
+    if options.random_field is not None:
+        arguments["random_field"] = options.random_field
     if options.disorder_seed is not None:
         arguments["seed"] = options.disorder_seed
-    return generate(_samples(options) if options.samples else samples, **arguments)
+    glass = generate(_samples(options) if options.samples else samples, **arguments)
+    return glass if earlier is None or options.samples else glass[earlier["sample"].values.ravel() - samples.start]
 
 
 def _flag(name: str) -> str:
@@ -86,7 +103,7 @@ def _lattice(options: argparse.Namespace, earlier: dict[str, Any]) -> dict[str, 
         if not set(options.open_axes) <= set(range(len(shape))):
             raise ValueError(f"--open-axes takes axes from 0 to {len(shape) - 1}")
         periodic = [axis not in options.open_axes for axis in range(len(shape))]
-    extras = {name: getattr(options, name) for name in ("dilution", "random_field", "antiperiodic")}
+    extras = {name: getattr(options, name) for name in ("dilution", "negative", "antiperiodic")}
     return {"shape": shape, "periodic": periodic, **{name: each for name, each in extras.items() if each is not None}}
 
 

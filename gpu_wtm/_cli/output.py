@@ -40,15 +40,26 @@ def checked_picture(options: argparse.Namespace, stem: str) -> str | Path | None
 
 
 @contextmanager
-def keeping_finished_work(options: argparse.Namespace, stem: str) -> Iterator[None]:
-    """Without a checkpoint it would end with the process. Whoever stops a job that has no --out wants no file."""
+def keeping_finished_work(
+    options: argparse.Namespace, stem: str, with_earlier: Callable[[Any], Any] = lambda result: result
+) -> Iterator[None]:
+    """Without a checkpoint it would end with the process. Whoever stops a job that has no --out wants no file.
+
+    `with_earlier` adds the finished sizes of a scan to a partial result, or to None.
+    """
     from .._run.unfinished import partial_result
 
     try:
         yield
     except BaseException as error:
-        if KEPT_IN_MEMORY in getattr(error, "__notes__", ()) and (options.out or isinstance(error, Exception)):
-            _rescue(partial_result, Path(options.out or stem).with_suffix(".partial.nc"), options.force, error)
+        is_kept, path = (
+            KEPT_IN_MEMORY in getattr(error, "__notes__", ()),
+            Path(options.out or stem).with_suffix(".partial.nc"),
+        )
+        if (options.out or isinstance(error, Exception)) and (
+            is_kept or (not options.checkpoint and with_earlier(None))
+        ):
+            _rescue(lambda: with_earlier(partial_result() if is_kept else None), path, options.force, error)
         raise
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._analysis.entries import named
+from .._analysis.parts import at_shared_points
 from .._analysis.quakes import PROFILED
 from .._analysis.results import has_uniform_field, holds_ground_states, states_are_not_thermal
 from .._analysis.units import ENOUGH_UNITS
@@ -17,7 +18,7 @@ from .._format import captions
 from .._model.conventions import Terms
 from .._model.glass import glass_from_terms
 from . import common, ground_state_report
-from .averages import COLUMNS, LISTS, TABLES, as_frame, averages_of
+from .averages import COLUMNS, CRITICAL, LISTS, TABLES, as_frame, averages_of
 from .common import say, with_error
 
 _THERMAL = {
@@ -64,6 +65,7 @@ _COLUMN_TITLES: dict[str, Any] = {
     "waiting_time": "C(t_w = {:g})".format,
     "distance": "C4({})".format,
     "part": {"real": "χ′", "imaginary": "χ″"}.get,
+    "quantity": {"temperature": "T_c", "nu": "ν", "eta": "η"}.get,
 }
 _ROW_TITLES = {"energy_bin": "energy per spin", "log_wait": "ln(t_k / t_(k-1))"}
 _LARGEST_IN_JSON = 10**6
@@ -89,14 +91,18 @@ def deliver(result: xr.Dataset, out: str | None, force: bool, as_json: bool, ter
         if holds_ground_states(result):
             ground_state_report.show(result, as_json, terms)
         else:
-            (_print_json if as_json else _print_tables)(result, averages or averages_of(result), terms)
+            (_print_json if as_json else _print_tables)(
+                at_shared_points(result), averages or averages_of(result), terms
+            )
 
 
 def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Terms | None) -> None:
     document = {**result.attrs, "n_samples": result.sizes["sample"]}
     for name, estimate in averages.items():
-        document |= {str(dimension): estimate[dimension].values for dimension in estimate.dims}
+        labels = {str(dimension): estimate[dimension].values for dimension in estimate.dims}
+        document |= {} if name in CRITICAL else labels
         document[name] = {
+            **(labels if name in CRITICAL else {}),
             "mean": estimate["mean"].values,
             "error": estimate["error"].values,
             "dims": estimate["mean"].dims,
@@ -134,14 +140,31 @@ def _print_tables(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Te
     if "snapshots" in result:
         say(f"Snapshots were taken at {result.sizes[attrs['axis']]} points; --out FILE.nc keeps them.")
     averages = {name: each for name, each in averages.items() if not name.startswith("moment_") or name in _TITLES}
+    critical = {name: averages.pop(name) for name in CRITICAL if name in averages}
     by_temperature = "exchange_rate" in result and "temperature" in lists
     lists = tuple(name for name in lists if name != "temperature" or not by_temperature)
     for index in np.ndindex(*(result.sizes[name] for name in lists)):
         where = dict(zip(lists, index, strict=True))
         chosen = {name: each.isel(where, missing_dims="ignore") for name, each in averages.items()}
         (_print_ladder if by_temperature else _print_entry)(result, where, chosen)
+    for name, estimate in critical.items():
+        _print_critical_point(CRITICAL[name], estimate)
     if terms:
         say(f"best {terms.quantity} of all runs ({terms.convention}): {_best_value(result, terms):.12g}")
+
+
+def _print_critical_point(crossing: str, found: xr.Dataset) -> None:
+    lists = found["mean"].dims[1:-1]
+    for index in np.ndindex(*(found.sizes[name] for name in lists)):
+        where = dict(zip(lists, index, strict=True))
+        labels = "".join(f", {named(found[name], place)}" for name, place in where.items())
+        print()
+        say(f"Critical point from the crossing of {crossing}{labels}. The errors leave out corrections to scaling.")
+        sizes = [
+            f"{small} and {large}"
+            for small, large in zip(found["smaller_size"].values, found["size"].values, strict=True)
+        ]
+        common.print_columns({"sizes": sizes, **_columns("", found.isel(where))})
 
 
 def _print_entry(result: xr.Dataset, where: dict[Hashable, int], averages: dict[str, xr.Dataset]) -> None:

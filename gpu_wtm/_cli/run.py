@@ -2,9 +2,10 @@
 
 import argparse
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-from . import common, output
+from . import common, output, scan
 from .measure_options import add_measure_options, measurements_from, measures_moments
 from .method_options import add_method_options, method_from, values_of
 from .model_options import add_model_options, glass_from
@@ -15,7 +16,7 @@ class _Unless(int):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_options(parser)
+    add_model_options(parser, takes_a_scan=True)
     method = add_method_options(parser, "wtm", "tempering", with_defaults=True)
     method.add_argument("--field", nargs="+", metavar="H", help="a uniform field: a number or a schedule")
     method.add_argument("--ladder", nargs=2, metavar=("LOW", "HIGH"), help="tempering's temperatures, from a trial")
@@ -55,25 +56,22 @@ def main(options: argparse.Namespace) -> None:
     picture = output.checked_picture(options, "run")
     measure, axis = measurements_from(options), _axis(options)
     earlier = _earlier_result(options.initial)
-    glass = glass_from(options, earlier)
-    method, runs = method_from(options, glass), options.runs
+    parts = scan.options_by_size(options)
+    glasses = [glass_from(each, earlier) for each in parts]
+    method, runs = method_from(options, max(glasses, key=lambda glass: glass.n_spins)), options.runs
     if isinstance(runs, _Unless):
         runs = earlier.sizes.get("run", 1) if earlier else 1 + (options.method == "tempering")
+    job = {**axis, "runs": runs, "initial": earlier and earlier["spins"], "measure": measure}
+    job |= {"best_since": options.best_since, "common_noise": options.common_noise}
+    if len(parts) > 1:
+        scan.check(glasses, method, job, parts)
 
-    with ExitStack() as stack:
-        stack.enter_context(output.keeping_finished_work(options, "run"))
-        result = simulate(
-            glass,
-            method,
-            **axis,
-            runs=runs,
-            initial=earlier and earlier["spins"],
-            best_since=options.best_since,
-            common_noise=options.common_noise,
-            measure=measure,
-            **common.job_arguments(options, stack),
-        )
-    output.deliver(result, glass, picture, options, "run")
+    results: list[Any] = []
+    for glass, own in zip(glasses, parts, strict=True):
+        with ExitStack() as stack:
+            stack.enter_context(output.keeping_finished_work(options, "run", partial(scan.joined, options, results)))
+            results.append(simulate(glass, method, **job, **common.job_arguments(own, stack)))
+    output.deliver(scan.joined(options, results), glasses[0], picture, options, "run")
 
 
 def _earlier_result(path: str | None) -> Any:

@@ -52,6 +52,8 @@ FACTS = {
     "duration": "intrinsic time since the previous point",
     "histogram_duration": "time or steps that the histogram covers",
 }
+# On `sample`, for couplings of the user's own. The others can be made again.
+SUMS = {"square_sum": "(ΣJ² + Σh²) / N", "field_sum": "Σh / N"}
 
 
 def dynamics_of(attributes: Mapping[str, Any]) -> str:

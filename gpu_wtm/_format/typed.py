@@ -42,7 +42,7 @@ def _of_a_glass(label: str) -> dict[str, Any]:
     return {
         "model_id": _identity(label.split(",")[0]),
         "disorder_id": _identity(without_twist(label)),
-        "coupling_seed": -1 if alike else given.get("seed", -1),
+        "coupling_seed": -1 if alike or given.get("couplings") == "given" else given.get("seed", -1),
         "samples_alike": int(alike),
         "sign_symmetric": {"gaussian": 1.0, "bimodal": 1.0, "ferro": 0.0}.get(given.get("couplings", ""), np.nan),
         "n_axes": int(np.count_nonzero(sides > 1)),
@@ -72,9 +72,16 @@ def _of_a_field(field: Schedule | None) -> tuple[float, ...]:
     if field is None:  # its labels were dropped from a result of format 1
         return (np.nan,) * 6
     if isinstance(field, Sine):
-        return 0, field.amplitude, math.inf, field.start, field.period, _identity((field.period, field.start))
+        return (
+            field.offset,
+            field.offset + field.amplitude,
+            math.inf,
+            field.start,
+            field.period,
+            _identity((field.period, field.start)),
+        )
     starts, values = field._staircase(0)
-    if not isinstance(field, Steps):
+    if not isinstance(field, Steps) or field._is_composed:
         return values[0], np.nan, math.inf, np.nan, np.nan, _identity(field)
     values = values.round(14) + 0.0
     changes, others = starts[1:][np.diff(values) != 0].tolist(), set(values.tolist()) - {values[0]}

@@ -10,13 +10,14 @@ from .._base.notices import warn
 from .._base.version import RESULT_FORMAT
 from .._model.disorder import Traits
 from .._model.schedules import read_values
-from .facts import AXES, FACTS, as_coordinates, with_facts
+from .facts import AXES, FACTS, SUMS, as_coordinates, with_facts
 from .typed import Data, at_each_point, with_typed_facts
 
 # Variables that earlier formats lack, and that cannot be worked out.
 ADDED_LATER = (
     *("quartet", "connected_overlap_squared", "histogram_duration"),
     *("c4_by_axis", "lattice_axis", "axis_length", "axial_distance"),
+    *("link_distance", "moment_link_distance", *SUMS),
 )
 
 _OWN_LABELS = {
@@ -41,7 +42,9 @@ def upgraded(data: Data) -> Data:
     facts: dict[str, Any] = {"is_partial": int(result.attrs.get("partial", 0))}
     if result.attrs.get("format_version") == 2 and "gaussian_variance" in result.coords:
         facts |= _of_own_gaussians(result)
-    if result.attrs["axis"] != "none":
+    if result.attrs["axis"] == "none":
+        result = result.assign_coords(field=float(result.attrs.get("field", 0)))
+    else:
         facts["random_start"] = at_each_point(xr.Variable((), float(result.attrs.get("initial") == "random")), result)
         for name, each in result.variables.items():
             if name in result.data_vars or name in ("duration", "histogram_duration"):

@@ -73,6 +73,7 @@ class Job:
             self.steps_per_unit,
             not self.method._takes_whole_sweeps,
             self.signs,
+            self.model.disorder.diluted_variance,
         )
 
     @cached_property
@@ -217,7 +218,7 @@ class Job:
         width, rungs = self.block_of_runs, self.ladders.shape[1]
         ladder, rest = np.divmod(rest, rungs * self.runs)
         block, rest = np.divmod(rest, rungs * width)
-        return self.ladders[ladder, rest // width], place + self.model.samples.start, block * width + rest % width
+        return self.ladders[ladder, rest // width], self.model.numbers_at(place), block * width + rest % width
 
     def n_stops(self, replicas: np.ndarray) -> np.ndarray:
         lengths = np.array([len(plan) for plan in self.plans])

@@ -53,7 +53,7 @@ def warn_of_late_steps(settings: Sequence[Setting], end: float) -> None:
     for name in ("temperature", "field"):
         schedules = {getattr(setting, name) for setting in settings}
         starts = [each.start for each in schedules if isinstance(each, Sine)]
-        starts += [start for each in schedules if isinstance(each, Steps) for start in each._staircase(end)[0]]
+        starts += [start for each in schedules if isinstance(each, Steps) for start, _ in each._items]
         if late := [f"{start:g}" for start in sorted(starts) if start > end]:
             warn(f"the {name} is to change at {listing(late, 3)}, which is past the run's end at {end:g}")
 

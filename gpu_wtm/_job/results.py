@@ -36,7 +36,7 @@ class Results:
         recorded = Recorded(
             state, job.states_kept_at, job.model, sample, lambda: job.fields_at_points[setting], self.runner
         )
-        place = sample - job.model.samples.start
+        place = job.model.places_of(sample)
         values = _basic_values(job, recorded) | job.method._values(job.outline, recorded, setting)
         for measurement in job.measurements:
             values |= measurement._values(job.outline, recorded)
@@ -53,15 +53,19 @@ class Results:
     def dataset(self, backend: str, partial: bool) -> xr.Dataset:
         import xarray as xr
 
-        from .._format.facts import with_facts
+        from .._format.facts import SUMS, with_facts
         from .._format.upgrade import upgraded
 
         job, lists = self.job, self.job.method._lists()
         coordinates: dict[str, Any] = {name: value for name, value in vars(job.method).items() if type(value) is float}
         coordinates |= lists | job.method._coordinates()
-        samples = job.model.samples
-        coordinates |= {"sample": np.arange(samples.start, samples.stop), "run": np.arange(job.runs)}
+        coordinates |= {"sample": np.asarray(job.model.samples), "run": np.arange(job.runs)}
         coordinates[job.axis] = job.points
+        if job.axis == "time" and job.model.disorder.is_users_own and "temperature" in coordinates:
+            sums = job.model.sums_per_spin()
+            coordinates |= {
+                name: ("sample", each, {"long_name": SUMS[name]}) for name, each in zip(SUMS, sums, strict=True)
+            }
         terms = job.model.terms
         if terms and isinstance(terms.sites, range) and any("site" in each.dims for each in self.variables.values()):
             coordinates["site"] = np.arange(terms.sites.start, terms.sites.stop)

@@ -12,6 +12,8 @@ from .._model.needs import Needs, Outline
 from .._model.recorded import Recorded as Recorded
 from .._model.recorded import Variable as Variable
 
+LINK_DISTANCE = "J² (1 - q_link), with the bonds of 0 taken as unbroken"
+
 
 class Probe:
     """The NumPy reference of a header that follows each flip; kernels/core/probe.h explains the calls.

@@ -9,7 +9,7 @@ from .._base.layout import site_stride
 from .._model.graph import Graph
 from .._model.needs import KERNELS, Needs, Outline, StateArray, Table
 from .._model.overlaps import connected_square
-from .base import Looks, Measurement, Recorded, Variable
+from .base import LINK_DISTANCE, Looks, Measurement, Recorded, Variable
 
 _SPACING = 10  # units of time between looks
 _MOST_CONTINUOUS_LOOKS = 1024  # between two points, since the WTM's time may be any length at no cost
@@ -34,7 +34,10 @@ _GROUPS = {1: "run", 2: "pair", 4: "quartet"}
 
 
 class MomentsLooks(Looks):
-    """Sums are of whole numbers: energies in fixed point, and counts of spins and links."""
+    """Sums are of whole numbers: energies in fixed point, and counts of spins and links.
+
+    A pair's are with its first run. In their places, the second has the looks, and the broken links that are not 0.
+    """
 
     def next(self, r: np.ndarray) -> np.ndarray:
         point, done = self.arrays["next_look"][r - r % _together(self.outline)].T
@@ -64,8 +67,11 @@ class MomentsLooks(Looks):
             add(member, e=e, e2=e * e, abs_m=abs(m), m=m, m2=m * m, m4=(m * m) * (m * m))
         for member in range(0, runs - 1, 2):
             q, differs = n_sites - 2 * apart(1, member, member + 1), spins[member] != spins[member + 1]
-            broken = (differs[:, owners] > np.take_along_axis(differs, neighbors, axis=1)).sum(axis=1)
-            add(member, q=q, q2=q * q, q4=(q * q) * (q * q), q_link=broken)
+            broken = differs[:, owners] > np.take_along_axis(differs, neighbors, axis=1)
+            add(member, q=q, q2=q * q, q4=(q * q) * (q * q), q_link=broken.sum(axis=1))
+            if not self.outline.signs:
+                couplings = self.arrays["couplings"][self.arrays["identities"]["system"][first], : len(owners)]
+                add(member + 1, q=np.ones(len(first)), q_link=(broken & (couplings != 0)).sum(axis=1))
             add(member, qk2=sum((apart(wave, member, member + 1) ** 2 for wave in waves), np.zeros(len(first))))
         if runs == 4:
             add(0, connected_q2=connected_square(partial(apart, 1), divisor=1))
@@ -118,7 +124,8 @@ class Moments(Measurement):
         return {**groups, "looks": ("time", _plan(outline)[:, 2].astype(np.int64)), "wave_number": 2 * np.pi / side}
 
     def _variables(self, outline: Outline) -> dict[str, Variable]:
-        return {
+        distance = Variable(f"average of {LINK_DISTANCE}", ("pair", "time"), weights="interval")
+        return ({"moment_link_distance": distance} if _together(outline) > 1 and outline.diluted_variance() else {}) | {
             f"moment_{name}": Variable(
                 f"average of {what} since the previous point", (_GROUPS[runs], "time"), weights="interval"
             )
@@ -139,6 +146,10 @@ class Moments(Measurement):
             if f"moment_{name}" in self._variables(outline):
                 mean = means[..., place] * scales.get(name, 1) / divisors.get(name, 1) + (name == "q_link")
                 values[f"moment_{name}"] = np.where(recorded.reached, mean, np.nan)[::runs]
+        if "moment_link_distance" in self._variables(outline):
+            share, broken = (means[1::2, :, list(_SUMS).index(name)] for name in ("q", "q_link"))
+            distance = 2 * outline.diluted_variance() * broken / outline.graph.n_bonds
+            values["moment_link_distance"] = np.where(share == 1, distance, np.nan)  # format 2 did not count them
         return values
 
 

@@ -7,7 +7,7 @@ from .._base.layout import unpack_spins
 from .._model.needs import Needs, Outline
 from .._model.overlaps import connected_square
 from .._model.tasks import Tasks
-from .base import Recorded, Variable, overlap_of, portions
+from .base import LINK_DISTANCE, Recorded, Variable, overlap_of, portions
 from .pairs import OfPairs, rows_of_pairs
 
 
@@ -32,6 +32,9 @@ class Overlap(OfPairs):
         connected = Variable("square of the connected overlap of four runs", ("quartet", outline.axis))
         return {
             **({"connected_overlap_squared": connected} if _has_quartets(outline) else {}),
+            **(
+                {"link_distance": Variable(LINK_DISTANCE, ("pair", outline.axis))} if outline.diluted_variance() else {}
+            ),
             "overlap": Variable("spin overlap", ("pair", outline.axis)),
             "link_overlap": Variable("link overlap", ("pair", outline.axis)),
         }
@@ -39,10 +42,7 @@ class Overlap(OfPairs):
     def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
         states, reached = recorded.states_at_points, recorded.reached
         first, second = self._pairs(outline, len(states))
-        unlike = np.empty((len(first), states.shape[1], 2), np.int64)
-        for these in portions(len(first), states.shape[1] + outline.graph.n_bonds * (not outline.graph.is_shared)):
-            tasks = _comparisons(recorded, first[these], second[these])
-            unlike[these] = recorded.runner.run(tasks).reshape(-1, *unlike.shape[1:])
+        unlike = _counts(recorded, first, second, skips_zeros=False)
         both = reached[first] & reached[second]
         values = {
             name: np.where(both, (terms - 2 * unlike[..., place]) / terms, np.nan)
@@ -50,6 +50,9 @@ class Overlap(OfPairs):
                 [("overlap", outline.n_sites), ("link_overlap", outline.graph.n_bonds)]
             )
         }
+        if variance := outline.diluted_variance():
+            broken = _counts(recorded, first, second, skips_zeros=True)[..., 1]
+            values["link_distance"] = np.where(both, 2 * variance * broken / outline.graph.n_bonds, np.nan)
         if _has_quartets(outline):
             connected = connected_square(lambda a, b: overlap_of(states[a::4], states[b::4], outline.n_sites))
             all_four = reached.reshape(len(connected), 4, -1).all(axis=1)
@@ -57,11 +60,22 @@ class Overlap(OfPairs):
         return values
 
 
-def _comparisons(recorded: Recorded, first: np.ndarray, second: np.ndarray) -> Tasks:
+def _counts(recorded: Recorded, first: np.ndarray, second: np.ndarray, skips_zeros: bool) -> np.ndarray:
+    graph, n_points = recorded.model.graph, recorded.states_at_points.shape[1]
+    unlike = np.empty((len(first), n_points, 2), np.int64)
+    for these in portions(len(first), n_points + graph.n_bonds * (skips_zeros or not graph.is_shared)):
+        tasks = _comparisons(recorded, first[these], second[these], skips_zeros)
+        unlike[these] = recorded.runner.run(tasks).reshape(-1, n_points, 2)
+    return unlike
+
+
+def _comparisons(recorded: Recorded, first: np.ndarray, second: np.ndarray, skips_zeros: bool) -> Tasks:
     """They count the sites and the bonds at which the two runs of each pair differ, at each point."""
     graph, (_, n_points, n_words) = recorded.model.graph, recorded.states_at_points.shape
-    samples, graph_of = np.unique(recorded.samples[first] * (not graph.is_shared), return_inverse=True)
+    samples, graph_of = np.unique(recorded.samples[first] * (skips_zeros or not graph.is_shared), return_inverse=True)
     ends = recorded.model.edges(samples).swapaxes(1, 2).astype(np.int32)
+    if skips_zeros:  # a bond from site 0 to itself is never broken
+        ends *= recorded.model.disorder.couplings(samples)[:, None] != 0
     states = recorded.states_at_points.reshape(-1, n_words)
 
     def reference(rows: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ def find_trap(model: Model, uniform_fields: Collection[float]) -> str | None:
         return None  # it is connected, and no ring
     for samples, all_couplings, all_fields in model.chunks():
         for number, couplings, fields in zip(samples, all_couplings, all_fields, strict=True):
-            is_searched = number < model.samples.start + _SAMPLES_TO_SEARCH
+            is_searched = model.places_of(number) < _SAMPLES_TO_SEARCH
             if is_generated and not is_searched:
                 return None
             (own,) = model.graphs(range(number, number + 1))

@@ -67,6 +67,15 @@ class Disorder(ABC):
         """Refuses if it would no longer give the samples that it was made with."""
         return
 
+    @property
+    def is_users_own(self) -> bool:
+        """A result cannot make it again."""
+        return bool(self.given)
+
+    def diluted_variance(self) -> float:
+        """Of the couplings that are not 0, if some are and the others are Gaussian. Else 0."""
+        return 0.0
+
     def has_fields(self) -> bool:
         return bool(self.traits().random_fields)
 
@@ -88,8 +97,22 @@ class Disorder(ABC):
 
 
 class GivenDisorder(Disorder):
-    def __init__(self, couplings: np.ndarray, fields: np.ndarray) -> None:
-        self.given = SampleRows(couplings), SampleRows(fields)
+    """`described` has the attributes of its lattice, if it has one."""
+
+    def __init__(self, couplings: np.ndarray, fields: np.ndarray, described: dict[str, Any] | None = None) -> None:
+        self.given, self.described = (SampleRows(couplings), SampleRows(fields)), described or {}
+
+    def diluted_variance(self) -> float:
+        return self._diluted_variance
+
+    @cached_property
+    def _diluted_variance(self) -> float:
+        couplings = self.given[0].values
+        return (
+            0.0
+            if couplings.all() or self._traits.gaussian_variance
+            else gaussian_variance(couplings[couplings != 0][None])
+        )
 
     def has_fields(self) -> bool:
         return bool(self.given[1].values.any())
@@ -108,7 +131,7 @@ class GivenDisorder(Disorder):
         return self.given[1].at(samples)
 
     def attributes(self) -> dict[str, Any]:
-        return {"model": "given", "disorder_seed": self.seed, "disorder_digest": self._digest}
+        return {**self.described, "model": "given", "disorder_seed": self.seed, "disorder_digest": self._digest}
 
     def traits(self) -> Traits:
         return self._traits

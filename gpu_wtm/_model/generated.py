@@ -26,14 +26,29 @@ class GeneratedDisorder(Disorder):
     """`described` has the model's own attributes."""
 
     def __init__(
-        self, graph: Graph, kind: Couplings, seed: int | None, described: dict[str, Any], scale: float = 1
+        self,
+        graph: Graph,
+        kind: Couplings,
+        seed: int | None,
+        described: dict[str, Any],
+        random_field: float,
+        scale: float = 1,
+        negative: float = 0.5,
     ) -> None:
         if not callable(kind) and (not isinstance(kind, str) or kind not in COUPLINGS):
             choices = ", ".join(map(repr, COUPLINGS))
             raise ValueError(f"couplings must be one of {choices}, or a function of uniform numbers, not {kind!r}")
-        self.graph, self.kind, self.described, self.scale = graph, kind, described, scale
+        if (random_field := checks.real_number("random_field", random_field, least=0)) > LARGEST_ENERGY / 10:
+            raise ValueError(f"random_field must be at most {LARGEST_ENERGY / 10:g}, not {random_field:g}")
+        if not 0 <= (negative := checks.real_number("negative", negative)) <= 1:
+            raise ValueError(f"negative is the chance that a bond is -1, from 0 to 1, not {negative:g}")
+        if negative != 0.5 and kind != "bimodal":
+            raise ValueError("negative is the chance that a bond is -1, so it takes couplings='bimodal'")
+        self.graph, self.kind, self.scale, self.random_field, self.negative = graph, kind, scale, random_field, negative
+        self.described: dict[str, Any] = described | ({"random_field": random_field} if random_field else {})
+        self.described |= {"negative": negative} if negative != 0.5 else {}
         self.name = kind if isinstance(kind, str) else f"custom_{_fingerprint(kind)}"
-        self.has_any_range = callable(kind)
+        self.has_any_range = callable(kind) or not (random_field == 0 or 1e-2 <= random_field / scale <= 1e2)
         self._as_made = _called(kind, _EVENLY_SPREAD) if callable(kind) else np.zeros(0)
         self.seed = checks.seed_or_drawn(seed)
         self.seed_is_provisional = seed is None
@@ -46,18 +61,30 @@ class GeneratedDisorder(Disorder):
         return values
 
     def fields(self, samples: Samples) -> np.ndarray:
-        return np.broadcast_to(0.0, (len(samples), self.graph.n_sites))
+        if not self.random_field:
+            return np.broadcast_to(0.0, (len(samples), self.graph.n_sites))
+        values = np.empty((len(samples), self.graph.n_sites))
+        for chunk in chunks_of(len(samples), self.graph.n_sites):
+            values[chunk] = self.random_field * self.normal(FIELDS, samples[chunk], self.graph.n_sites)
+        values.flags.writeable = False
+        return values
+
+    @property
+    def is_users_own(self) -> bool:
+        return callable(self.kind)
 
     def coupling_sizes(self) -> np.ndarray:
         values = self._as_made if callable(self.kind) else [1, 2] if self.kind == "gaussian" else [1]
         return np.unique(np.abs(values)) * self.scale
 
     def traits(self) -> Traits:
+        has_fields = float(self.random_field > 0)
         if not callable(self.kind):
-            return Traits(0.0, float(self.kind == "gaussian") * self.scale**2, float(self.kind != "ferro"))
+            is_symmetric = self.kind != "ferro" and self.negative == 0.5
+            return Traits(has_fields, float(self.kind == "gaussian") * self.scale**2, float(is_symmetric))
         ordered = np.sort(self._as_made)
         is_symmetric = np.allclose(ordered, -ordered[::-1], rtol=1e-6, atol=1e-9 * np.abs(ordered).max())
-        return Traits(0.0, _gaussian_variance(ordered) * self.scale**2, float(is_symmetric))
+        return Traits(has_fields, _gaussian_variance(ordered) * self.scale**2, float(is_symmetric))
 
     def check_unchanged(self) -> None:
         if callable(self.kind) and not np.allclose(_called(self.kind, _EVENLY_SPREAD), self._as_made, 1e-9, 0):
@@ -87,7 +114,7 @@ class GeneratedDisorder(Disorder):
         elif self.kind == "gaussian":
             values = self.normal(BONDS, samples, n_bonds)
         elif self.kind == "bimodal":
-            values = 1 - 2.0 * (self.bits(BONDS, samples, n_bonds) >> 31)
+            values = 1 - 2.0 * (self.bits(BONDS, samples, n_bonds) >= round((1 - self.negative) * 2**32))
         else:
             values = np.ones((len(samples), n_bonds))
         return values if self.scale == 1 else values * self.scale

@@ -12,8 +12,10 @@ _GENERATORS: tuple[Callable[..., SpinGlass], ...] = (edwards_anderson, sherringt
 
 
 def generate(samples: range, model: str, **arguments: Any) -> SpinGlass:
-    if str(arguments["couplings"]).startswith("custom"):
-        raise ValueError("this glass has couplings from a function of your own, and a result does not hold that")
+    if str(arguments["couplings"]).startswith(("custom", "given")):
+        raise ValueError(
+            "this glass has couplings from a function or an array of your own, and a result does not hold that"
+        )
     (generator,) = (each for each in _GENERATORS if each.__name__ == model)
     return generator(samples=samples.stop, **arguments)[samples.start :]
 

@@ -28,8 +28,8 @@ class SpinGlass:
     def __init__(
         self, edges: ArrayLike, couplings: ArrayLike, fields: ArrayLike | None = None, n_spins: int | None = None
     ) -> None:
-        bond_values = _per_sample("couplings", couplings, "bonds")
-        site_values = None if fields is None else _per_sample("fields", fields, "sites")
+        bond_values = per_sample("couplings", couplings, "bonds")
+        site_values = None if fields is None else per_sample("fields", fields, "sites")
         graph = checked_graph(edges, n_spins, None if site_values is None else site_values.shape[1])
         if site_values is None:
             site_values = np.zeros((1, graph.n_sites))
@@ -88,19 +88,41 @@ class SpinGlass:
     def __len__(self) -> int:
         return self.n_samples
 
-    def __getitem__(self, which: int | slice) -> "SpinGlass":
-        """Those samples, keeping their numbers."""
-        chosen = self._model.samples[which]
-        samples = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
-        if samples.step != 1 or not samples:
-            raise ValueError(f"a slice must take one or more consecutive samples of the {self.n_samples} there are")
+    def __getitem__(self, which: Any) -> "SpinGlass":
+        """Those samples, keeping their numbers. It takes an index, a slice, or a list of indices.
+
+        A DataArray on `sample`, such as a condition on a result, chooses by the samples' numbers.
+        """
+        chosen: Any = self._listed(which) if np.ndim(which) else self._model.samples[which]
+        samples = chosen if isinstance(chosen, range) or np.ndim(chosen) else range(chosen, chosen + 1)
+        if not len(samples) or (isinstance(which, slice) and which.step not in (None, 1)):
+            raise ValueError(
+                f"a slice must take one or more consecutive samples of the {self.n_samples} there are, "
+                "and a list or a condition one or more"
+            )
         part = copy.copy(self)
-        part._model = dataclasses.replace(self._model, samples=samples)
+        is_range = samples[-1] - samples[0] == len(samples) - 1
+        part._model = dataclasses.replace(
+            self._model, samples=range(samples[0], samples[-1] + 1) if is_range else samples
+        )
         return part
 
+    def _listed(self, which: Any) -> np.ndarray:
+        numbers, given = np.asarray(self._model.samples), np.asarray(which)
+        if given.ndim != 1 or (given.size and given.dtype.kind not in "iub"):
+            raise TypeError(
+                f"samples are chosen by one list of integers or of booleans, not by {given.dtype}{list(given.shape)}"
+            )
+        if getattr(which, "dims", ()) != ("sample",):
+            return np.unique(numbers[given]) if given.size else given
+        given = which["sample"].values[given] if given.dtype == bool else given
+        if (strangers := np.setdiff1d(given, numbers)).size:
+            raise ValueError(f"sample {strangers[0]} is not in {self!r}")
+        return np.unique(given)
+
     def __repr__(self) -> str:
-        samples = f"{self._model.samples.start}:{self._model.samples.stop}"
-        return f"<SpinGlass: {self.n_spins} spins, {self._model.graph.n_bonds} bonds, samples {samples}>"
+        model = self._model
+        return f"<SpinGlass: {self.n_spins} spins, {model.graph.n_bonds} bonds, samples {model.samples_in_short}>"
 
     def energy(self, spins: ArrayLike) -> Any:
         """The total energy in float64, without a method's uniform field.
@@ -136,7 +158,7 @@ class SpinGlass:
         ordered = spins if "sample" in spins.dims else spins.expand_dims("sample")
         ordered = ordered.transpose("sample", ..., "site")
         rows = zip(numbers, ordered.values, strict=True)
-        energies = np.array([self[number - self._model.samples.start]._energy(states) for number, states in rows])
+        energies = np.array([self[self._model.places_of(number)]._energy(states) for number, states in rows])
         labelled = ordered.isel(site=0, drop=True).copy(data=energies).rename("energy").drop_attrs()
         labelled = labelled if "sample" in spins.dims else labelled.squeeze("sample")
         return labelled.transpose(*(name for name in spins.dims if name != "site"))
@@ -183,7 +205,7 @@ def terms_of(glass: Any, convention: str | None = None) -> Terms:
     )
 
 
-def _per_sample(name: str, values: ArrayLike, axis: str) -> np.ndarray:
+def per_sample(name: str, values: ArrayLike, axis: str) -> np.ndarray:
     array = checks.finite_array(name, values)
     if array.ndim not in (1, 2) or (array.ndim == 2 and not len(array)):
         raise ValueError(f"{name} must have shape ({axis},) or (samples, {axis}), not {array.shape}")

@@ -4,39 +4,41 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-_EXTRAS = {"dilution": float, "random_field": float, "antiperiodic": int}
+_EXTRAS = {"dilution": float, "random_field": float, "antiperiodic": int, "negative": float}
 _PATTERN = (
-    r"(?:([\dx]+)|SK (\d+)|(\d+)-regular (\d+)) (\w+)(?: (periodic|open|[01x]+))?((?: \w+=\S+?)*)(?:, seed (\d+))?"
+    r"(?:([\dx]+)|SK (\d+)|(\d+)-regular (\d+)) (\w+)(?: (periodic|open|[01x]+))?((?: \w+=\S+?)*)"
+    r"(?:, seed (\d+)|, digest \w+)?"
 )
 _KINDS = {"gaussian": "Gaussian", "bimodal": "±J", "ferro": "ferromagnet"}
 
 
 def label_of(attributes: Mapping[str, Any]) -> str:
     model, n_spins = attributes["model"], attributes["n_spins"]
-    if model == "given":
-        return f"given, {n_spins} spins, {attributes['graph_digest']:.8}{attributes['disorder_digest']:.8}"
-    if model == "edwards_anderson":
+    extras = "".join(f" {name}={kind(attributes[name])!r}" for name, kind in _EXTRAS.items() if name in attributes)
+    if "shape" in attributes:
         boundaries = {1: "periodic", 0: "open"}.get(attributes["periodic"], attributes["periodic"])
-        extras = "".join(f" {name}={kind(attributes[name])!r}" for name, kind in _EXTRAS.items() if name in attributes)
-        label = f"{attributes['shape']} {attributes['couplings']} {boundaries}{extras}"
-    else:
+        label = f"{attributes['shape']} {attributes.get('couplings', 'given')} {boundaries}{extras}"
+    elif model != "given":
         graph = f"{attributes['degree']}-regular" if model == "random_regular" else "SK"
-        label = f"{graph} {n_spins} {attributes['couplings']}"
+        label = f"{graph} {n_spins} {attributes['couplings']}{extras}"
+    if model == "given":
+        digest = f"{attributes['graph_digest']:.8}{attributes['disorder_digest']:.8}"
+        return f"{label}, digest {digest}" if "shape" in attributes else f"given, {n_spins} spins, {digest}"
     return label if samples_are_alike(label) else f"{label}, seed {attributes['disorder_seed']}"
 
 
 def arguments_of(label: str) -> dict[str, Any] | None:
-    """The name of the generator, as "model", and its arguments; None for a glass that was given as arrays."""
+    """The name of the generator, as "model", and its arguments; None for a graph that was given as arrays."""
     if not (found := re.fullmatch(_PATTERN, label)):
         return None
     shape, complete, degree, n_spins, couplings, boundaries, extras, seed = found.groups()
     common = {"couplings": couplings, "seed": int(seed or 0)}
+    common |= {name: _EXTRAS[name](value) for name, value in (each.split("=") for each in extras.split())}
     if complete:
         return {"model": "sherrington_kirkpatrick", "n_spins": int(complete), **common}
     if degree:
         return {"model": "random_regular", "n_spins": int(n_spins), "degree": int(degree), **common}
     periodic = tuple(each == "1" for each in boundaries.split("x")) if "x" in boundaries else boundaries == "periodic"
-    common |= {name: _EXTRAS[name](value) for name, value in (each.split("=") for each in extras.split())}
     return {"model": "edwards_anderson", "shape": tuple(map(int, shape.split("x"))), "periodic": periodic, **common}
 
 
@@ -55,9 +57,9 @@ def model_in_short(label: str) -> str:
     if not (given := arguments_of(label)):
         return label.split(", ")[1] if label.startswith("given, ") else label
     kind = _KINDS.get(given["couplings"], "with couplings of your own")
-    if "shape" not in given:
-        return f"{label.split()[0]} {kind}, {given['n_spins']} spins"
-    boundaries = [] if given["periodic"] is True else ["partly open" if given["periodic"] else "open"]
     extras = [f"{name.replace('_', ' ')} {given[name]:g}" for name in _EXTRAS if name in given]
+    if "shape" not in given:
+        return ", ".join([f"{label.split()[0]} {kind}, {given['n_spins']} spins", *extras])
+    boundaries = [] if given["periodic"] is True else ["partly open" if given["periodic"] else "open"]
     title = ", ".join([f"{'×'.join(map(str, given['shape']))} {kind}", *boundaries, *extras])
     return title.replace("antiperiodic", "antiperiodic along axis")

@@ -6,25 +6,27 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import checks
-from .disorder import Samples, Traits, chunks_of
-from .generated import DILUTION, FIELDS, Couplings, GeneratedDisorder, uniform
-from .glass import SpinGlass, glass_from_model
+from .disorder import GivenDisorder, Samples, Traits
+from .generated import DILUTION, Couplings, GeneratedDisorder, uniform
+from .glass import SpinGlass, glass_from_model, per_sample
 from .graph import MAX_BONDS, MAX_SPINS, Graph
-from .model import LARGEST_ENERGY, Model
+from .model import Model
 
 
 def edwards_anderson(
     shape: Sequence[int],
     samples: int = 1,
     *,
-    couplings: Couplings = "gaussian",
+    couplings: Couplings | ArrayLike = "gaussian",
     periodic: bool | Sequence[bool] = True,
     seed: int | None = None,
     dilution: float = 0,
     random_field: float = 0,
     antiperiodic: int | None = None,
+    negative: float = 0.5,
 ) -> SpinGlass:
     """A hypercubic lattice in any dimension. Sample k depends on the seed and k alone.
 
@@ -32,11 +34,13 @@ def edwards_anderson(
 
     Args:
         couplings: "gaussian" (unit variance), "bimodal" (±1), "ferro" (+1), or a function from uniform numbers in
-            (0, 1) to couplings, such as `scipy.stats.laplace.ppf`.
+            (0, 1) to couplings, such as `scipy.stats.laplace.ppf`. Or the couplings themselves, on
+            (samples, bonds) in the order of the lattice's `edges`.
         periodic: for all axes, or for each.
         dilution: the chance that a bond is 0.
         random_field: the standard deviation of Gaussian fields on the sites.
         antiperiodic: an axis. The samples are the same, but for the sign of the bonds across its boundary.
+        negative: for "bimodal" couplings, the chance that a bond is -1.
 
     >>> edwards_anderson((4, 4, 4), samples=10, seed=1)
     <SpinGlass: 64 spins, 192 bonds, samples 0:10>
@@ -59,13 +63,28 @@ def edwards_anderson(
             raise ValueError(f"axis {antiperiodic} is open, so it cannot be antiperiodic")
     if not 0 <= (dilution := checks.real_number("dilution", dilution)) <= 1:
         raise ValueError(f"dilution is the chance that a bond is 0, from 0 to 1, not {dilution:g}")
-    if (random_field := checks.real_number("random_field", random_field, least=0)) > LARGEST_ENERGY / 10:
-        raise ValueError(f"random_field must be at most {LARGEST_ENERGY / 10:g}, not {random_field:g}")
     checks.whole_number("the number of spins", math.prod(sides), 1, MAX_SPINS)
     graph = _lattice(sides, wraps)
     checks.whole_number("the number of bonds", graph.n_bonds, 0, MAX_BONDS)
-    disorder = LatticeDisorder(graph, couplings, seed, dilution, random_field, antiperiodic)
-    return glass_from_model(Model(graph, disorder, range(checks.whole_number("samples", samples))))
+    samples = checks.whole_number("samples", samples)
+    if isinstance(couplings, str) or callable(couplings) or not np.ndim(couplings):
+        kind: Any = couplings
+        disorder = LatticeDisorder(graph, kind, seed, dilution, random_field, antiperiodic, negative)
+        return glass_from_model(Model(graph, disorder, range(samples)))
+    if dilution or random_field or antiperiodic is not None or negative != 0.5:
+        raise ValueError(
+            "couplings given as an array are taken as they are, without dilution, random_field, antiperiodic or "
+            "negative"
+        )
+    values = per_sample("couplings", couplings, "bonds")
+    if values.shape[1] != graph.n_bonds:
+        raise ValueError(
+            f"this lattice has {graph.n_bonds} bonds, but there are {values.shape[1]} couplings per sample"
+        )
+    if 1 not in (samples, len(values)) and samples != len(values):
+        raise ValueError(f"samples is {samples}, but couplings has {len(values)} rows")
+    given = GivenDisorder(values, np.zeros((1, graph.n_sites)), graph.attributes())
+    return glass_from_model(Model(graph, given, range(max(samples, len(values)))))
 
 
 class Lattice(Graph):
@@ -89,6 +108,11 @@ class Lattice(Graph):
         edges = np.concatenate(parts)
         edges.flags.writeable = False
         return edges
+
+    def attributes(self) -> dict[str, Any]:
+        wraps = [int(each) for each in self.periodic]
+        periodic = wraps[0] if len(set(wraps)) == 1 else "x".join(map(str, wraps))
+        return {"shape": "x".join(map(str, self.shape)), "periodic": periodic}
 
     def boundary(self, axis: int) -> np.ndarray:
         """The bonds that wrap around a periodic axis."""
@@ -118,24 +142,16 @@ class LatticeDisorder(GeneratedDisorder):
         dilution: float,
         random_field: float,
         antiperiodic: int | None,
+        negative: float,
     ) -> None:
-        wraps = [int(each) for each in lattice.periodic]
         described = {
             "model": "edwards_anderson",
-            "shape": "x".join(map(str, lattice.shape)),
-            "periodic": wraps[0] if len(set(wraps)) == 1 else "x".join(map(str, wraps)),
+            **lattice.attributes(),
             **({"dilution": dilution} if dilution else {}),
-            **({"random_field": random_field} if random_field else {}),
             **({} if antiperiodic is None else {"antiperiodic": antiperiodic}),
         }
-        super().__init__(lattice, kind, seed, described)
-        self.lattice, self.dilution, self.random_field, self.antiperiodic = (
-            lattice,
-            dilution,
-            random_field,
-            antiperiodic,
-        )
-        self.has_any_range |= not (random_field == 0 or 1e-2 <= random_field <= 1e2)
+        super().__init__(lattice, kind, seed, described, random_field, negative=negative)
+        self.lattice, self.dilution, self.antiperiodic = lattice, dilution, antiperiodic
 
     def _draw(self, samples: Samples) -> np.ndarray:
         values = super()._draw(samples)
@@ -145,18 +161,11 @@ class LatticeDisorder(GeneratedDisorder):
             values[uniform(self.bits(DILUTION, samples, self.lattice.n_bonds)) < self.dilution] = 0
         return values
 
-    def fields(self, samples: Samples) -> np.ndarray:
-        if not self.random_field:
-            return super().fields(samples)
-        values = np.empty((len(samples), self.lattice.n_sites))
-        for chunk in chunks_of(len(samples), self.lattice.n_sites):
-            values[chunk] = self.random_field * self.normal(FIELDS, samples[chunk], self.lattice.n_sites)
-        values.flags.writeable = False
-        return values
-
     def coupling_sizes(self) -> np.ndarray:
         return np.union1d(super().coupling_sizes(), [0] * (self.dilution > 0))
 
+    def diluted_variance(self) -> float:
+        return super().traits().gaussian_variance if self.dilution else 0.0
+
     def traits(self) -> Traits:
-        traits = super().traits()._replace(random_fields=float(self.random_field > 0))
-        return traits._replace(gaussian_variance=0.0) if self.dilution else traits
+        return super().traits()._replace(gaussian_variance=0.0) if self.dilution else super().traits()

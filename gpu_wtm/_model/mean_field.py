@@ -16,11 +16,17 @@ from .regular_graphs import regular_graphs
 
 
 def sherrington_kirkpatrick(
-    n_spins: int, samples: int = 1, *, couplings: Couplings = "gaussian", seed: int | None = None
+    n_spins: int,
+    samples: int = 1,
+    *,
+    couplings: Couplings = "gaussian",
+    seed: int | None = None,
+    random_field: float = 0,
 ) -> SpinGlass:
     """Every pair of spins is coupled. Sample k depends on the seed and k alone.
 
     `couplings` are as for `edwards_anderson`, divided by √N, so that their variance is 1/N. "ferro" is 1/N.
+    `random_field` is the standard deviation of Gaussian fields on the sites.
 
     >>> sherrington_kirkpatrick(10, samples=3, seed=1)
     <SpinGlass: 10 spins, 45 bonds, samples 0:3>
@@ -28,16 +34,22 @@ def sherrington_kirkpatrick(
     n_spins = checks.whole_number("n_spins", n_spins, 1, math.isqrt(2 * MAX_BONDS))
     graph = _complete_graph(n_spins)
     scale = 1 / (n_spins if isinstance(couplings, str) and couplings == "ferro" else math.sqrt(n_spins))
-    disorder = GeneratedDisorder(graph, couplings, seed, {"model": "sherrington_kirkpatrick"}, scale)
+    disorder = GeneratedDisorder(graph, couplings, seed, {"model": "sherrington_kirkpatrick"}, random_field, scale)
     return glass_from_model(Model(graph, disorder, range(checks.whole_number("samples", samples))))
 
 
 def random_regular(
-    n_spins: int, degree: int, samples: int = 1, *, couplings: Couplings = "gaussian", seed: int | None = None
+    n_spins: int,
+    degree: int,
+    samples: int = 1,
+    *,
+    couplings: Couplings = "gaussian",
+    seed: int | None = None,
+    random_field: float = 0,
 ) -> SpinGlass:
     """Each sample has its own random graph, in which every spin has `degree` different neighbours.
 
-    So `edges` is (samples, bonds, 2). `couplings` are as for `edwards_anderson`, and so is the seed.
+    So `edges` is (samples, bonds, 2). `couplings`, `seed` and `random_field` are as for `edwards_anderson`.
 
     >>> random_regular(10, 3, samples=4, seed=1).edges.shape
     (4, 15, 2)
@@ -50,7 +62,7 @@ def random_regular(
         raise ValueError(f"no graph of {n_spins} spins has the degree {degree}: their product must be even")
     checks.whole_number("the number of bonds", n_spins * degree // 2, 0, MAX_BONDS)
     graph = RegularGraphs(n_spins, degree)
-    disorder = RegularDisorder(graph, couplings, seed, {"model": "random_regular", "degree": degree})
+    disorder = RegularDisorder(graph, couplings, seed, {"model": "random_regular", "degree": degree}, random_field)
     return glass_from_model(Model(graph, disorder, range(checks.whole_number("samples", samples))))
 
 
@@ -98,7 +110,7 @@ class RegularDisorder(GeneratedDisorder):
         edges = np.empty((len(samples), self.graph.n_bonds, 2), np.int64)
         for chunk in chunks_of(len(samples), self.graph.n_bonds):
             edges[chunk] = regular_graphs(
-                self.graph.n_sites, self.described["degree"], self.seed, np.asarray(samples[chunk])
+                self.graph.n_sites, int(self.described["degree"]), self.seed, np.asarray(samples[chunk])
             )
         edges.flags.writeable = False
         return edges

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.notices import listing
 from .conventions import Terms
 from .disorder import VALUES_AT_A_TIME, Disorder, Samples, chunks_of
 from .graph import Graph, Rows
@@ -18,7 +19,7 @@ LARGEST_ENERGY = 1e100
 class Model:
     graph: Graph
     disorder: Disorder
-    samples: range
+    samples: Samples  # their numbers, rising
     terms: Terms | None = None  # the problem as its owner wrote it, if it came in a convention
 
     def attributes(self) -> dict[str, Any]:
@@ -29,6 +30,20 @@ class Model:
             "n_bonds": graph.n_bonds,
             "graph_digest": graph.digest,
         }
+
+    def numbers_at(self, places: np.ndarray) -> np.ndarray:
+        return places + self.samples.start if isinstance(self.samples, range) else self.samples[places]
+
+    def places_of(self, numbers: Any) -> Any:
+        if isinstance(self.samples, range):
+            return numbers - self.samples.start
+        return np.searchsorted(self.samples, numbers)
+
+    @property
+    def samples_in_short(self) -> str:
+        if isinstance(self.samples, range):
+            return f"{self.samples.start}:{self.samples.stop}"
+        return listing(map(str, self.samples))
 
     def typical(self) -> "Model":
         """Of a generated model, samples that do not depend on its seed or on which samples it has."""
@@ -57,11 +72,16 @@ class Model:
         )
         return replace(self.graph.rows, neighbors=neighbors, sources=sources)
 
-    def chunks(self) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
+    def chunks(self) -> Iterator[tuple[Samples, np.ndarray, np.ndarray]]:
         """Sample numbers with their couplings and fields, a few at a time."""
         for chunk in chunks_of(len(self.samples), self.graph.n_bonds + self.graph.n_sites):
             samples = self.samples[chunk]
             yield samples, self.disorder.couplings(samples), self.disorder.fields(samples)
+
+    def sums_per_spin(self) -> np.ndarray:
+        """For each sample ΣJ² + Σh², and then Σh. They give the energy's variance at infinite temperature."""
+        sums = [[(bonds**2).sum(axis=1) + (own**2).sum(axis=1), own.sum(axis=1)] for _, bonds, own in self.chunks()]
+        return np.concatenate(sums, axis=1) / self.graph.n_sites
 
     def energies(self, states: np.ndarray) -> np.ndarray:
         """For states with the samples first."""
@@ -73,7 +93,7 @@ class Model:
             for number, edges, bond_values, site_values in zip(
                 samples, self.edges(samples), couplings, fields, strict=True
             ):
-                index, (first, second) = number - self.samples.start, edges.T
+                index, (first, second) = self.places_of(number), edges.T
                 flat, out = states[index].reshape(-1, n_sites), energies[index : index + 1].reshape(-1)
                 for start in range(0, len(flat), step):
                     some = flat[start : start + step]

@@ -28,6 +28,7 @@ class Outline:
     steps_per_unit: int  # flips, attempts or sweeps in one unit of the axis; 0 if the axis is continuous
     has_single_flips: bool  # a replica moves by nothing else
     signs: Signs | None  # under multispin
+    diluted_variance: Callable[[], float]  # see Disorder
 
     @property
     def n_sites(self) -> int:

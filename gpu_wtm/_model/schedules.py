@@ -65,19 +65,23 @@ class Ramp:
 class Steps:
     """Each value holds from its key until the next. The first key is 0.
 
-    >>> Steps({0: 0.8, 1e4: 0.6})
-    Steps({0.0: 0.8, 10000.0: 0.6})
+    A value may be a schedule, whose clock starts at its key.
+
+    >>> Steps({0: 0.8, 1e4: Ramp(0.8, 0.6, 100)})
+    Steps({0.0: 0.8, 10000.0: Ramp(start=0.8, end=0.6, duration=100.0)})
     """
 
-    _items: tuple[tuple[float, float], ...]
+    _items: tuple[tuple[float, "float | Schedule"], ...]
 
-    def __init__(self, values: Mapping[float, float]) -> None:
+    def __init__(self, values: Mapping[float, "float | Schedule"]) -> None:
         if not isinstance(values, Mapping):
             raise TypeError(f"Steps takes a mapping such as {{0: 0.8, 1e4: 0.6}}, not {values!r}")
-        items = sorted(
-            (checks.real_number("a key of Steps", start, 0), checks.real_number("a value of Steps", value))
-            for start, value in values.items()
-        )
+        starts = [checks.real_number("a key of Steps", start, 0) for start in values]
+        checked = [
+            each if isinstance(each, Schedule) else checks.real_number("a value of Steps", each)
+            for each in values.values()
+        ]
+        items = sorted(zip(starts, checked, strict=True), key=itemgetter(0))
         if not items or items[0][0] != 0:
             raise ValueError("Steps needs a value at 0, where the run starts")
         object.__setattr__(self, "_items", tuple(items))
@@ -89,11 +93,24 @@ class Steps:
     def _text(self) -> str:
         return f"Steps({dict(self._items)})"
 
+    @cached_property
+    def _is_composed(self) -> bool:
+        return any(isinstance(value, Schedule) for _, value in self._items)
+
     def _extremes(self) -> tuple[float, ...]:
+        if self._is_composed:
+            return tuple(each for _, value in self._items for each in as_schedule(value)._extremes())
         return tuple(map(itemgetter(1), self._items))
 
     def _staircase(self, end: float) -> Staircase:
-        return self._stairs
+        if not self._is_composed:
+            return self._stairs
+        parts = []
+        for (start, value), (stop, _) in zip(self._items, [*self._items[1:], (math.inf, 0)], strict=True):
+            starts, values = as_schedule(value)._staircase(max(min(stop, end) - start, 0))
+            parts.append(np.stack([start + starts, values])[:, start + starts < stop])
+        starts, values = np.concatenate(parts, axis=1)
+        return starts, values
 
     @cached_property
     def _stairs(self) -> Staircase:
@@ -101,9 +118,9 @@ class Steps:
         return starts, values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sine:
-    """amplitude × sin(2π (t - start) / period), and 0 before `start`.
+    """offset + amplitude × sin(2π (t - start) / period), and just the offset before `start`.
 
     A period has 256 stages. Each has the value of its middle, and those are at whole multiples of period / 256, so
     that points at round phases see no lag from the staircase.
@@ -112,16 +129,22 @@ class Sine:
     amplitude: float
     period: float
     start: float = 0
+    offset: float = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "amplitude", checks.real_number("a sine's amplitude", self.amplitude))
         object.__setattr__(self, "period", checks.positive_number("a sine's period", self.period))
         object.__setattr__(self, "start", checks.real_number("a sine's start", self.start, least=0))
+        object.__setattr__(self, "offset", checks.real_number("a sine's offset", self.offset) + 0.0)
         if self.period < 1e-10 * self.start:
             raise ValueError(f"a period of {self.period:g} cannot be resolved at the time {self.start:g}")
 
+    def __repr__(self) -> str:
+        offset = f", offset={self.offset!r}" if self.offset else ""
+        return f"Sine(amplitude={self.amplitude!r}, period={self.period!r}, start={self.start!r}{offset})"
+
     def _extremes(self) -> tuple[float, ...]:
-        return self.amplitude, -self.amplitude, 0.0
+        return self.offset + self.amplitude, self.offset - self.amplitude, self.offset
 
     def _staircase(self, end: float) -> Staircase:
         if (periods := max(end - self.start, 0) / self.period) > _MOST_PERIODS:
@@ -130,7 +153,7 @@ class Sine:
         half = np.concatenate([rising, [1], rising[:0:-1]])
         stages = np.arange(int(periods * _SINE_STAGES) + 3)
         starts = np.where(stages > 0, self.start + (stages - 0.5) * (self.period / _SINE_STAGES), 0)
-        return starts, self.amplitude * np.append(half, -half)[stages % _SINE_STAGES] + 0.0  # never -0.0
+        return starts, self.amplitude * np.append(half, -half)[stages % _SINE_STAGES] + self.offset
 
 
 Schedule = GemanGeman | Ramp | Steps | Sine
@@ -146,6 +169,8 @@ def read_values(text: Any) -> Any:
     def value(node: ast.expr) -> Any:
         if isinstance(node, ast.List):
             return [value(each) for each in node.elts]
+        if isinstance(node, ast.Dict):
+            return {value(key): value(each) for key, each in zip(node.keys, node.values, strict=True) if key}
         if not isinstance(node, ast.Call):
             return ast.literal_eval(node)
         kind = {each.__name__: each for each in get_args(Schedule)}[ast.unparse(node.func)]
@@ -164,7 +189,11 @@ def in_short(value: float | Schedule) -> str:
     if isinstance(value, Ramp):
         return f"{value.start:g} → {value.end:g} over {value.duration:g}"
     if isinstance(value, Sine):
-        return f"{value.amplitude:g} sin, period {value.period:g}" + f" from {value.start:g}" * (value.start > 0)
+        wave = f"{value.amplitude:g} sin, period {value.period:g}" + f" from {value.start:g}" * (value.start > 0)
+        return f"{value.offset:g} + " * bool(value.offset) + wave
+    if isinstance(value, Steps) and value._is_composed:
+        parts = [f"from {start:g}, " * bool(start) + in_short(each) for start, each in value._items]
+        return "; ".join(parts) if len(parts) <= 3 else f"{parts[0]}; and {len(parts) - 1} more parts"
     starts, values = as_schedule(value)._staircase(0)
     if len(values) > 3:
         return f"{values[0]:g} → {values[-1]:g} in {len(values)} steps to {starts[-1]:g}"

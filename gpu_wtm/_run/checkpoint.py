@@ -23,17 +23,21 @@ class Checkpoint(Store):
             self.job = resumed_job(job, saved, self.path, seed_was_given) if saved else job
             self.match_samples(sample_digests(self.job))
             self.write_header(job_header(self.job))
-        self._first_id = job.model.samples.start * job.replicas_per_sample
 
     def save(self, pieces: Sequence[Work]) -> None:
         self.write(
-            (self._first_id + int(work.replicas[index]), len(self.job.points), data)
+            (ids[index], len(self.job.points), data)
             for work in pieces
-            if work.state
+            if work.state and (ids := self._ids(work.replicas).tolist())
             for index, data in packed_rows(self.job, work.state)
         )
 
     def load(self, replicas: np.ndarray) -> State | None:
-        """Of consecutive replicas. None if none of them has started."""
-        rows = self.read(self._first_id + int(replicas[0]), len(replicas))
+        """None if none of them has started."""
+        rows = self.read(self._ids(replicas))
         return unpacked_rows(self.job, replicas, rows) if rows else None
+
+    def _ids(self, replicas: np.ndarray) -> np.ndarray:
+        """They do not depend on which other samples the job has."""
+        places, within = np.divmod(replicas, self.job.replicas_per_sample)
+        return self.job.model.numbers_at(places) * self.job.replicas_per_sample + within

@@ -32,9 +32,9 @@ def check_continuation(initial: Any, job: Job) -> list[str]:
         warn(f"initial holds states of another glass ({listing(sorted(others))}) than this one ({label})")
     elif "sample" in initial.coords and initial["sample"].size == 1:
         own = initial["sample"].item()
-        if samples != range(own, own + 1) and not samples_are_alike(label):
+        if not np.array_equal(samples, [own]) and not samples_are_alike(label):
             warn(
-                f"initial holds states of sample {own}, and is given to samples {samples.start}:{samples.stop}. "
+                f"initial holds states of sample {own}, and is given to samples {job.model.samples_in_short}. "
                 "If that is meant, say so with drop_vars('sample')"
             )
     if "dynamics" not in initial.coords:

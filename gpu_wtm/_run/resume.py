@@ -60,13 +60,15 @@ def sample_digests(job: Job) -> Iterator[tuple[int, str]]:
     each = job.replicas_per_sample
     for index, number in enumerate(job.model.samples):
         yield (
-            number,
+            int(number),
             digest_of(*_given(job.model, number), job.initial_spins(np.arange(index * each, (index + 1) * each))),
         )
 
 
 def disorder_digests(model: Model) -> Iterator[tuple[int, str]]:
-    return ((number, digest_of(*_given(model, number))) for number in (model.samples if model.disorder.given else ()))
+    return (
+        (int(number), digest_of(*_given(model, number))) for number in (model.samples if model.disorder.given else ())
+    )
 
 
 def _given(model: Model, number: int) -> list[np.ndarray]:

@@ -9,6 +9,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._base.resources import readable_size
 from .._base.version import CHECKPOINT_FORMAT
 
@@ -63,11 +65,16 @@ class Store:
         with self._transaction():
             self._db.executemany("INSERT OR REPLACE INTO replicas VALUES (?, ?, ?, ?)", map(self._checked, rows))
 
-    def read(self, first: int, count: int) -> list[tuple[int, int, bytes]]:
-        """With their numbers counted from the first."""
+    def read(self, ids: np.ndarray) -> list[tuple[int, int, bytes]]:
+        """Of rising ids. A row has its place among them instead of its id."""
+        query, rows = "SELECT id - ?, n_points, data FROM replicas WHERE id BETWEEN ? AND ?", []
+        starts = np.flatnonzero(np.diff(ids, prepend=-2) > 1).tolist()
         with self._explained():
-            query = "SELECT id - ?, n_points, data FROM replicas WHERE id >= ? AND id < ?"
-            return self._db.execute(query, (first, first, first + count)).fetchall()
+            for start, stop in zip(starts, [*starts[1:], len(ids)], strict=True):
+                rows += self._db.execute(
+                    query, (int(ids[start]) - start, int(ids[start]), int(ids[stop - 1]))
+                ).fetchall()
+        return rows
 
     def _checked(self, row: tuple[int, int, bytes]) -> tuple[int, int, bytes, int]:
         if len(row[2]) > self._largest_row:

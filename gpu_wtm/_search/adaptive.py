@@ -21,7 +21,7 @@ _GROWTH = 30  # of a round's effort at most, while the speed is a guess
 class Adaptive:
     def __init__(self, glass: SpinGlass, seed: int, machine: Machine, findings: Findings) -> None:
         model, self.findings, self.n_spins = model_of(glass), findings, glass.n_spins
-        self.rounds, self.search = Rounds(model, seed, machine), Search(model.samples.start)
+        self.rounds, self.search = Rounds(model, seed, machine), Search(int(model.samples[0]))
         self.rounds.take(model, [self.search.sample])
         self.rounds.should_stop, self.bonds = findings.is_done, self.rounds.bonds[self.search.sample]
         self.rounds.target = int(min(max(findings.target_energy() / self.bonds.unit, -(2.0**62)), 2.0**62))

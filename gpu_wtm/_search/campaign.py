@@ -49,7 +49,7 @@ class Campaign:
         self.started, self.seconds, self.deadline, self.effort = time.perf_counter(), math.inf, math.inf, 0
         self._unsaved: dict[int, bytes] = {}
         self._saved_at = time.perf_counter()
-        for place, _, data in store.read(model.samples.start, count) if store else ():
+        for place, _, data in store.read(np.asarray(model.samples)) if store else ():
             search = Search.unpacked(data, goal.n_spins)
             self.searches[place], self.shares[place], self.hits[place] = data, goal.share_done(search), search.hits
 
@@ -126,11 +126,11 @@ class Campaign:
         return (places[start : start + max(size, 1)] for start in range(0, len(places), max(size, 1)))
 
     def _saved(self, places: np.ndarray) -> dict[int, bytes | None]:
-        return {self.model.samples[place]: self.searches[place] for place in places.tolist()}
+        return {int(self.model.samples[place]): self.searches[place] for place in places.tolist()}
 
     def _part(self, places: np.ndarray) -> Model:
         """With only those rows of what the user gave."""
-        disorder, samples = copy.copy(self.model.disorder), places + self.model.samples.start
+        disorder, samples = copy.copy(self.model.disorder), self.model.numbers_at(places)
         disorder.given = tuple(
             rows if rows.numbers is None else SampleRows(rows.at(samples), samples) for rows in disorder.given
         )
@@ -143,11 +143,11 @@ class Campaign:
         return min(_SHIFT_SECONDS, self.save_every)
 
     def _hear(self, report: Report) -> None:
-        first = self.model.samples.start
+        place_of = self.model.places_of
         for sample, data in (report.whole | report.cut_short).items():
-            self.searches[sample - first], self.hits[sample - first] = data, report.hits[sample]
+            self.searches[place_of(sample)], self.hits[place_of(sample)] = data, report.hits[sample]
         for sample, share in report.shares.items():
-            self.shares[sample - first] = share
+            self.shares[place_of(sample)] = share
         self.backends_used.add(report.backend)
         for notice in report.notices:
             say_once(f"on a worker: {notice}")

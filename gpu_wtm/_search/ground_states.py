@@ -21,7 +21,7 @@ from .._format.upgrade import upgraded
 from .._model.disorder import chunks_of
 from .._model.glass import SpinGlass, model_of
 from .._model.labels import label_of
-from .._model.model import Model
+from .._model.model import LARGEST_ENERGY, Model
 from .._run.cluster import check_client
 from .._run.progress import ProgressBar
 from .._run.resume import disorder_digests, refuse_other_job
@@ -50,6 +50,7 @@ def ground_states(
     checkpoint_every: float = 60,
     client: Any = None,
     keep_spins: bool = True,
+    field: float = 0,
 ) -> xr.Dataset:
     """Searches each sample, and returns `energy_per_spin`, `spins`, `hits` and the `steps` spent, on `sample`.
 
@@ -61,6 +62,7 @@ def ground_states(
     Args:
         seconds: for the whole call. The samples with the fewest hits get the most.
         steps: instead, the effort for each sample, in sweeps. With this or no budget, a seed fixes the result.
+        field: a uniform field, which counts in the energies.
 
     The other arguments are those of `simulate`.
 
@@ -72,15 +74,20 @@ def ground_states(
     if seconds is not None and steps is not None:
         raise ValueError("give either seconds or steps, and not both")
     budget = math.inf if seconds is None else checks.positive_number("seconds", seconds)
-    goal = Goal(glass.n_spins, None if steps is None else checked_steps(steps), is_timed=seconds is not None)
+    if abs(field := checks.real_number("field", field)) > LARGEST_ENERGY:
+        raise ValueError(f"field must be at most {LARGEST_ENERGY:g} in size, not {field:g}")
+    goal = Goal(
+        glass.n_spins, None if steps is None else checked_steps(steps), is_timed=seconds is not None, field=field
+    )
     save_every = checks.real_number("checkpoint_every", checkpoint_every, least=0)
     _backends.check_choice(backend, threads, devices)
     _refuse_if_too_large(model, checks.flag("keep_spins", keep_spins))
     if client is not None:
         check_client(client, devices)
-    described = {
+    described: dict[str, Any] = {
         "method": "ground states",
         "budget": f"{goal.steps} steps" if steps else "seconds" if seconds else "hits",
+        **({"field": field} if field else {}),
     }
     machine, interruption = (backend, threads, devices), Interruption()
 
@@ -143,7 +150,8 @@ def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is
             if data:
                 search = Search.unpacked(data, n_spins)
                 states[place], steps[chunk.start + place] = search.states[0], search.spent
-        found = replace(model, samples=model.samples[chunk]).energies(states) / n_spins
+        found = replace(model, samples=model.samples[chunk]).energies(states)
+        found = (found - campaign.goal.field * states.sum(axis=1)) / n_spins
         energies[chunk], spins[chunk] = np.where(states[:, 0], found, np.nan), states[:, : spins.shape[1]]
     variables = {
         "energy_per_spin": ("sample", energies, {"long_name": "lowest energy per spin found"}),
@@ -165,7 +173,7 @@ def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is
         "version": __version__,
         "format_version": RESULT_FORMAT,
     }
-    coordinates = {"sample": np.arange(model.samples.start, model.samples.stop), **coordinates}
+    coordinates = {"sample": np.asarray(model.samples), **coordinates}
     return upgraded(xr.Dataset(variables, coordinates, attributes))
 
 

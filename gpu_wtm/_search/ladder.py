@@ -17,10 +17,11 @@ _ROUNDS = 8
 _TRIAL_SPINS = 2**13  # of all samples or runs together
 
 
-def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None) -> np.ndarray:
+def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None, *, field: float = 0) -> np.ndarray:
     """Rising temperatures from `low` to `high`, between which Tempering exchanges evenly, 40% of the time or more.
 
     The rates are averaged over the first few samples. With a seed, the ladder is the same on any machine.
+    Give the uniform `field` that the run will have.
 
     >>> import gpu_wtm as gw
     >>> ladder(gw.edwards_anderson((4, 4, 4), 8, seed=1), 0.5, 2, seed=1)[[0, -1]].tolist()
@@ -30,7 +31,7 @@ def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None) -
     low, high = checks.positive_number("low", low), checks.positive_number("high", high)
     if not low < high:
         raise ValueError(f"low must be below high, but they are {low:g} and {high:g}")
-    seed = checks.seed_or_drawn(seed)
+    seed, field = checks.seed_or_drawn(seed), checks.real_number("field", field)
     ladders = min(max(_TRIAL_SPINS // n_spins, 1), 64)
     glass = glass[:ladders]
     sweeps = 2000 if n_spins <= _TRIAL_SPINS else 500
@@ -38,7 +39,7 @@ def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None) -
     guess = math.log(high / low) * math.sqrt(n_spins) / 2 / _distance(_RATE)
     temperatures = _spaced(np.array([low, high]), np.ones(1), min(math.ceil(guess), MOST_TEMPERATURES - 1))
     for turn in range(_ROUNDS):
-        rates = _rates(glass, temperatures, sweeps, ladders // len(glass), seed)
+        rates = _rates(glass, Tempering(temperatures, field=field), sweeps, ladders // len(glass), seed)
         distances = _distance(rates)
         steps = max(math.ceil(distances.sum() / _distance(_RATE)), 1)
         if steps >= MOST_TEMPERATURES and len(temperatures) == MOST_TEMPERATURES and turn:
@@ -52,12 +53,12 @@ def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None) -
     return temperatures
 
 
-def _rates(glass: SpinGlass, temperatures: np.ndarray, sweeps: int, runs: int, seed: int) -> np.ndarray:
+def _rates(glass: SpinGlass, method: Tempering, sweeps: int, runs: int, seed: int) -> np.ndarray:
     """Over the second half."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ThermalWarning)
         options: dict[str, Any] = {"runs": runs, "seed": seed, "keep_spins": False, "progress": False}
-        result = simulate(glass, Tempering(temperatures), time=[sweeps // 2, sweeps], **options)
+        result = simulate(glass, method, time=[sweeps // 2, sweeps], **options)
     early, whole = result["exchange_rate"].values[:-1].mean(axis=(1, 2)).T
     return 2 * whole - early
 

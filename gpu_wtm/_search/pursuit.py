@@ -22,6 +22,7 @@ class Goal:
     steps: int | None = None
     is_timed: bool = False
     allowed: float = 2 * LANES * FEWEST_SWEEPS  # for a timed round
+    field: float = 0.0
 
     @property
     def head_start(self) -> int:
@@ -63,7 +64,7 @@ def pursue(
 ) -> Report:
     """Until the goal, or the end of the first round after that many seconds. `show` gets the shares gained."""
     searches = [Search.unpacked(data, goal.n_spins) if data else Search(sample) for sample, data in saved.items()]
-    rounds.take(model, list(saved))
+    rounds.take(model, list(saved), goal.field)
     whole: dict[int, bytes] = {}
     cut_short: dict[int, bytes] = {}
     pause, gained, effort = time.perf_counter() + seconds, 0.0, 0

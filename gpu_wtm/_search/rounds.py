@@ -57,11 +57,13 @@ class Rounds:
         self.host, self.threads = Host(self.backends[0].name, say), self.backends[0].threads
         self.sweep_work = work_of_a_sweep(model.graph.n_sites, model.graph.n_bonds)
 
-    def take(self, model: Model, samples: list[int]) -> None:
-        """The samples of the next rounds."""
-        self.model, numbers = model, np.array(samples, int)
+    def take(self, model: Model, samples: list[int], field: float = 0) -> None:
+        """The samples of the next rounds, and their uniform field."""
+        self.model, self.field, numbers = model, field, np.array(samples, int)
         parts = (
-            (model.edges(numbers), model.disorder.couplings(numbers), model.disorder.fields(numbers)) if samples else ()
+            (model.edges(numbers), model.disorder.couplings(numbers), model.disorder.fields(numbers) + field)
+            if samples
+            else ()
         )
         self.bonds = {number: Bonds.of(*terms) for number, *terms in zip(samples, *parts, strict=True)}
 
@@ -125,14 +127,14 @@ class Rounds:
         self, searches: list[Search], cooling: Cooling, planned: Round, number: int, runs: int, copies: int
     ) -> list[list[np.ndarray]]:
         """For each search and copy."""
-        multispin = self.multispin and runs >= LANES
+        multispin = self.multispin and not self.field and runs >= LANES
         sweeps = planned.sweeps * (_MULTISPIN_SWEEPS if multispin else 1)
-        method: Method = Metropolis(cooling.schedule(sweeps), order="sweep", multispin=multispin)
+        method: Method = Metropolis(cooling.schedule(sweeps), order="sweep", field=self.field, multispin=multispin)
         if planned.kind == TEMPERED and len(set(ladder := cooling.ladder(planned.size))) == planned.size:
-            method, runs = Tempering(ladder, multispin=multispin), runs // planned.size
+            method, runs = Tempering(ladder, field=self.field, multispin=multispin), runs // planned.size
         job = self._job(method, sweeps, runs, _seed(self.seed, number))
         each = job.replicas_per_sample
-        firsts = (np.array([search.sample for search in searches]) - self.model.samples.start) * each
+        firsts = self.model.places_of(np.array([search.sample for search in searches])) * each
         replicas = (firsts[:, None] + np.arange(each)).ravel()
         packed = np.zeros((len(replicas), -(-job.n_sites // 32)), np.int32)
         energies = np.full(len(replicas), np.inf)

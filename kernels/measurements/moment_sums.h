@@ -2,6 +2,10 @@
 #pragma once
 #include "../core/probe.h"
 
+struct Links {
+    i64 all, not_zero;  // the second is -1 if it is not counted
+};
+
 class MomentSums {
 public:
     static constexpr bool EXIST = true;
@@ -43,7 +47,9 @@ protected:
                 waves += amplitude * amplitude;
             }
             add_powers(run, Q, settings.n_sites - 2 * counts.apart(run, run + 1, -1));
-            add_to(run, BROKEN_LINKS, counts.broken_links(run)), add_to(run, WAVES, waves);
+            const Links broken = counts.broken_links(run);
+            add_to(run, BROKEN_LINKS, double(broken.all)), add_to(run, WAVES, waves);
+            if (broken.not_zero >= 0) add_to(run + 1, Q, 1), add_to(run + 1, BROKEN_LINKS, double(broken.not_zero));
         }
         // As in gpu_wtm/_model/overlaps.py.
         ROLLED for (int wave = -1; runs() == 4 && wave < settings.numbers[N_WAVES]; ++wave) {

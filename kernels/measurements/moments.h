@@ -36,7 +36,7 @@ public:
     }
 
     // The rarer kind of site is visited.
-    INLINE double broken_links(int run) const {
+    INLINE Links broken_links(int run) const {
         const i32 *a = state(run), *b = state(run + 1);
         const System system(settings, arrays, system_number, nullptr);
         const u32 inverted = 2 * apart(run, run + 1, -1) > settings.n_sites ? ~0u : 0;
@@ -44,15 +44,15 @@ public:
         for (int site = 0; site < settings.n_sites; site += WIDE)
             store(is_common + site, add_where(~(a[site / 32] ^ b[site / 32] ^ inverted) >> site % 32, Ints{}, splat<WIDE>(1)));
         sync_lanes();
-        i64 broken = 0;
+        i32 all = 0, not_zero = 0;
         for_each(n_words(), [&](int word) {
             const u32 real = first_lanes(lesser(settings.n_sites - 32 * word, 32));
             for (u32 bits = (a[word] ^ b[word] ^ inverted) & real; bits; bits &= bits - 1)
-                system.for_bonds(32 * word + lowest_bit(bits), [&](int other, i32) { broken += is_common[other]; });
+                system.for_bonds(32 * word + lowest_bit(bits), [&](int other, i32 coupling) { all += is_common[other], not_zero += is_common[other] & (coupling != 0); });
         });
-        broken = merge_sums(broken);
+        const Links broken = {merge_sums(all), merge_sums(not_zero)};
         sync_lanes();
-        return double(broken);
+        return broken;
     }
 
 private:

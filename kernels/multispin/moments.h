@@ -38,7 +38,7 @@ private:
         const i64* totals;
         int width;
         INLINE int down(int run) const { return int(totals[run * width + DOWN]); }
-        INLINE double broken_links(int run) const { return double(totals[run * width + LINKS]); }
+        INLINE Links broken_links(int run) const { return {totals[run * width + LINKS], -1}; }
         INLINE double apart(int run, int other, int wave) const {
             return double(totals[(other - run == 3 ? 3 : run) * width + APART + 2 * (wave + 1) + (other - run == 2)]);
         }

@@ -22,7 +22,6 @@ def test_merge_refuses_parts_that_do_not_belong_together():
         "sample 1 would count twice": run(glass=GLASS[1:]),
         "seed is 2 in one and 3": run(glass=GLASS[2:], seed=3),
         "temperature is": run(gw.WTM([0.5, 1.1]), GLASS[2:]),
-        "values of time differ": run(glass=GLASS[2:], time=13),
         "disorder_digest": run(glass=gw.SpinGlass(GLASS.edges, -GLASS.couplings, GLASS.fields)[2:]),
         "only one has best_spins": run(glass=GLASS[2:], keep_spins=False),
         "interrupted": run(glass=GLASS[2:]).assign_attrs(partial=1),

@@ -61,7 +61,8 @@ def test_flags_keep_working(command, interface):
     for flag, old in PINNED["interface"]["commands"][command].items():
         new = interface["commands"][command][flag]
         old = old | {"default": new["default"]} if flag.lstrip("-") in NEW_DEFAULTS.get(command, []) else old
-        assert (new["nargs"], new["default"]) == (old["nargs"], old["default"]), flag
+        assert new["default"] == old["default"], flag
+        assert new["nargs"] == old["nargs"] or (old["nargs"], new["nargs"]) == (None, "+"), flag
         assert not new["choices"] or set(old["choices"]) <= set(new["choices"]), flag
 
 

@@ -2,7 +2,7 @@
 
 from .aging import coherence_length, heat_distribution, quake_count, quake_waits, spatial_correlation, valley_profile
 from .curves import estimate, place_legend
-from .equilibrium import crossing, exchange_rates, logarithmic_bins
+from .equilibrium import collapse, crossing, exchange_rates, logarithmic_bins
 from .ground_states import ground_states
 from .panels import (
     acceptance_rate,
@@ -22,6 +22,7 @@ __all__ = [
     "acceptance_rate",
     "autocorrelation",
     "coherence_length",
+    "collapse",
     "crossing",
     "energy",
     "equilibration",

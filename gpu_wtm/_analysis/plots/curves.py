@@ -20,6 +20,8 @@ LABELS = {
     "temperature": "temperature $T$",
     "gamma": r"exponent $\gamma$",
     "field": "field $H$",
+    "temperature_now": "temperature $T$",
+    "field_now": "field $H$",
     "energy_bin": r"energy per spin $\varepsilon$",
     "energy_per_spin": r"energy per spin $\varepsilon$",
     "mean_energy_per_spin": r"time-averaged energy per spin $\varepsilon$",
@@ -40,13 +42,18 @@ _NO_WIDTH = "\u200b"
 def estimate(
     values: xr.Dataset, x: str, ax: Axes | None = None, *, label: str = "", ylabel: str = "", **style: Any
 ) -> Axes:
-    """Any Dataset of "mean" and "error" against `x`, with a curve for each entry of its other dimensions."""
+    """Any Dataset of "mean" and "error" against `x`, with a curve for each entry of its other dimensions.
+
+    `x` may be "temperature_now" or "field_now". A curve then joins the points in the order of the run.
+    """
     if not isinstance(values, xr.Dataset) or not {"mean", "error"} <= set(values.data_vars):
         raise TypeError("estimate draws a Dataset with 'mean' and 'error', such as one from average")
-    if x not in values.dims and (x not in values.coords or values[x].ndim):
+    dims = values[x].dims if x in values.coords else ()
+    along = next((name for name in AXES if name in dims), str(dims[0]) if len(dims) == 1 else x)
+    if along not in values.dims and (x not in values.coords or dims):
         raise ValueError(f"there is no dimension {x!r} to draw against, only {list(values.dims)}")
     ax = ax or new_axes()
-    for name, look, curve in curves_of(values, x):
+    for name, look, curve in curves_of(values, along):
         draw(ax, curve[x].values, curve, **look | {"label": joined(label, name)} | style)
     finish(ax, _literal(x), ylabel)
     return ax

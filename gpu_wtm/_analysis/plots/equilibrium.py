@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..._base import checks
 from .. import crossings
-from ..parts import by_part
+from ..parts import at_shared_points, by_part
 from ..results import checked, fact, require
 from ..statistics import averaged
-from .curves import DOTS, LABELS, estimate, place_legend
+from .curves import DOTS, LABELS, curves_of, draw, finish, joined, new_axes, note, place_legend
+from .curves import estimate as draw_estimate
 from .panels import at_the_end
 
 
@@ -19,8 +21,9 @@ def exchange_rates(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> 
     if "exchange_rate" not in require(result):
         raise ValueError("exchange rates are those of gw.Tempering, and this result is of another method")
     result = checked(result)
+    result = at_shared_points(result)
     rates = at_the_end(averaged(result["exchange_rate"]), result)
-    ax = estimate(rates, "temperature", ax, **{"marker": "o", "ylabel": "exchange rate with the next $T$"} | style)
+    ax = draw_estimate(rates, "temperature", ax, **{"marker": "o", "ylabel": "exchange rate with the next $T$"} | style)
     ax.set_ylim(0, 1)
     return ax
 
@@ -48,7 +51,7 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
         return averaged(xr.concat(bins, "time"))
 
     style = DOTS | {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
-    ax = estimate(by_part(result, binned), "time", ax, **style)
+    ax = draw_estimate(by_part(result, binned), "time", ax, **style)
     ax.set(xscale="log", xlabel="time $t$ at the end of the bin")
     return ax
 
@@ -56,9 +59,29 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
 def crossing(values: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """The curves of an estimate for several sizes, and where successive ones cross."""
     found = crossings.crossing(values)
-    ax = estimate(values, crossings.axes_of(values)[0], ax, **DOTS | style)
+    ax = draw_estimate(values, crossings.axes_of(values)[0], ax, **DOTS | style)
     place, error, level = (found[name].values.ravel() for name in ("mean", "error", "level"))
     if np.isfinite(place).any():
         ax.errorbar(place, level, xerr=error, color="black", linestyle="none", marker="x", capsize=3, label="crossings")
         place_legend(ax)
+    return ax
+
+
+def collapse(estimate: xr.Dataset, temperature: float, nu: float, ax: Axes | None = None, **style: Any) -> Axes:
+    """The curves of several sizes against (T - T_c) L^(1/ν). With the right T_c and ν they fall on one.
+
+    `estimate` is as for `crossing`, such as ξ_L/L or a Binder ratio. The labels of its sizes are taken for L.
+    """
+    x, across = crossings.axes_of(estimate)
+    if x != "temperature" or estimate[across].dtype.kind not in "iuf" or (estimate[across] <= 0).any():
+        raise ValueError(f"a collapse needs curves along 'temperature', and the sides L as the labels of {across!r}")
+    given = (each.item() if getattr(each, "size", 0) == 1 else each for each in map(np.asarray, (temperature, nu)))
+    critical, exponent = map(checks.positive_number, ("temperature", "nu"), given)
+    ax, label = ax or new_axes(), style.pop("label", "")
+    ylabel = style.pop("ylabel", "")
+    for name, look, curve in curves_of(estimate, x):
+        scaled = (curve[x].values - critical) * float(curve[across]) ** (1 / exponent)
+        draw(ax, scaled, curve, **look | DOTS | {"label": joined(label, name)} | style)
+    finish(ax, r"$(T - T_c)\, L^{1/\nu}$", ylabel)
+    note(ax, rf"$T_c$ = {critical:.4g}, $\nu$ = {exponent:.3g}")
     return ax

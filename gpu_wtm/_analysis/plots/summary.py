@@ -1,5 +1,6 @@
 """A figure of all that a result holds."""
 
+import math
 import textwrap
 import warnings
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from ..._base.notices import FewRunsWarning
 from ..._format import captions
 from ..fluctuations import specific_heat
 from ..heat import is_meant_for_heat
-from ..order import binder_ratio
+from ..order import binder_ratio, correlation_length
 from ..perturbations import is_perturbed
 from ..quakes import PROFILED
 from ..results import checked, has_any_field, has_uniform_field, holds_ground_states
@@ -76,6 +77,7 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
             scans_moments and "moment_q4" in result and is_symmetric,
             _in_greys(against_temperature(binder_ratio, "Binder ratio")),
         ),
+        (scans_moments and "moment_qk2" in result and "size" in result.dims, _crossing_of_lengths),
         (has_uniform_field(result), along_the_run("magnetization")),
         ("energy_density" in result, panels.histogram),
         ("autocorrelation" in result, panels.autocorrelation),
@@ -97,6 +99,11 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
         *((True, along_the_run(name)) for name in captions.observables_in(result)),
     ]
     return [panel for is_wanted, panel in wanted if is_wanted]
+
+
+def _crossing_of_lengths(result: xr.Dataset, ax: Axes) -> None:
+    length = correlation_length(result) * result["wave_number"].reset_coords(drop=True) / (2 * math.pi)
+    equilibrium.crossing(length, ax, ylabel=r"$\xi_L / L$")
 
 
 def _in_greys(panel: Panel) -> Panel:

@@ -1,0 +1,84 @@
+"""The dynamic exponent of an aging glass."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._base import checks
+from .._base.notices import warn
+from .coherence import c4_along, coherence_length, resampled_lengths
+from .entries import names_of, where_it_applies
+from .parts import by_part
+from .resampling import error_from, resampling_weights
+from .results import checked, fact
+from .statistics import estimate_of
+from .units import independent_units
+
+_DEFAULT_START = 8  # before that, ξ12 is hardly more than a lattice spacing
+_BENT = 3.5  # errors of the curvature
+
+
+def growth_exponent(result: xr.Dataset, since: float | None = None, until: float | None = None) -> xr.Dataset:
+    """z in ξ12 ∝ t^(1/z), from a straight line through ln ξ12 against ln t. It needs `SpatialCorrelation`.
+
+    The error is from a bootstrap that takes the same samples at all times. A warning says if the line does not fit.
+
+    Args:
+        since, until: the first and the last time of the fit; by default from 8 to the end of the run.
+    """
+    result = checked(result, "c4", "SpatialCorrelation()")
+    if result.attrs["axis"] != "time":
+        raise ValueError("the growth exponent needs a run along time")
+    first = _DEFAULT_START if since is None else checks.real_number("since", since, least=0)
+    last = np.inf if until is None else checks.positive_number("until", until)
+    times = np.ravel(fact(result, "time").values)
+    if (is_inside := (times > 0) & (times >= first) & (times <= last)).sum() < 2:
+        raise ValueError(
+            f"the growth exponent needs two points from since={first:g} to until={last:g}, and the last is "
+            f"{times[-1]:g}"
+        )
+    result = result.isel(time=is_inside)
+    is_steady = ~(fact(result, "steady_since") > 0)
+    applies = where_it_applies(
+        result, result["c4"].isel(distance=0), (is_steady, "the growth exponent needs a constant temperature and field")
+    )
+    is_known = coherence_length(result)["mean"].notnull().reset_coords(drop=True)  # with its warnings
+    found = by_part(c4_along(result, None).where(is_known & applies.variable), _growth)
+    if (is_bent := found["bend"] > _BENT).any():
+        warn(
+            f"at {names_of(is_bent, result)}, ξ12 is no power of the time, so z depends on the range of the fit. "
+            "Give a later `since`; or an earlier `until`, if ξ12 comes near a seventh of the lattice"
+        )
+    if (is_lost := (found["error"] > found["mean"].clip(0) / 3) | (found["mean"].isnull() & applies.variable)).any():
+        warn(f"at {names_of(is_lost, result)}, ξ12 hardly grows beyond its errors; take more samples or a longer run")
+    return found.drop_vars("bend")
+
+
+def _growth(c4: xr.DataArray) -> xr.Dataset:
+    with warnings.catch_warnings(action="ignore"):  # coherence_length has given them
+        units, across = independent_units(c4)
+    found = xr.apply_ufunc(
+        partial(_fit, times=units["time"].values, resamples=resampling_weights(units.sizes[across])),
+        units,
+        fact(c4, "n_axes").variable,
+        input_core_dims=[["time", across, "distance"], []],
+        output_core_dims=[[]] * 3,
+        output_dtypes=[float] * 3,
+        vectorize=True,
+        keep_attrs=False,
+    )
+    return estimate_of(found[0], found[1], across).assign(bend=found[2].variable)
+
+
+def _fit(c4: np.ndarray, n_axes: int, times: np.ndarray, resamples: np.ndarray) -> tuple[float, float, float]:
+    """z, its error, and the curvature in errors. From C4 on (time, unit, distance)."""
+    if (is_known := np.isfinite(c4[..., 0]).all(axis=1)).sum() < 2:
+        return np.nan, np.nan, 0
+    c4 = c4[is_known][..., np.isfinite(c4[is_known]).all(axis=(0, 1))]  # a join pads the distances of a smaller lattice
+    logs, x = np.log([resampled_lengths(each, n_axes, resamples) for each in c4]), np.log(times[is_known])
+    slope, *slopes = np.linalg.pinv(np.vander(x, 2))[0] @ logs
+    curvature, *curvatures = np.linalg.pinv(np.vander(x, 3))[0] @ logs
+    bend = abs(curvature) / error_from(np.array(curvatures), curvature, c4.shape[1]) if len(x) > 2 else 0
+    return 1 / slope, error_from(np.array(slopes), slope, c4.shape[1]) / slope**2, bend
