@@ -31,7 +31,9 @@ def named(coordinate: xr.DataArray, place: int, symbols: Mapping[str, str] = SYM
 def names_of(chosen: xr.DataArray, result: xr.Dataset) -> str:
     """Of the entries where `chosen` is set, each with its temperature."""
     temperature = result["temperature_now"].variable
-    temperature = temperature.isel({name: -1 for name in temperature.dims if name not in chosen.dims})
+    others = [name for name in temperature.dims if name not in chosen.dims]
+    # A part of a join may end early.
+    temperature = temperature.isel(dict.fromkeys(others, -1)).fillna(temperature.fillna(-np.inf).max(others))
     names = []
     for index in np.argwhere(chosen.values):
         where = dict(zip(chosen.dims, index, strict=True))

@@ -42,7 +42,10 @@ def correlation_length(result: xr.Dataset, *, burn_in: float | None = None) -> x
 
 def with_waves(result: xr.Dataset) -> xr.Dataset:
     if "moment_q2" in require(result, "moment_e", "Moments()") and "moment_qk2" not in result:
-        raise ValueError("the correlation length needs a lattice from edwards_anderson, and this graph is none")
+        raise ValueError(
+            "the correlation length needs a lattice from edwards_anderson, and this graph is none. For couplings "
+            "of your own, use edwards_anderson(shape, couplings=array)"
+        )
     if is_ever(result := along_time(result, "moment_qk2"), "open_boundaries"):
         warn(
             "ξ_L takes the longest wave of a periodic lattice, and this one has open boundaries. There it can compare "

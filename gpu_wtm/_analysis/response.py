@@ -78,7 +78,7 @@ def ac_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, by_pe
 
 def _sine_of(perturbation: Perturbation) -> Sine:
     field = perturbation.field
-    return Sine(field.other - field.first, field.period, field.last_change)
+    return Sine(float(f"{field.other - field.first:.14g}"), field.period, field.last_change)
 
 
 def _fitted(signal: xr.DataArray, sine: Sine, start: float | None, by_period: bool) -> xr.Dataset:

@@ -160,7 +160,7 @@ class Window:
         entries = values.isel(dict.fromkeys(("sample", *repeats, "time"), 0), drop=True, missing_dims="ignore")
         ordered = values.transpose(*entries.dims, ..., "time").values
         means = self._in_blocks(ordered, min(len(times), -(-_UNITS // runs), allowed))
-        name = repeats[0] if repeats else "run"
+        name, entries = repeats[0] if repeats else "run", entries.drop_vars(REPEATS, errors="ignore")
         return xr.DataArray(means.reshape(*entries.shape, -1), entries.coords, (*entries.dims, name))
 
     def _in_blocks(self, values: np.ndarray, count: int) -> np.ndarray:

@@ -108,11 +108,11 @@ class GivenDisorder(Disorder):
     @cached_property
     def _diluted_variance(self) -> float:
         couplings = self.given[0].values
-        return (
-            0.0
-            if couplings.all() or self._traits.gaussian_variance
-            else gaussian_variance(couplings[couplings != 0][None])
-        )
+        if couplings.all() or self._traits.gaussian_variance:
+            return 0.0
+        products = couplings[1:100] * couplings[:-1][:99]  # samples must be independent too
+        is_repeated = abs(products.sum()) > 5 * np.linalg.norm(products)
+        return 0.0 if is_repeated else gaussian_variance(couplings[couplings != 0][None])
 
     def has_fields(self) -> bool:
         return bool(self.given[1].values.any())

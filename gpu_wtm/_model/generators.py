@@ -14,7 +14,7 @@ _GENERATORS: tuple[Callable[..., SpinGlass], ...] = (edwards_anderson, sherringt
 def generate(samples: range, model: str, **arguments: Any) -> SpinGlass:
     if str(arguments["couplings"]).startswith(("custom", "given")):
         raise ValueError(
-            "this glass has couplings from a function or an array of your own, and a result does not hold that"
+            "this glass has couplings from an array or a function of your own, and a result does not hold that"
         )
     (generator,) = (each for each in _GENERATORS if each.__name__ == model)
     return generator(samples=samples.stop, **arguments)[samples.start :]

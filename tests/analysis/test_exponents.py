@@ -135,6 +135,14 @@ def test_a_cold_ladder_names_temperatures_that_mend_it():
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_one_run_of_one_sample_has_a_free_energy():
+    glass, ladder = gw.edwards_anderson((3, 4), seed=1), [1, 2, 4]
+    method, points = gw.Tempering(ladder), np.arange(100, 4001, 100)
+    found = gw.free_energy(gw.simulate(glass, method, time=points, measure=gw.Moments(), seed=1).squeeze())
+    assert (abs(found["mean"] - exact_thermodynamics(glass, ladder)[0][0]) < SIGMAS * found["error"]).all()
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_a_result_of_format_2_has_a_free_energy():
     stored = xr.load_dataset(FIXTURES / "format2-tempering.nc")
     found = gw.free_energy(stored)

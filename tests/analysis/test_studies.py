@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from exact import SIGMAS
-from support import MODELS, assert_same_bits
+from support import MODELS, assert_same_bits, small_glass
 
 import gpu_wtm as gw
 
@@ -150,3 +150,25 @@ def test_the_ac_susceptibility_of_free_spins_on_a_constant_field_is_debyes():
     ).all()
     with pytest.warns(UserWarning, match="add the opposite sine"):
         gw.ac_susceptibility(result.isel(schedule=0))
+
+
+@pytest.mark.slow
+def test_bond_chaos_of_small_ground_states_is_that_of_enumeration():
+    glass, noise = (gw.edwards_anderson((3, 4), 30, seed=seed) for seed in (1, 2))
+    changed = gw.edwards_anderson((3, 4), couplings=(glass.couplings + 0.5 * noise.couplings) / np.hypot(1, 0.5))
+    first, second = (gw.ground_states(each, seed=1).spins for each in (glass, changed))
+    lowest = [exact.all_states(12)[[exact.energies(each[k]).argmin() for k in range(30)]] for each in (glass, changed)]
+    overlap = abs((first * second).mean("site"))
+    np.testing.assert_allclose(overlap, abs((lowest[0] * lowest[1]).mean(axis=1)))
+    assert gw.average(overlap)["mean"] < 1
+
+
+def test_a_temperature_cycle_follows_the_master_equation():
+    cycle = gw.Steps({0: 1.5, 1: gw.Ramp(1.5, 0.3, 1), 3: gw.Ramp(0.3, 1.5, 1)})
+    result = gw.simulate(small_glass(), gw.WTM(cycle), time=[1, 2, 3, 4], runs=20_000, initial=1, seed=1)
+    found, state, expected = gw.average(result.energy_per_spin), np.eye(32)[0], []
+    for time in np.arange(0.01, 4, 0.02):
+        temperature = np.interp(time, [1, 2, 3, 4], [1.5, 0.3, 0.3, 1.5])
+        state = state @ exact.propagator(small_glass(), "wtm", temperature, 0.02)
+        expected.append(state @ exact.energies(small_glass()) / 5)
+    assert (abs(found["mean"] - expected[49::50]) < SIGMAS * found["error"]).all()

@@ -139,10 +139,11 @@ def test_after_a_schedule_has_ended_its_last_values_hold():
 @pytest.mark.slow
 def test_the_link_overlap_test_knows_its_couplings():
     random, like = np.random.default_rng(1), lattice(500)
-    for scale in (1, 0.4):
+    is_present = random.random(like.couplings.shape) < 0.8
+    for scale in (1, 0.4, 2 * is_present):
         assert_near(gw.equilibration(run(gw.SpinGlass(like.edges, scale * like.couplings), time=[200])), 0)
     for couplings in (
-        like.couplings * (random.random(like.couplings.shape) < 0.8),
+        (like.couplings * is_present)[[0] * 500],
         like.couplings + 0.3,
         np.sign(like.couplings),
         random.uniform(-1.7, 1.7, like.couplings.shape),

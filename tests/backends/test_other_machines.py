@@ -17,7 +17,7 @@ from gpu_wtm._job.job import make_job
 from gpu_wtm._model.needs import KERNELS
 
 HERE = Path(__file__).parent
-RULES = ("wtm-symmetric", "metropolis-sweep", "eo", "unweighted", "tempering")
+RULES = ("wtm-symmetric", "metropolis-sweep", "eo", "unweighted", "tempering", "multispin")
 FLAGS = {
     "avx2": "-march=haswell",
     "avx512": f"-march=haswell -include {HERE / 'avx512_in_loops.h'}",
@@ -32,6 +32,10 @@ def job_of(rule):
     if rule == "tempering":
         method = gw.Tempering(np.geomspace(1, 2, 9), cluster_moves=True)
         return glass[:2], method, {"time": 100, "runs": 4, "measure": gw.Moments()}
+    if rule == "multispin":
+        glass = gw.edwards_anderson((6, 6, 8), 7, couplings="bimodal", dilution=0.1, seed=10)
+        method = gw.Tempering(np.geomspace(1, 2, 9), cluster_moves=True, multispin=True)
+        return glass, method, {"time": 100, "runs": 4, "measure": gw.Moments()}
     if rule == "unweighted":  # with rows too long for one byte to count
         edges = random_glass(200, 16_000, seed=1).edges
         method = gw.Metropolis([20, 200], order="sweep")

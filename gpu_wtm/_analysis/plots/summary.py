@@ -77,7 +77,7 @@ def _panels_for(result: xr.Dataset) -> list[Panel]:
             scans_moments and "moment_q4" in result and is_symmetric,
             _in_greys(against_temperature(binder_ratio, "Binder ratio")),
         ),
-        (scans_moments and "moment_qk2" in result and "size" in result.dims, _crossing_of_lengths),
+        (scans_moments and "moment_qk2" in result and "size" in result.dims, _in_greys(_crossing_of_lengths)),
         (has_uniform_field(result), along_the_run("magnetization")),
         ("energy_density" in result, panels.histogram),
         ("autocorrelation" in result, panels.autocorrelation),
