@@ -73,6 +73,10 @@ def main() -> None:
                 "run --size 32 --samples 100 --runs 16 --time 2 --every 0.1 --measure spatial-correlation --all-pairs"
                 " --threads 1"
             ),
+            "multispin C4 of 256 runs of L = 80, at 21 points to time 21, without keeping spins": lambda: cost(
+                "run --size 80 --couplings bimodal --method metropolis --multispin -T 1.1 --runs 256 --time 1 21"
+                " --every 1 --measure spatial-correlation --no-spins"
+            ),
             "SIGTERM to exit, 1,000 samples of L = 10": lambda: seconds_to_stop("run --samples 1000", folder / "a"),
             "SIGTERM to exit, L = 100": lambda: seconds_to_stop("run --size 100 --samples 4", folder / "b"),
             "two Dask workers against two threads, tasks of 8 replicas of the paper's job": dask_overhead,

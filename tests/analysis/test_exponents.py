@@ -178,6 +178,28 @@ def test_the_errors_of_a_critical_point_cover_that_of_many_more_samples():
         assert_honest(scores[:, quantity])
 
 
+def assert_near_the_published_critical_point(scan):
+    """Small lattices cross above T_c, by an amount for which we have no published value. So that is pinned."""
+    found, pinned_at_b0c77e5, its_errors = gw.critical_point(scan), [1.20, 1.16], [0.02, 0.05]
+    mean, error = found["mean"].values, found["error"].values
+    print(mean, error, sep="\n")
+    assert (mean[0] + SIGMAS * error[0] > 1.1019).all()
+    assert (abs(mean[0, :2] - pinned_at_b0c77e5) < SIGMAS * np.hypot(error[0, :2], its_errors)).all()
+    assert (abs(mean[1:, -1] - [2.562, -0.39]) < SIGMAS * error[1:, -1]).all()  # Janus, PRB 88, 224416
+
+
+@pytest.mark.validation
+@pytest.mark.filterwarnings("error")
+def test_the_correlation_lengths_of_the_bimodal_glass_cross_near_its_critical_temperature():
+    """The job of docs/equilibrium.md."""
+    ladder = [1.0, 1.05, 1.1, 1.15, 1.2, 1.26, 1.32, 1.39, 1.46, 1.54, 1.62, 1.7]
+    lengths, results = {4: (40_000, 1000), 6: (20_000, 5000), 8: (8000, 20_000), 12: (2000, 100_000)}, []
+    for side, (samples, time) in lengths.items():
+        glass = gw.edwards_anderson((side,) * 3, samples, couplings="bimodal", seed=side)
+        results.append(tempered(glass, ladder, time, multispin=True, seed=side))
+    assert_near_the_published_critical_point(gw.join(results, "size", list(lengths)))
+
+
 @pytest.mark.slow
 def test_a_critical_point_is_that_of_the_crossing_and_says_which_temperatures_it_lacks():
     scan = small_glasses(1000)

@@ -252,18 +252,3 @@ def test_gaussian_samples_of_size_6_pass_the_link_overlap_test_down_to_0_3(fast_
     scores = (gap["mean"] / gap["error"]).squeeze()
     assert (abs(scores.isel(time=-1)) < SIGMAS).all()
     assert scores.sel(temperature=0.3, time=40) > 2 * SIGMAS
-
-
-@pytest.mark.validation
-@pytest.mark.filterwarnings("error::gpu_wtm.ThermalWarning")
-def test_the_correlation_lengths_of_the_bimodal_glass_cross_near_its_critical_temperature(fast_backend):
-    """The job of docs/equilibrium.md. It takes most of an hour on one core.
-
-    Small lattices cross above the published T_c, by an amount for which we have no published value. So that is pinned.
-    """
-    temperatures = [0.9, 0.98, 1.07, 1.17, 1.28, 1.4, 1.54, 1.7]
-    lengths = {4: (20_000, 1000), 6: (10_000, 5000), 8: (3000, 20_000)}
-    xi = gw.correlation_length(scan_of(lengths, 3, "bimodal", temperatures, 2, fast_backend))
-    found, pinned_at_b0c77e5 = gw.crossing(xi / xi["size"]), [1.20, 1.16]
-    assert (found["mean"] + SIGMAS * found["error"] > 1.1019).all()
-    assert (abs(found["mean"] - pinned_at_b0c77e5) < found["error"]).all()
