@@ -152,7 +152,7 @@ def _quotients(smaller: Curves, larger: Curves) -> tuple[np.ndarray, np.ndarray,
         row[:, np.isin(grid, each.temperatures)] = each.invariant[0], each.invariant[1:].std(axis=0)
     crossing = crossing_of("temperature", grid, *on_grid)
     if np.isnan(crossing.mean):
-        return np.full(3, np.nan), np.full(3, np.nan), crossing.doubt.partition(";")[0] + _further(grid, *on_grid[:, 0])
+        return np.full(3, np.nan), np.full(3, np.nan), _no_crossing(grid, *on_grid[:, 0])
 
     # The exponent is taken as 1/ν, whose noise is the more even.
     (best, *resampled), (other, *others) = (
@@ -182,10 +182,12 @@ def _quotients(smaller: Curves, larger: Curves) -> tuple[np.ndarray, np.ndarray,
     return best, error, doubt
 
 
-def _further(grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> str:
+def _no_crossing(grid: np.ndarray, smaller: np.ndarray, larger: np.ndarray) -> str:
     """The larger size has the lower curve above T_c."""
     factors, end = ((0.9, 0.8), grid[0]) if np.nansum(larger - smaller) < 0 else ((1.1, 1.2), grid[-1])
-    return f"; if there is a transition, add temperatures such as {listing(f'{end * each:.3g}' for each in factors)}"
+    wanted, shared = listing(f"{end * each:.3g}" for each in factors), grid[np.isfinite(larger - smaller)]
+    where = f" between {shared[0]:g} and {shared[-1]:g}" if len(shared) > 1 else ""
+    return f"do not cross{where}; if there is a transition, add temperatures such as {wanted} for each size"
 
 
 def _at_the_crossing(smaller: Curves, larger: Curves, near: float, is_check: bool) -> np.ndarray:

@@ -23,7 +23,7 @@ Say = Callable[[str], None]
 NAMES = ("auto", "cuda", "cpu", "numpy")
 
 _DRIVER_DEVICES = ("/dev/nvidiactl", "/dev/dxg")  # Linux, and WSL
-# A warp alone takes 440 simulated cycles a flip or more, which is over four times as long as a core takes.
+# A warp alone takes about 400 simulated cycles a flip, which is some four times as long as a core takes.
 _WARPS_PER_THREAD = 4
 _SITES_FOR_A_BLOCK = 4096  # from there on, a block of warps keeps up with a core
 _log = logging.getLogger("gpu_wtm")

@@ -18,6 +18,7 @@ def run(glass=GLASS, time=500, **options):
     return gw.simulate(glass, gw.Tempering([0.8, 1.2, 2]), time=time, **options)
 
 
+@pytest.mark.slow
 def test_a_lattice_with_couplings_of_your_own_keeps_its_geometry():
     measure = [gw.Moments(), gw.SpatialCorrelation()]
     own, made = run(gw.edwards_anderson((4, 4), couplings=GLASS.couplings), measure=measure), run(measure=measure)
@@ -55,6 +56,7 @@ def test_ground_states_in_a_field_are_exact_and_join_on_it():
 
 
 @pytest.mark.parametrize("measure", [gw.Moments(), gw.Overlap()], ids=repr)
+@pytest.mark.quick("Moments()")
 def test_the_link_overlap_test_holds_for_diluted_gaussian_bonds(measure):
     result = run(gw.edwards_anderson((4, 4), 1000, seed=1, dilution=0.3), 200, measure=measure)
     gap = gw.equilibration(result).isel(time=-1)
@@ -65,6 +67,7 @@ def test_the_link_overlap_test_holds_for_diluted_gaussian_bonds(measure):
     assert (abs(gw.equilibration(naive).isel(time=-1)["mean"]) > SIGMAS * gap["error"]).any()
 
 
+@pytest.mark.quick("cpu")
 def test_back_ends_agree_on_the_bonds_that_exist(backend):
     glass = gw.edwards_anderson((4, 4), 2, seed=1, dilution=0.3)
     assert_same_bits(run(glass, 25, backend=backend), run(glass, 25, backend="numpy"))
@@ -105,6 +108,7 @@ def test_hard_samples_go_on_from_the_checkpoint_and_each_is_averaged_over_its_ow
         assert gw.correlation_length(pooled)["error"].notnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_parts_with_unlike_points_are_pooled_in_a_scan_and_by_the_command(command):
     run(GLASS[:30], [100, 200, 400]).to_netcdf("a.nc")

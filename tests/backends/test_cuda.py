@@ -274,9 +274,11 @@ def test_the_serial_layout_fits_the_shared_memory_of_any_gpu():
             assert variant.blocks(job)[3].shared_bytes <= 48 * 1024, variant.constants
 
 
-@pytest.mark.parametrize(("replicas", "crews_in_a_block"), [(2, 1), (20, 1), (24, 6), (10_000, 6)])
-def test_blocks_are_as_small_as_keeps_the_most_replicas_resident(replicas, crews_in_a_block, emulate, monkeypatch):
-    """Each block costs 1 KB of shared memory, so one SM holds 10 blocks of one replica, or 2 of six."""
+@pytest.mark.parametrize(("replicas", "crews_in_a_block"), [(2, 1), (20, 1), (23, 6), (10_000, 12)])
+def test_blocks_keep_the_most_replicas_resident_and_are_small_until_the_card_is_full(
+    replicas, crews_in_a_block, emulate, monkeypatch
+):
+    """Each block costs 1 KB of shared memory, so one SM holds 10 blocks of one replica, 2 of six, or 1 of 12."""
     emulate()
     monkeypatch.setattr(cuda_backend, "differences_on_a_tiny_job", lambda *_: [])
     job = make_job(gw.edwards_anderson((10,) * 3), gw.WTM(1), flips_per_spin=1)

@@ -61,8 +61,9 @@ def test_sweeps_follow_the_transition_matrix_and_a_wrong_kick_rate_does_not(glas
 @pytest.mark.parametrize(
     ("glass", "cluster_moves"),
     [
-        (UNEVEN, True),
-        *(pytest.param(*each, marks=slow_if(each[0] is RING)) for each in ((RING, False), (COMPLETE, True))),
+        pytest.param(UNEVEN, True, marks=pytest.mark.slow),
+        pytest.param(RING, False, marks=pytest.mark.slow),
+        pytest.param(COMPLETE, True, marks=pytest.mark.validation),
     ],
 )
 def test_tempering_has_boltzmanns_weights_and_a_wrong_kick_rate_has_not(
