@@ -46,6 +46,8 @@ def _average(values: xr.DataArray) -> xr.Dataset:
 
 def with_conditions(estimate: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
     """Adds the temperature and the field at each point, so that the estimate can be drawn against them."""
+    if not any(axis in estimate.coords for axis in AXES):
+        return estimate
     kept = [name for name in ("temperature_now", "field_now") if name in values.coords]
     return estimate.assign_coords(
         {name: values[name].variable for name in kept if set(values[name].dims) <= set(estimate.dims)}
