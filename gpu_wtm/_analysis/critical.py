@@ -10,10 +10,10 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import listing, warn
-from .crossings import crossing_of
+from .crossings import LARGEST_MISFIT, crossing_of
 from .entries import named
 from .intervals import in_equilibrium
-from .order import second_and_fourth, squares_of_the_overlap, with_waves
+from .order import binder_of, second_and_fourth, squares_of_the_overlap, with_waves
 from .resampling import resampling_weights
 from .results import checked, fact
 from .thermal import Window
@@ -138,7 +138,7 @@ def _curves(units: xr.Dataset, side: float, is_glass: bool, seed: int) -> Curves
     if is_glass:
         invariant = np.sqrt(np.maximum(second / other - 1, 0)) / (2 * np.sin(np.pi / side)) / side
     else:
-        invariant = (3 - other / second**2) / 2
+        invariant = binder_of(second, other)
     return Curves(units["temperature"].values, invariant, np.log(float(units["n_sites"]) * second), side, count)
 
 
@@ -165,7 +165,7 @@ def _quotients(smaller: Curves, larger: Curves) -> tuple[np.ndarray, np.ndarray,
     misfit = np.sqrt(np.maximum((other - best) ** 2 - 4 * noise**2, 0))
     error, doubt = np.hypot(statistical, misfit), crossing.doubt
     if not doubt and (
-        (misfit > 0.7 * statistical).any() or min(len(each.temperatures) for each in (smaller, larger)) < 3
+        (misfit > LARGEST_MISFIT * statistical).any() or min(len(each.temperatures) for each in (smaller, larger)) < 3
     ):
         around = grid[max((after := np.searchsorted(grid, best[0])) - 2, 0) : after + 2]
         wanted = listing(f"{each:.4g}" for each in (around[1:] + around[:-1]) / 2)

@@ -11,7 +11,7 @@ from .entries import named
 
 _FINE = 4001
 _CLEAR = 2  # errors by which the curves should part on each side
-_LARGEST_MISFIT = 0.7  # of the interpolation, in statistical errors
+LARGEST_MISFIT = 0.7  # of an interpolation, in statistical errors; beyond it, more points are asked for
 
 
 class Crossing(NamedTuple):
@@ -97,7 +97,7 @@ def crossing_of(name: str, grid: np.ndarray, smaller: np.ndarray, larger: np.nda
     ]
     error = float(np.mean([abs(end - place) for end in ends])) if ends else np.nan
     doubt = ""
-    if misfit[change] > _LARGEST_MISFIT * statistical[change]:
+    if misfit[change] > LARGEST_MISFIT * statistical[change]:
         step = max(np.diff(x)[np.clip(np.searchsorted(x, place) - 1, 0, len(x) - 2)] for x, *_ in curves) / 5
         digits = 1 - int(np.floor(np.log10(step)))
         wanted = ", ".join(f"{round(place + shift * step, digits):g}" for shift in (-1, 0, 1))

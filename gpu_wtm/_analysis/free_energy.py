@@ -13,6 +13,7 @@ from .._base.notices import listing, warn
 from .._format.facts import SUMS
 from .._model.generators import generate_from
 from .._model.glass import model_of
+from .crossings import LARGEST_MISFIT
 from .entries import named
 from .intervals import in_equilibrium
 from .results import fact
@@ -133,7 +134,7 @@ def _along_a_ladder(
     units = log_weight + energy * betas[1:, None] if of_entropy else -log_weight / betas[1:, None]
     statistical, integration = error_of(units), np.cumsum(doubts) * (1 if of_entropy else temperatures)
     wanted = []
-    if (integration > 0.7 * statistical).any():
+    if (integration > LARGEST_MISFIT * statistical).any():
         for left in np.flatnonzero(np.array(doubts) >= max(doubts) / 3).tolist():
             wanted += (1 / np.linspace(betas[left], betas[left + 1], 3 + (left == 0))[1:-1]).tolist()
     return units.mean(axis=1), statistical, integration, [f"{each:.3g}" for each in wanted]

@@ -1,6 +1,7 @@
 """Moments of the order parameter: the spin-glass susceptibility, Binder ratios and the correlation length."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -128,6 +129,10 @@ def second_and_fourth(window: Window, symbol: str) -> tuple[xr.DataArray, xr.Dat
     return second, window.units(window.of(window.average_of(f"{symbol}4")))
 
 
+def binder_of(second: Any, fourth: Any) -> Any:
+    return (3 - fourth / second**2) / 2
+
+
 def _binder_ratio(window: Window, symbol: str) -> xr.Dataset:
     second, fourth = second_and_fourth(window, symbol)
-    return widened(jackknifed(lambda second, fourth: (3 - fourth / second**2) / 2, second, fourth), second)
+    return widened(jackknifed(binder_of, second, fourth), second)

@@ -157,10 +157,6 @@ def variants_for(job: Job, platform: str) -> list[Variant]:
     return [_variant(job, platform, layout) for layout in layouts]
 
 
-def variant_for(job: Job, platform: str) -> Variant:
-    return variants_for(job, platform)[0]
-
-
 def _variant(job: Job, platform: str, layout: Layout) -> Variant:
     graph = job.model.graph
     constants = {

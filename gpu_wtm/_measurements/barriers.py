@@ -5,7 +5,7 @@ import numpy as np
 
 from .._base.layout import struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
-from .base import Measurement, Probe, Recorded, Variable, refusal_of_whole_sweeps
+from .base import Measurement, Probe, Recorded, Variable, padded, refusal_of_whole_sweeps
 
 BARRIER = struct(("<i8", "height"), ("<f8", "time"))
 SUMMIT = struct(("<i8", "height n_barriers"))
@@ -56,9 +56,8 @@ class Barriers(Measurement):
     def _values(self, outline: Outline, recorded: Recorded) -> dict[str, np.ndarray]:
         counts, units = recorded.arrays["summit"]["n_barriers"], recorded.arrays["progress"]["unit"][:, None]
         barriers = recorded.arrays["barriers"][:, : max(counts.max(), 1)]
-        present = np.arange(barriers.shape[1]) < counts[:, None]
         return {
             "n_barriers": counts,
-            "barrier_time": np.where(present, barriers["time"], np.nan),
-            "barrier_height": np.where(present, barriers["height"] * units, np.nan),
+            "barrier_time": padded(barriers["time"], counts),
+            "barrier_height": padded(barriers["height"] * units, counts),
         }

@@ -86,6 +86,11 @@ def refusal_of_whole_sweeps(name: str, outline: Outline) -> ValueError:
     return ValueError(f"{name} follow one state flip by flip, and {reason}; use the WTM or ordinary Metropolis")
 
 
+def padded(values: np.ndarray, counts: np.ndarray, fill: float = np.nan) -> np.ndarray:
+    """Each replica's list, with `fill` after its count of entries."""
+    return np.where(np.arange(values.shape[1]) < counts[:, None], values, fill)
+
+
 def differing_spins(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Of packed states."""
     return np.bitwise_count((first ^ second).view(np.uint32)).sum(axis=-1, dtype=np.int64)

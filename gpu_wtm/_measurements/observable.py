@@ -85,7 +85,8 @@ class Observable(Measurement):
             apart = [self._of(each, outline.n_sites) for each in np.array_split(states, 2) if len(each)]
             are_alike = np.allclose(np.concatenate(apart), self._of(states, outline.n_sites), 1e-6, 1e-12, True)
         except ValueError as reason:  # it may need as many states as there are points
-            are_alike = not refusal(reason)
+            refusal(reason)
+            return whole
         return _VALUES_IN_A_CALL if are_alike else whole
 
     def _for_workers(self) -> Measurement:

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._base.layout import struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
-from .base import Measurement, Probe, Recorded, Variable
+from .base import Measurement, Probe, Recorded, Variable, padded
 
 RECORD = struct(("<i8", "energy peak flips"), ("<f8", "time"))
 
@@ -55,11 +55,10 @@ class Records(Measurement):
         progress = recorded.arrays["progress"]
         counts, units = progress["n_records"], progress["unit"][:, None]
         records = recorded.arrays["records"][:, : counts.max()]
-        present = np.arange(records.shape[1]) < counts[:, None]
         return {
             "n_records": counts,
-            "record_energy_per_spin": np.where(present, records["energy"] * units / outline.n_sites, np.nan),
-            "record_peak_energy_per_spin": np.where(present, records["peak"] * units / outline.n_sites, np.nan),
-            "record_time": np.where(present, records["time"], np.nan),
-            "record_flips": np.where(present, records["flips"], -1),
+            "record_energy_per_spin": padded(records["energy"] * units / outline.n_sites, counts),
+            "record_peak_energy_per_spin": padded(records["peak"] * units / outline.n_sites, counts),
+            "record_time": padded(records["time"], counts),
+            "record_flips": padded(records["flips"], counts, -1),
         }

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._base.layout import pack_spins, packed_size, struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
-from .base import Measurement, Probe, Recorded, Variable, differing_spins, refusal_of_whole_sweeps
+from .base import Measurement, Probe, Recorded, Variable, differing_spins, padded, refusal_of_whole_sweeps
 
 VALLEY = struct(("<i8", "barrier bottom distance"), ("<f8", "entry_time bottom_time"))
 CLIMB = struct(("<i8", "barrier"), ("<f8", "time"), ("<i4", "n_valleys is_out"))
@@ -86,5 +86,4 @@ class Valleys(Measurement):
             "valley_bottom_time": valleys["bottom_time"],
             "valley_distance": np.where(number > 0, distance / outline.n_sites, np.nan),
         }
-        present = number < counts[:, None]
-        return {"n_valleys": counts, **{name: np.where(present, each, np.nan) for name, each in lists.items()}}
+        return {"n_valleys": counts, **{name: padded(each, counts) for name, each in lists.items()}}

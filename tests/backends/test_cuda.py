@@ -13,7 +13,7 @@ from support import assert_same_bits, every_measurement, method_of, random_glass
 import gpu_wtm as gw
 from gpu_wtm._backends import choose
 from gpu_wtm._backends import cuda as cuda_backend
-from gpu_wtm._backends.variant import Variant, forcing, variant_for
+from gpu_wtm._backends.variant import Variant, forcing, variants_for
 from gpu_wtm._base import layout
 from gpu_wtm._job.batch import Batch
 from gpu_wtm._job.job import make_job
@@ -245,7 +245,7 @@ def test_a_bug_is_not_taken_for_a_missing_gpu(emulate, monkeypatch):
 
 def test_numpy_types_match_the_kernels_structs():
     job = make_job(GLASS, gw.WTM(1), time=1, runs=2, measure=every_measurement(1))
-    variant = variant_for(job, "cpu")
+    variant = variants_for(job, "cpu")[0]
     structs = {name: getattr(layout, name.upper()) for name in ("Settings", "Stop", "Identity")}
     structs |= {array.struct: array.dtype for array in job.state_arrays if array.struct}
     assert {"Progress", "Observation", "Record"} < set(structs)
@@ -270,7 +270,7 @@ def test_the_serial_layout_fits_the_shared_memory_of_any_gpu():
         glass = gw.edwards_anderson((side, side))
         for rule in ("wtm", "metropolis", "eo"):
             job = make_job(glass, method_of(rule), flips_per_spin=1)
-            variant = variant_for(job, "cuda")
+            variant = variants_for(job, "cuda")[0]
             assert variant.blocks(job)[3].shared_bytes <= 48 * 1024, variant.constants
 
 
