@@ -1,5 +1,6 @@
 """A dimod sampler that stands in for the one in dwave-samplers. It needs the extra `dimod`."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,15 +14,17 @@ except ImportError as error:
 
 from . import _backends
 from ._base import checks
+from ._base.notices import warn
 from ._methods.metropolis import Gibbs, Metropolis
 from ._model.glass import SpinGlass
 from ._model.model import LARGEST_ENERGY
-from ._model.schedules import Steps
+from ._model.schedules import Steps, StepsOfArrays
 from ._search.reads import Reader
 
 __all__ = ["SimulatedAnnealingSampler"]
 
 _SCHEDULE_TYPES = ("linear", "geometric", "custom")
+_LARGEST_BETA = 1e300
 _CRITERIA = {"metropolis": Metropolis, "gibbs": Gibbs}
 
 
@@ -33,6 +36,10 @@ class _Timing(dict):
 
     def __ne__(self, other: object) -> bool:
         return not self == other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that a pickled sample set opens without gpu_wtm."""
+        return dict, (dict(self),)
 
 
 class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
@@ -101,21 +108,27 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         if variables:
             ising = bqm if bqm.vartype is dimod.SPIN else bqm.change_vartype(dimod.SPIN, inplace=False)
             linear, (rows, columns, quadratic), *_ = ising.to_numpy_vectors(variables)
-            glass = SpinGlass(np.column_stack([rows, columns]), -quadratic.astype(float), -linear.astype(float))
+            couplings, fields = -quadratic.astype(float), -linear.astype(float)
+            unit = _unit_of(np.append(couplings, fields))
+            glass = SpinGlass(np.column_stack([rows, columns]), couplings / unit, fields / unit)
             reader = Reader(glass, self._backend, self._threads)
             if betas is None:
                 cooling = reader.cooling()
-                beta_range = [1 / each for each in cooling.ends]
+                beta_range = [1 / each / unit for each in cooling.ends]
                 if beta_schedule_type == "linear":  # it spends most of its time near the cold end
-                    beta_range[1] = 1 / cooling.ladder(2)[1]
+                    beta_range[1] = 1 / cooling.ladder(2)[1] / unit
                     betas = _spaced_betas(beta_range, "linear", sweeps // per_beta)
+            schedule: Steps
             if betas is None:
                 schedule = cooling.schedule(sweeps // per_beta, per_beta)
             else:
-                temperatures = 1 / np.maximum(betas, 2 / LARGEST_ENERGY)
-                schedule = Steps(dict(zip(range(0, max(sweeps, 1), per_beta), temperatures.tolist(), strict=False)))
+                with np.errstate(over="ignore"):
+                    temperatures = 1 / np.maximum(betas * unit, 2 / LARGEST_ENERGY)
+                schedule = StepsOfArrays(per_beta * np.arange(len(betas), dtype=float), temperatures)
             method, prepared = kind(schedule, order="random" if randomize_order else "sweep"), time.perf_counter_ns()
-            states = reader.read(method, sweeps, reads, initial, seed, interrupt_function or None)
+            states = reader.read(
+                method, sweeps, reads, initial, seed, interrupt_function and _guarded(interrupt_function)
+            )
         sampled = time.perf_counter_ns()
         if beta_range is None and betas is not None:
             beta_range = [float(betas[0]), float(betas[-1])]
@@ -137,6 +150,25 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         given = self.parse_initial_states(bqm, states, generator, reads, seed % 2**32)
         order = [given.initial_states.variables.index(variable) for variable in variables]
         return given.num_reads, np.where(given.initial_states.record.sample[:, order] > 0, 1, -1)
+
+
+def _unit_of(terms: np.ndarray) -> float:
+    """A power of two that brings extreme problems within the range of temperatures."""
+    power = math.frexp(np.abs(terms).max())[1]
+    return math.ldexp(1.0, power - 1) if abs(power) > 100 else 1.0
+
+
+def _guarded(is_enough: Callable[[], Any]) -> Callable[[], Any]:
+    """As in dwave-samplers, an error in it ends the call and keeps the reads."""
+
+    def guarded() -> Any:
+        try:
+            return is_enough()
+        except Exception as error:
+            warn(f"interrupt_function raised {error!r}; these are the reads made so far")
+            return True
+
+    return guarded
 
 
 def _checked_sweeps(sweeps: Any, per_beta: int, betas: np.ndarray | None) -> int:
@@ -165,7 +197,7 @@ def _spaced_betas(beta_range: Any, kind: str, count: int) -> np.ndarray:
         return ends[1:]
     if kind == "geometric" and ends.min() == 0:
         raise ValueError("beta_range must be positive for a geometric schedule")
-    hot, cold = np.minimum(ends, LARGEST_ENERGY)
+    hot, cold = np.minimum(ends, _LARGEST_BETA)
     return (np.geomspace if kind == "geometric" else np.linspace)(hot, cold, count)
 
 

@@ -29,7 +29,7 @@ def _warn_of_gaps(rates: xr.DataArray) -> None:
         ends = f"T = {float(rate['temperature']):g} and {float(rate['next_temperature']):g}"
         gaps.append(f"{ends} ({', '.join([*labels, f'exchange rate {float(rate):.1%}'])})")
     if gaps:
-        advice = "Add temperatures there, or take them from gw.ladder"
+        advice = "Add temperatures there, or take them from gw.ladder, with the same field if there is one"
         warn(f"the ladder has a gap between {listing(gaps, separator='; ')}. {advice}", ThermalWarning)
 
 

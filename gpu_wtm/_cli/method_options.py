@@ -55,21 +55,30 @@ def method_from(options: argparse.Namespace, glass: Any = None) -> Any:
     if options.method == "tempering":
         if ("temperature" in given) == ("ladder" in given):
             raise ValueError("--method tempering takes either --ladder LOW HIGH or a list of --temperature")
-        return Tempering(
-            given.pop("temperature") if "temperature" in given else _ladder(glass, given.pop("ladder")), **given
-        )
+        if "ladder" in given:
+            given["temperature"] = _ladder(glass, given.pop("ladder"), given.get("field", 0), options)
+        return Tempering(given.pop("temperature"), **given)
     if "multispin" in given:
         given.setdefault("order", "sweep")
     given.setdefault("temperature", float(_DEFAULT_TEMPERATURE))
     return WTM(**given) if options.method == "wtm" else Metropolis(**given)
 
 
-def _ladder(glass: Any, ends: list[float]) -> Any:
-    """From the model alone, so that the parts of a job array and a resumed job all get the same."""
+def _ladder(glass: Any, ends: list[float], fields: Any, options: argparse.Namespace) -> Any:
+    """From the model alone, so that the parts of a job array and a resumed job all get the same.
+
+    Of several fields, the one that needs the most temperatures decides.
+    """
+    from .._methods import Tempering
     from .._model.glass import glass_from_model, model_of
     from .._search.ladder import ladder
 
-    return ladder(glass_from_model(model_of(glass).typical()), ends[0], ends[1], seed=0)
+    machine = {name: getattr(options, name) for name in ("backend", "threads", "devices")}
+    if options.scheduler and options.backend == "cuda":  # the GPUs are the workers'
+        machine["backend"] = "auto"
+    Tempering([1, 2], field=fields)  # refuses a schedule in its own words
+    typical, each_field = glass_from_model(model_of(glass).typical()), fields if isinstance(fields, list) else [fields]
+    return max((ladder(typical, ends[0], ends[1], seed=0, field=field, **machine) for field in each_field), key=len)
 
 
 def values_of(name: str, words: list[str]) -> Any:

@@ -60,9 +60,9 @@ class Terms:
         values = spins > 0 if self.convention in QUBOS else spins
         first, second = values[self.edges[:, 0]], values[self.edges[:, 1]]
         if self.convention == "maxcut":
-            return math.fsum(np.append(self.weights[first != second], self.offset))
+            return _exact_sum(self.weights[first != second], self.offset)
         terms = np.concatenate([self.weights * (first * second), self.diagonal * values])
-        return math.fsum(np.append(-terms if self.convention == "physics" else terms, self.offset)) + 0.0
+        return _exact_sum(-terms if self.convention == "physics" else terms, self.offset)
 
     def values_of_energies(self, energies: Any) -> Any:
         if self.convention == "maxcut":
@@ -70,6 +70,10 @@ class Terms:
         if self.convention in QUBOS:
             return self.weights.sum() / 4 + self.diagonal.sum() / 2 + self.sign * energies + self.offset
         return energies + self.offset
+
+
+def _exact_sum(terms: np.ndarray, offset: float) -> float:
+    return math.fsum(np.append(terms, offset).data) + 0.0  # a memoryview is read several times as fast as an array
 
 
 def check_convention(convention: Any, maximize: bool) -> None:

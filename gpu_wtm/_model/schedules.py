@@ -11,6 +11,7 @@ from typing import Any, get_args
 import numpy as np
 
 from .._base import checks, portable
+from .graph import digest_of
 
 Staircase = tuple[np.ndarray, np.ndarray]  # where each stage starts, and its value
 
@@ -116,6 +117,18 @@ class Steps:
     def _stairs(self) -> Staircase:
         starts, values = np.array(self._items).T
         return starts, values
+
+
+class StepsOfArrays(Steps):
+    """For up to millions of steps, with rising starts from 0. Its text is a digest, so no result may record it."""
+
+    def __init__(self, starts: np.ndarray, values: np.ndarray) -> None:
+        vars(self).update(_items=(), _stairs=(starts, values), _text=f"Steps({digest_of(starts, values)})")
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def _extremes(self) -> tuple[float, ...]:
+        return self._stairs[1].min(), self._stairs[1].max()
 
 
 @dataclass(frozen=True, repr=False)

@@ -69,12 +69,13 @@ class Interruption:
     SIGTERM ends it too, and then the process.
     """
 
-    has_come = False
+    def __init__(self) -> None:
+        self.has_come, self.signals = False, Signals()
 
     @contextmanager
     def awaited(self) -> Iterator[Callable[[], bool]]:
         try:
-            with Signals() as signals, signals.held():
+            with self.signals as signals, signals.held():
                 yield signals.has_come
                 self.has_come = signals.has_come()
         except KeyboardInterrupt:

@@ -20,9 +20,10 @@ from .._measurements import Measurement
 from .._methods import Method
 from .._model.fixed_point import warn_if_range_is_too_wide
 from .._model.glass import SpinGlass
-from .cluster import Cluster, check_client
+from .cluster import check_client
+from .cluster_job import JobOnCluster
+from .collector import Collector
 from .continuation import check_continuation, note_history
-from .ledger import Ledger
 from .local import run_locally
 from .progress import ProgressBar
 from .signals import Signals
@@ -117,14 +118,14 @@ def simulate(
         history = check_continuation(initial, job)
         job.model.disorder.seed_is_provisional = False
         bar = stack.enter_context(closing(ProgressBar(job.n_replicas, progress)))
-        ledger = Ledger(job, saved, save_every, bar, _backends.task_runner(backend, threads, backends))
-        stack.enter_context(keeping(partial(_dataset, ledger, is_partial=True), checkpoint))
+        collector = Collector(job, saved, save_every, bar, _backends.task_runner(backend, threads, backends))
+        stack.enter_context(keeping(partial(_dataset, collector, is_partial=True), checkpoint))
         if client is None:
-            run_locally(ledger, backends, signals)
+            run_locally(collector, backends, signals)
         else:
-            Cluster(ledger, client, backend, threads, signals).run()
+            JobOnCluster(collector, client, backend, threads, signals).run()
         bar.close()
-        result = _dataset(ledger, is_partial=False)
+        result = _dataset(collector, is_partial=False)
         note_history(result, history)
         if job.needs[0].ladders:
             warn_about_ladders(result)
@@ -144,5 +145,5 @@ def _advise_on_multispin(job: Job) -> None:
         _backends.say_once("this is a ±J glass, for which multispin=True (or --multispin) is many times faster")
 
 
-def _dataset(ledger: Ledger, is_partial: bool) -> xr.Dataset:
-    return ledger.results.dataset("+".join(sorted(ledger.backends_used)), is_partial)
+def _dataset(collector: Collector, is_partial: bool) -> xr.Dataset:
+    return collector.results.dataset("+".join(sorted(collector.backends_used)), is_partial)

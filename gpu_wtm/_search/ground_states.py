@@ -1,7 +1,7 @@
 """`ground_states`: the lowest state that a search finds in each sample of an ensemble."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -28,10 +28,11 @@ from .._run.resume import disorder_digests, refuse_other_job
 from .._run.signals import Interruption
 from .._run.store import Store
 from .._run.unfinished import keeping
-from .campaign import Campaign
-from .pursuit import Goal
+from .cluster_search import SearchOnCluster
+from .ensemble import EnsembleSearch
+from .goal import Goal
 from .rounds import Rounds
-from .strategy import ENOUGH_HITS, SEARCH_NUMBER, Search, checked_steps
+from .strategy import ENOUGH_HITS, SEARCH_NUMBER, Search, checked_steps, trial_effort
 
 _BYTES_OF_A_SEARCH = 600
 
@@ -76,9 +77,8 @@ def ground_states(
     budget = math.inf if seconds is None else checks.positive_number("seconds", seconds)
     if abs(field := checks.real_number("field", field)) > LARGEST_ENERGY:
         raise ValueError(f"field must be at most {LARGEST_ENERGY:g} in size, not {field:g}")
-    goal = Goal(
-        glass.n_spins, None if steps is None else checked_steps(steps), is_timed=seconds is not None, field=field
-    )
+    allowed = None if seconds is None else trial_effort(glass.n_spins, model.graph.n_bonds)
+    goal = Goal(glass.n_spins, None if steps is None else checked_steps(steps), allowed, field)
     save_every = checks.real_number("checkpoint_every", checkpoint_every, least=0)
     _backends.check_choice(backend, threads, devices)
     _refuse_if_too_large(model, checks.flag("keep_spins", keep_spins))
@@ -89,7 +89,7 @@ def ground_states(
         "budget": f"{goal.steps} steps" if steps else "seconds" if seconds else "hits",
         **({"field": field} if field else {}),
     }
-    machine, interruption = (backend, threads, devices), Interruption()
+    interruption = Interruption()
 
     with ExitStack() as stack:
         store, chosen = None, checks.seed_or_drawn(seed)
@@ -97,20 +97,21 @@ def ground_states(
             store = stack.enter_context(closing(Store(checkpoint, _BYTES_OF_A_SEARCH + glass.n_spins // 8)))
             chosen = _resumed_seed(store, model, described | {"seed": chosen}, seed is not None)
         model.disorder.seed_is_provisional = False
-        campaign = Campaign(
+        ensemble = EnsembleSearch(
             model, goal, chosen, store, save_every, stack.enter_context(closing(ProgressBar(len(glass), progress)))
         )
-        sweep = (
-            partial(campaign.here, Rounds(model, chosen, machine))
-            if client is None
-            else partial(campaign.on_dask, client, machine)
-        )
-        stack.enter_context(keeping(partial(_dataset, campaign, described, keep_spins, True), checkpoint))
-        with interruption.awaited() as campaign.is_interrupted:
-            campaign.run(budget, sweep)
-        campaign.bar.close()
-        result = _dataset(campaign, described, keep_spins, interruption.has_come or not all(campaign.searches))
-        _warn_about(result, interruption.has_come, has_budget=bool(seconds or steps))
+        take_turns: Callable[[np.ndarray], None]
+        if client is None:
+            take_turns = partial(ensemble.here, Rounds(model, chosen, (backend, threads, devices)))
+        else:
+            cluster = SearchOnCluster(ensemble, client, backend, threads, interruption.signals)
+            take_turns = stack.enter_context(closing(cluster)).take_turns
+        stack.enter_context(keeping(partial(_dataset, ensemble, described, keep_spins, True), checkpoint))
+        with interruption.awaited() as ensemble.is_interrupted:
+            ensemble.run(budget, take_turns)
+        ensemble.bar.close()
+        result = _dataset(ensemble, described, keep_spins, interruption.has_come or not all(ensemble.searches))
+        _warn_about(result, interruption.has_come, goal)
         return result
 
 
@@ -130,6 +131,7 @@ def _resumed_seed(store: Store, model: Model, described: dict[str, Any], seed_wa
         if saved:
             if saved["method"] == header["method"] and saved.setdefault("search", 1) > SEARCH_NUMBER:
                 raise ValueError(f"the checkpoint {store.path} is from a newer search than this one; upgrade gpu_wtm")
+            saved["search"] = SEARCH_NUMBER  # each sample's search has its own number too
             refuse_other_job(header, saved, store.path, model, seed_was_given)
             model.disorder.seed = saved["disorder_seed"]  # in place, so that the caller's glass matches the result
         store.match_samples(disorder_digests(model))
@@ -137,8 +139,8 @@ def _resumed_seed(store: Store, model: Model, described: dict[str, Any], seed_wa
     return (saved or header)["seed"]
 
 
-def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is_partial: bool) -> xr.Dataset:
-    model, n_spins, count = campaign.model, campaign.goal.n_spins, len(campaign.searches)
+def _dataset(ensemble: EnsembleSearch, described: dict[str, Any], keep_spins: bool, is_partial: bool) -> xr.Dataset:
+    model, n_spins, count = ensemble.model, ensemble.goal.n_spins, len(ensemble.searches)
     energies, steps, spins = (
         np.full(count, np.nan),
         np.zeros(count, int),
@@ -146,16 +148,20 @@ def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is
     )
     for chunk in chunks_of(count, model.graph.n_bonds + n_spins):
         states = np.zeros((chunk.stop - chunk.start, n_spins), np.int8)
-        for place, data in enumerate(campaign.searches[chunk]):
+        for place, data in enumerate(ensemble.searches[chunk]):
             if data:
                 search = Search.unpacked(data, n_spins)
                 states[place], steps[chunk.start + place] = search.states[0], search.spent
         found = replace(model, samples=model.samples[chunk]).energies(states)
-        found = (found - campaign.goal.field * states.sum(axis=1)) / n_spins
+        found = (found - ensemble.goal.field * states.sum(axis=1)) / n_spins
         energies[chunk], spins[chunk] = np.where(states[:, 0], found, np.nan), states[:, : spins.shape[1]]
     variables = {
         "energy_per_spin": ("sample", energies, {"long_name": "lowest energy per spin found"}),
-        "hits": ("sample", campaign.hits, {"long_name": "independent searches that found it"}),
+        "hits": (
+            "sample",
+            np.maximum(ensemble.hits, np.isfinite(energies)),
+            {"long_name": "independent searches that found it"},
+        ),
         "steps": ("sample", steps, {"long_name": "effort spent, in sweeps"}),
         **({"spins": (("sample", "site"), spins, {"long_name": "a state of that energy"})} if keep_spins else {}),
     }
@@ -167,8 +173,8 @@ def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is
         **model.attributes(),
         **described,
         "axis": "none",
-        "seed": campaign.seed,
-        "backend": "+".join(sorted(campaign.backends_used)),
+        "seed": ensemble.seed,
+        "backend": "+".join(sorted(ensemble.backends_used)),
         "partial": int(is_partial),
         "version": __version__,
         "format_version": RESULT_FORMAT,
@@ -177,14 +183,16 @@ def _dataset(campaign: Campaign, described: dict[str, Any], keep_spins: bool, is
     return upgraded(xr.Dataset(variables, coordinates, attributes))
 
 
-def _warn_about(result: xr.Dataset, was_interrupted: bool, has_budget: bool) -> None:
+def _warn_about(result: xr.Dataset, was_interrupted: bool, goal: Goal) -> None:
     hits, samples = result["hits"].values, result["sample"].values
     if was_interrupted:
         warn(f"the search was interrupted; these are the best states so far, and {(hits == 0).sum()} samples have none")
     elif (hits == 0).any():
         warn(f"the time was too short for {(hits == 0).sum()} samples, whose energy is NaN; give more seconds")
     elif (doubtful := samples[hits < ENOUGH_HITS]).size:
-        remedy = "give more, or no budget" if has_budget else "give a budget in steps beyond the result's"
+        remedy = "give a budget in steps beyond the result's"
+        if goal.steps or goal.is_timed:
+            remedy = f"a hit counts only from a round of {goal.full_effort:,} steps, so give more, or no budget"
         warn(
             f"{len(doubtful)} of {len(samples)} samples ({listing(map(str, doubtful))}) have under {ENOUGH_HITS} "
             f"hits, so their energies may be too high; {remedy}"

@@ -36,6 +36,16 @@ class Host:
         _call(self.library.evolve, bonds, len(states), states.ctypes.data, seed, budget.ctypes.data, energy.ctypes.data)
         return int(energy[0])
 
+    def anneal(
+        self, bonds: Bonds, state: np.ndarray, seed: int, budget: np.ndarray, temperatures: np.ndarray, seconds: float
+    ) -> int:
+        """Through the temperatures in that time, and then down to a local minimum. It needs the library."""
+        assert self.library
+        energy, in_units = np.zeros(1, np.int64), temperatures / bonds.unit
+        schedule = in_units.ctypes.data, len(in_units), round(1e9 * max(seconds, 0))
+        _call(self.library.anneal, bonds, *schedule, state.ctypes.data, seed, budget.ctypes.data, energy.ctypes.data)
+        return int(energy[0])
+
     def quench(self, bonds: Bonds, count: int) -> np.ndarray:
         """(count, spins): what each flip costs, in the local minima below some random states."""
         costs = np.zeros((count, bonds.n_sites), np.int64)
@@ -54,6 +64,6 @@ def _call(function: Callable[..., bool], bonds: Bonds, *arguments: int) -> None:
 @lru_cache
 def _library(*_settings: str | None) -> ctypes.CDLL:
     library = load_library(expanded(KERNELS / "search" / "entry.h", set()))
-    for function, n_arguments in ((library.evolve, 9), (library.quench, 6)):
+    for function, n_arguments in ((library.evolve, 9), (library.anneal, 11), (library.quench, 6)):
         function.argtypes, function.restype = [ctypes.c_uint64] * n_arguments, ctypes.c_bool
     return library

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,26 @@ from .._model.glass import SpinGlass, model_of
 from .._run.simulate import simulate
 
 _RATE = 0.4
+_FROZEN = 1e-3  # a rate of flips or exchanges
 _ROUNDS = 8
 _TRIAL_SPINS = 2**13  # of all samples or runs together
 
 
-def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None, *, field: float = 0) -> np.ndarray:
+def ladder(
+    glass: SpinGlass,
+    low: float,
+    high: float,
+    seed: int | None = None,
+    *,
+    field: float = 0,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: Sequence[int] | None = None,
+) -> np.ndarray:
     """Rising temperatures from `low` to `high`, between which Tempering exchanges evenly, 40% of the time or more.
 
     The rates are averaged over the first few samples. With a seed, the ladder is the same on any machine.
-    Give the uniform `field` that the run will have.
+    Give the uniform `field` that the run will have. `backend`, `threads` and `devices` say where the trial runs.
 
     >>> import gpu_wtm as gw
     >>> ladder(gw.edwards_anderson((4, 4, 4), 8, seed=1), 0.5, 2, seed=1)[[0, -1]].tolist()
@@ -35,11 +47,18 @@ def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None, *
     ladders = min(max(_TRIAL_SPINS // n_spins, 1), 64)
     glass = glass[:ladders]
     sweeps = 2000 if n_spins <= _TRIAL_SPINS else 500
+    options = {"runs": ladders // len(glass), "seed": seed, "backend": backend, "threads": threads, "devices": devices}
     # A first guess, for a specific heat of 1/4.
     guess = math.log(high / low) * math.sqrt(n_spins) / 2 / _distance(_RATE)
     temperatures = _spaced(np.array([low, high]), np.ones(1), min(math.ceil(guess), MOST_TEMPERATURES - 1))
     for turn in range(_ROUNDS):
-        rates = _rates(glass, Tempering(temperatures, field=field), sweeps, ladders // len(glass), seed)
+        rates, acceptance = _trial(glass, Tempering(temperatures, field=field), sweeps, options)
+        if acceptance < _FROZEN and rates.min() < _FROZEN:
+            scale = math.sqrt(np.mean(glass[0].couplings ** 2)) if glass[0].couplings.size else 0
+            raise ValueError(
+                f"nothing moves even at T = {high:g}, since the couplings are about {scale:.1g}; "
+                "temperatures have the unit of the couplings, so choose higher ones"
+            )
         distances = _distance(rates)
         steps = max(math.ceil(distances.sum() / _distance(_RATE)), 1)
         if steps >= MOST_TEMPERATURES and len(temperatures) == MOST_TEMPERATURES and turn:
@@ -53,14 +72,13 @@ def ladder(glass: SpinGlass, low: float, high: float, seed: int | None = None, *
     return temperatures
 
 
-def _rates(glass: SpinGlass, method: Tempering, sweeps: int, runs: int, seed: int) -> np.ndarray:
-    """Over the second half."""
+def _trial(glass: SpinGlass, method: Tempering, sweeps: int, options: dict[str, Any]) -> tuple[np.ndarray, float]:
+    """Over the second half: the rates of exchange, and the share of attempts that flip at the hot end."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ThermalWarning)
-        options: dict[str, Any] = {"runs": runs, "seed": seed, "keep_spins": False, "progress": False}
-        result = simulate(glass, method, time=[sweeps // 2, sweeps], **options)
+        result = simulate(glass, method, time=[sweeps // 2, sweeps], keep_spins=False, progress=False, **options)
     early, whole = result["exchange_rate"].values[:-1].mean(axis=(1, 2)).T
-    return 2 * whole - early
+    return 2 * whole - early, np.diff(result["flips"].values[-1]).mean() / (sweeps // 2 * glass.n_spins)
 
 
 def _distance(rates: np.ndarray | float) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._model.descent import descend
 from .bonds import Bonds
 
 _SHRINKING, _MOST_PARENTS, _INNER_SIZE, _FEW_SITES, _SWEEPS = 5, 8, 8, 40, 30
@@ -34,20 +35,14 @@ class Glass:
         order = np.argsort(ends.ravel(), kind="stable")
         self.n_sites, self.owners = n_sites, ends.ravel()[order]
         self.neighbors, self.couplings = ends[:, ::-1].ravel()[order], values.repeat(2)[order]
-        starts = np.searchsorted(self.owners, np.arange(n_sites + 1)).tolist()
-        self.rows = list(map(slice, starts, starts[1:]))
+        self.starts = np.searchsorted(self.owners, np.arange(n_sites + 1))
+        self.rows = list(map(slice, self.starts[:-1], self.starts[1:]))
 
-    def fields(self, spins: np.ndarray) -> np.ndarray:
-        return _sums(self.owners, self.couplings * spins[self.neighbors], self.n_sites)
-
-    def descend(self, spins: np.ndarray) -> int:
-        """Flips spins in turn until none lowers the energy, which it returns."""
-        fields, site = self.fields(spins), 0
-        while (unstable := np.flatnonzero(spins * fields < 0)).size:
-            site = unstable[np.searchsorted(unstable, site) % len(unstable)]
-            spins[site] *= -1
-            fields[self.neighbors[self.rows[site]]] += self.couplings[self.rows[site]] * 2 * spins[site]
-        return -int((spins * fields).sum()) // 2
+    def minimize(self, spins: np.ndarray) -> np.ndarray:
+        """Returns the costs of the local minimum."""
+        costs = spins * _sums(self.owners, self.couplings * spins[self.neighbors], self.n_sites)
+        descend(self.starts, self.neighbors, self.couplings, spins, costs)
+        return costs
 
 
 def evolve(bonds: Bonds, states: np.ndarray, seed: int, budget: np.ndarray) -> int:
@@ -57,9 +52,7 @@ def evolve(bonds: Bonds, states: np.ndarray, seed: int, budget: np.ndarray) -> i
 def quench(bonds: Bonds, costs: np.ndarray) -> None:
     glass, random = Glass(bonds.n_sites, bonds.ends, bonds.values), Random(0)
     for row in costs:
-        spins = np.array([1 - 2 * random.below(2) for _ in row], np.int8)
-        glass.descend(spins)
-        row[:] = spins * glass.fields(spins)
+        row[:] = glass.minimize(np.array([1 - 2 * random.below(2) for _ in row], np.int8))
 
 
 class _Population:
@@ -93,7 +86,7 @@ class _Population:
 
     def _descend(self, spins: np.ndarray) -> int:
         self.budget["work"] += 2 * len(self.glass.owners) + 10 * self.glass.n_sites
-        return self.glass.descend(spins)
+        return -int(self.glass.minimize(spins).sum()) // 2
 
     def _worst(self, count: int) -> int:
         return max(range(count), key=lambda place: self.energies[self.members[place]])

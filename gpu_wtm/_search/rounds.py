@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from .. import _backends
 from .._backends.interface import Backend
 from .._base.layout import unpack_spins
+from .._base.resources import allowed_cores, available_bytes
 from .._job.job import Job, make_job
 from .._job.work import Work
 from .._methods import Method, Metropolis, Tempering
@@ -33,6 +35,10 @@ _REPLICAS_FOR_A_GPU = 2048
 _COARSE = 4, 4  # knots and steps of a schedule that many samples can share
 _MULTISPIN_SWEEPS = 4  # for the effort of an ordinary one
 _POLL_SECONDS = 0.02
+_GRACE_SECONDS = 0.05  # that crossing the winners may take past the deadline
+_SECONDS_TO_CROSS = 4e-7  # two states, for each unit of a sweep's work
+_STAGES = 100  # of an anneal on the host
+_BYTES_PER_TERM = 64  # that a thread of the host takes
 _NO_LIMIT = 2**62
 
 
@@ -53,8 +59,10 @@ class Rounds:
         self._backends: dict[tuple[type, bool], list[Backend]] = {}
         self.multispin = has_signs(model)
         self.take(model, [])
-        self.backends = self.backends_for(Metropolis(1, order="sweep"))
-        self.host, self.threads = Host(self.backends[0].name, say), self.backends[0].threads
+        name, threads, devices = machine
+        if name == "cuda" or devices:  # one that was asked for is refused at once if it cannot run
+            _ = self.backends
+        self.host, self.threads = Host(name, say), 1 if name == "numpy" else threads or allowed_cores()
         self.sweep_work = work_of_a_sweep(model.graph.n_sites, model.graph.n_bonds)
 
     def take(self, model: Model, samples: list[int], field: float = 0) -> None:
@@ -67,12 +75,15 @@ class Rounds:
         )
         self.bonds = {number: Bonds.of(*terms) for number, *terms in zip(samples, *parts, strict=True)}
 
+    @property
+    def backends(self) -> list[Backend]:
+        return self.backends_for(Metropolis(1, order="sweep"))
+
     def backends_for(self, method: Method) -> list[Backend]:
         if (kind := (type(method), method._is_multispin)) not in self._backends:
-            # A single run would be given no parallel layout.
-            started = time.perf_counter()
-            self._backends[kind] = _backends.choose(self._job(method, 1, 2, 0), *self.machine, self.say)
-            self.deadline += time.perf_counter() - started  # compiling is no part of a budget
+            job = self._job(method, 1, 2, 0)  # a single run would be given no parallel layout
+            self._backends[kind], seconds = compiled_for(job, self.machine, self.say)
+            self.deadline += seconds
         return self._backends[kind]
 
     def is_over(self) -> bool:
@@ -100,13 +111,29 @@ class Rounds:
             if self.is_over():
                 return
 
+    def anneal_on_host(self, search: Search, seconds: float) -> Outcome:
+        """One anneal on each thread, as long as fits that time."""
+        assert search.cooling
+        bonds = self.bonds[search.sample]
+        room = available_bytes() // (_BYTES_PER_TERM * (bonds.n_sites + len(bonds.values)))
+        states = np.zeros((max(min(self.threads, room), 1), bonds.n_sites), np.int8)
+        tasks = [(bonds, state, _seed(self.seed, search.sample, copy)) for copy, state in enumerate(states)]
+        anneal = partial(self.host.anneal, temperatures=search.cooling.temperatures(_STAGES), seconds=seconds)
+        energies = self._on_threads(anneal, tasks, budgets := self._budgets(len(tasks), _NO_LIMIT))
+        sweeps = max(int(budgets["work"].mean()) // bonds.n_sites, 1)
+        return Outcome(energies, list(map(bonds.spins_of, states)), sweeps, True)
+
     def merge(self, search: Search, kept: int) -> None:
         """Crosses the best states of different rounds, which counts as a hit only if it finds a lower energy."""
+        if time.perf_counter() + _SECONDS_TO_CROSS * self.sweep_work > self.deadline + _GRACE_SECONDS:
+            return
         bonds, budget = self.bonds[search.sample], self._budgets(1, _NO_LIMIT)
         states = bonds.states_of(np.array(search.states))
-        (energy,) = self._evolve([(bonds, states, _seed(self.seed, search.sample, search.rounds))], budget, 0.05)
+        (energy,) = self._on_threads(
+            self.host.evolve, [(bonds, states, _seed(self.seed, search.sample, search.rounds))], budget, _GRACE_SECONDS
+        )
         if energy < search.energies[0] - Bonds.TOLERANCE:
-            search.admit(energy, bonds.spins_of(states[0]), kept)
+            search.admit(energy, bonds.spins_of(states[0]), kept, is_evidence=True)
 
     def _job(self, method: Method, sweeps: int, runs: int, seed: int) -> Job:
         return make_job(glass_from_model(self.model), method, time=[sweeps], runs=runs, seed=seed, keep_spins=False)
@@ -163,7 +190,7 @@ class Rounds:
                 owners.append(place)
         # Crossover may take a few times what was planned, and no more.
         budgets = self._budgets(len(tasks), min(4 * planned.effort * self.sweep_work, _NO_LIMIT))
-        energies, is_whole = self._evolve(tasks, budgets), not self.is_over()
+        energies, is_whole = self._on_threads(self.host.evolve, tasks, budgets), not self.is_over()
         outcomes = []
         for own in np.split(np.arange(len(tasks)), np.searchsorted(owners, np.arange(1, len(searches)))):
             effort = planned.size * planned.sweeps + int(budgets["work"][own].sum()) // (
@@ -178,13 +205,19 @@ class Rounds:
         budgets["most_work"], budgets["target"] = most_work, self.target
         return budgets
 
-    def _evolve(self, tasks: list[tuple[Bonds, np.ndarray, int]], budgets: np.ndarray, grace: float = 0) -> list[int]:
-        """On other threads, so that this one can hear a signal."""
+    def _on_threads(
+        self,
+        function: Callable[..., int],
+        tasks: list[tuple[Bonds, np.ndarray, int]],
+        budgets: np.ndarray,
+        grace: float = 0,
+    ) -> list[int]:
+        """The energy that each task ends with. This thread only waits, so that it can hear a signal."""
         energies, queue, started = [0] * len(tasks), iter(range(len(tasks))), time.perf_counter()
 
         def work() -> None:
             for place in queue:
-                energies[place] = self.host.evolve(*tasks[place], budgets[place, ...])
+                energies[place] = function(*tasks[place], budgets[place, ...])
 
         with ThreadPoolExecutor(self.threads) as pool:
             workers = [pool.submit(work) for _ in range(min(self.threads, len(tasks)))]
@@ -199,6 +232,13 @@ class Rounds:
         for worker in workers:
             worker.result()
         return energies
+
+
+def compiled_for(job: Job, machine: Machine, say: _backends.Say = _backends.say_once) -> tuple[list[Backend], float]:
+    """The back ends, and the seconds that compiling took. Those are no part of a budget."""
+    _ = job.model.graph.rows  # but laying out the graph is
+    started = time.perf_counter()
+    return _backends.choose(job, *machine, say), time.perf_counter() - started
 
 
 def _seed(*parts: int) -> int:

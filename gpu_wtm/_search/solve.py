@@ -22,8 +22,8 @@ from .._run.progress import ProgressBar
 from .._run.signals import Interruption
 from .._run.unfinished import keeping
 from .adaptive import Adaptive
+from .best import BestSoFar
 from .by_name import OneMethod
-from .findings import Findings
 
 METHODS = ("auto", "metropolis", "wtm", "eo")
 _DEFAULT_SECONDS = 5.0
@@ -92,57 +92,61 @@ def solve(
         checks.one_of("method", method, METHODS)
     elif method._lists():
         raise ValueError("solve takes a method with one value of its parameter, not a list")
+    elif any(setting.largest_field for setting in method._settings()):
+        raise ValueError(
+            "the method has a field, with which it would search another problem; leave it out, or make it part of the "
+            "glass. ground_states takes field="
+        )
     target = None if target is None else checks.real_number("target", target)
     _backends.check_choice(backend, threads, devices)
     seed = checks.seed_or_drawn(seed)
     if isinstance(problem, str | os.PathLike):
         problem = read_instance(problem, convention, maximize=maximize)
-    terms = terms_of(problem)
+    started, terms = time.perf_counter(), terms_of(problem)
     if convention not in (None, terms.convention) or (maximize and terms.sign > 0):
         raise ValueError("convention and maximize say how to read a file; this glass has been read or built already")
 
-    findings, machine, interruption = Findings(problem, terms, target), (backend, threads, devices), Interruption()
-    search: Adaptive | OneMethod
-    if method == "auto":
-        search = Adaptive(findings.core, seed, machine, findings)
-    else:
-        search = OneMethod(findings.core, method, seed, machine, findings)
-    solution = partial(_solution, problem, findings, seed, descends=method == "auto")
+    best, machine, interruption = (
+        BestSoFar(problem, terms, target, started),
+        (backend, threads, devices),
+        Interruption(),
+    )
+    search = Adaptive(best, seed, machine) if method == "auto" else OneMethod(best, method, seed, machine)
+    solution = partial(_solution, problem, best, seed, descends=method == "auto")
     with keeping(partial(solution, is_partial=True)):
         with interruption.awaited() as is_interrupted, closing(ProgressBar(1, progress)) as bar:
-            findings.watch(is_interrupted, bar, budget if steps is None else math.inf)
+            best.watch(is_interrupted, bar, budget if steps is None else math.inf)
             if steps is None:
                 search.for_seconds(budget, runs)
             else:
                 search.for_steps(steps, runs or _RUNS_WITH_STEPS)
-            bar.show(not is_interrupted(), f"best {terms.quantity} {findings.value:.12g}")
+            bar.show(not is_interrupted(), f"best {terms.quantity} {best.value:.12g}" * bool(best.energies))
         if interruption.has_come:
-            if not findings.energies:
+            if not best.energies:
                 raise KeyboardInterrupt
             warn("the search was interrupted; this is the best state so far")
         return solution(is_partial=interruption.has_come)
 
 
-def _solution(problem: SpinGlass, findings: Findings, seed: int, descends: bool, is_partial: bool) -> Solution:
-    if not findings.energies:
+def _solution(problem: SpinGlass, best: BestSoFar, seed: int, descends: bool, is_partial: bool) -> Solution:
+    if not best.energies:
         raise ValueError("the search ended before it had found a state")
-    terms = findings.terms
-    energies = np.array(findings.energies) + findings.loose_energy
-    is_hit, values = np.isclose(energies, energies.min(), rtol=1e-13, atol=0), terms.values_of_energies(energies)
+    terms, above_the_best = best.terms, np.array(best.energies) - min(best.energies)
+    is_hit, values = above_the_best <= best.resolution, best.value + best.slope * above_the_best
     if descends:
-        findings.descend()
-        values[is_hit] = findings.value
+        best.polish()
+    values[is_hit] = best.value
     return Solution(
-        value=findings.value,
+        value=best.value,
         convention=terms.convention,
-        spins=findings.spins,
+        spins=best.spins,
         sites=terms.sites,
         values=values,
         hits=int(is_hit.sum()),
-        runs=len(energies),
+        runs=len(values),
         n_spins=problem.n_spins,
         n_bonds=len(terms.edges),
-        seconds=time.perf_counter() - findings.started,
+        seconds=time.perf_counter() - best.started,
         seed=seed,
         partial=is_partial,
     )

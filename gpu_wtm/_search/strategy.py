@@ -17,14 +17,17 @@ from .._base.layout import unpack_spins
 from .bonds import Bonds
 from .temperatures import Cooling
 
-# Checkpoints record it; those of format 2 are of search 1. It rises with any change to what rounds or hits mean.
-SEARCH_NUMBER = 1
+# Checkpoints record it; it rises with any change to what rounds or hits mean. Search 1 counted hits of short rounds.
+SEARCH_NUMBER = 2
 WIDE, LONG, TEMPERED = KINDS = range(3)  # many short anneals, a few long ones, and a ladder
 LANES = 16
-FEWEST_SWEEPS = 10
+GROWTH = 30  # of a round's effort at most, while the speed is a guess
 ENOUGH_HITS = 3
+LARGE_WORK = 10**4  # of a sweep, beyond which even a population of the shortest anneals takes a while
 _LAGS = {WIDE: 1, LONG: 2, TEMPERED: 4}
 _FIRST_SIZE = 32
+_FEWEST_SWEEPS = 10
+_SWEEPS_WORTH_CROSSING = 100  # on a large glass, one long anneal beats a population of shorter ones than this
 _MOST_MEMBERS, _MOST_SPINS = 2**14, 2**26  # of a population
 _MOST_SWEEPS = 2**30
 
@@ -54,6 +57,7 @@ class Search:
     leader: int = WIDE
     repeats: bool = False  # the leader's last level, to see whether it finds the same again
     found: list[list[int]] = field(default_factory=lambda: [[] for _ in KINDS])  # by kind and level
+    number: int = SEARCH_NUMBER  # of the search that counted its hits
 
     def next_round(
         self, n_spins: int, allowed: float, takes_the_rest: bool, copies: int = 1, head_start: int = 0
@@ -68,7 +72,8 @@ class Search:
         behind = [kind for kind in KINDS if levels[self.leader] - levels[kind] > max(_LAGS[kind] - slack, 0)]
         kind = behind[0] if behind else self.leader
         planned = _round(kind, levels[kind] - (self.repeats and not behind), n_spins, head_start)
-        if takes_the_rest and allowed < 2.5 * (ahead := _round(self.leader, levels[self.leader], n_spins)).effort:
+        ahead = _round(self.leader, levels[self.leader] - self.repeats, n_spins, head_start)
+        if takes_the_rest and allowed < (2 if self.repeats else 2.5) * ahead.effort:
             return _round_of(self.leader, int(allowed), n_spins, ahead.level if allowed >= ahead.effort else -1, copies)
         return (
             planned
@@ -76,12 +81,14 @@ class Search:
             else _round_of(kind, 2 ** int(math.log2(max(allowed, 1))), n_spins, -1, copies)
         )
 
-    def note(self, made: Round, energies: list[int], states: list[np.ndarray], effort: int, kept: int) -> None:
-        """Of one round, or of several copies of it."""
-        is_first, best = not self.energies, self.energies[0] if self.energies else math.inf
+    def note(
+        self, made: Round, energies: list[int], states: list[np.ndarray], effort: int, kept: int, is_evidence: bool
+    ) -> None:
+        """Of one round, or of several copies of it. Only one that `is_evidence` can score a hit."""
+        is_first, best = not any(self.found), self.energies[0] if self.energies else math.inf
         self.rounds, self.spent = self.rounds + 1, self.spent + effort
         for energy, state in zip(energies, states, strict=True):
-            self.admit(energy, state, kept)
+            self.admit(energy, state, kept, is_evidence)
         if made.level < 0:
             return
         if made.level == len(self.found[made.kind]):
@@ -93,11 +100,11 @@ class Search:
             if len(pairs) == 2 and all(own < theirs - Bonds.TOLERANCE for own, theirs in pairs):
                 self.leader = made.kind
 
-    def admit(self, energy: int, state: np.ndarray, kept: int) -> None:
+    def admit(self, energy: int, state: np.ndarray, kept: int, is_evidence: bool) -> None:
         if not self.energies or energy < self.energies[0] - Bonds.TOLERANCE:
-            self.hits = 1
+            self.hits = int(is_evidence)
         elif energy <= self.energies[0] + Bonds.TOLERANCE:
-            self.hits += 1
+            self.hits += is_evidence
         if not any(
             energy == other and np.array_equal(state, known)
             for other, known in zip(self.energies, self.states, strict=True)
@@ -119,10 +126,18 @@ class Search:
     @staticmethod
     def unpacked(data: bytes, n_spins: int) -> "Search":
         text, _, bits = data.partition(b"\n")
-        search, rows = Search(**json.loads(text)), np.frombuffer(bits, np.uint8).reshape(-1, -(-n_spins // 8))
+        search, rows = (
+            Search(**{"number": 1} | json.loads(text)),
+            np.frombuffer(bits, np.uint8).reshape(-1, -(-n_spins // 8)),
+        )
         search.cooling = search.cooling and Cooling(tuple(search.cooling[0]), search.cooling[1])
         search.states = list(unpack_spins(rows, n_spins))
         return search
+
+
+def trial_effort(n_spins: int, n_bonds: int) -> int:
+    """Of the first round under a budget of seconds, which measures the speed."""
+    return _FEWEST_SWEEPS * (2 * LANES if work_of_a_sweep(n_spins, n_bonds) < LARGE_WORK else 1)
 
 
 def first_effort(n_spins: int) -> int:
@@ -142,7 +157,8 @@ def _round_of(kind: int, effort: int, n_spins: int, level: int, copies: int = 1)
     short, crossing = _member_effort(n_spins)
     room = min(max(_MOST_SPINS // n_spins, 1), _MOST_MEMBERS)
     if effort < LANES * (short + crossing):  # too little for a population
-        lanes = min(LANES // copies, effort // (2 * FEWEST_SWEEPS))
+        lanes = LANES // copies
+        lanes *= effort >= 2 * lanes * min(short, _SWEEPS_WORTH_CROSSING)
         size = min(max(effort // (2 * (short + crossing)), lanes, 1), room)
         return Round(LONG, level, size, max(effort // size - crossing * (size > 1), effort // size // 2, 1), effort)
     size = LANES

@@ -11,7 +11,7 @@ from .._model.schedules import Steps
 from .bonds import Bonds
 from .host import Host
 
-_QUENCHES = 8
+_QUENCHES, _TERMS_TO_QUENCH = 8, 2**20  # a large glass has sites enough for fewer
 _STAGES = 100
 _QUENCH = 0.06  # the share of the run that freezes what is still loose
 _LEVELS = 8  # of temperature in a factor of 2
@@ -33,13 +33,16 @@ class Cooling(NamedTuple):
     def ladder(self, count: int) -> list[float]:
         return [_temperature(each) for each in self._at(np.linspace(0, 1, count))]
 
-    @lru_cache(64)  # noqa: B019 (it is a plain tuple)
-    def schedule(self, sweeps: int, repeats: int = 1) -> Steps:
-        stages = min(_STAGES, max(sweeps, 1))
+    def temperatures(self, stages: int) -> np.ndarray:
         cold = max(round(_QUENCH * stages), 1)
         warm = self._at((np.arange(stages - cold) + 0.5) / max(stages - cold, 1))
         levels = np.append(warm, np.linspace(self.levels[-1], self.frozen, cold + 1)[1:])
-        return Steps({stage * sweeps // stages * repeats: _temperature(level) for stage, level in enumerate(levels)})
+        return np.array([_temperature(level) for level in levels])
+
+    @lru_cache(64)  # noqa: B019 (it is a plain tuple)
+    def schedule(self, sweeps: int, repeats: int = 1) -> Steps:
+        stages = min(_STAGES, max(sweeps, 1))
+        return Steps({stage * sweeps // stages * repeats: each for stage, each in enumerate(self.temperatures(stages))})
 
     def _at(self, shares: np.ndarray) -> np.ndarray:
         return np.interp(shares, np.linspace(0, 1, len(self.levels)), self.levels)
@@ -54,9 +57,9 @@ def cooling_for(
     has its turn. `span` is the part of that to take; crossover mends what a narrow one misses.
     Levels are multiples of `step`.
     """
-    costs = host.quench(bonds, _QUENCHES)
+    costs = host.quench(bonds, min(max(_TERMS_TO_QUENCH // (bonds.n_sites + len(bonds.values)), 1), _QUENCHES))
     costs[costs <= Bonds.TOLERANCE * bonds.unit] = 0
-    if not (means := costs.sum(axis=0) / _QUENCHES).any():
+    if not (means := costs.mean(axis=0)).any():
         return Cooling((0, -_LEVELS), -2 * _LEVELS)
     own, (least, most, weakest) = np.split(
         _level(np.append(means[means > 0], [_MOLTEN, _FROZEN, costs[costs > 0].min() / 20])), [-3]

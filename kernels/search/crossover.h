@@ -5,19 +5,11 @@
 #pragma once
 #include "quick_anneal.h"
 
-// Work is counted in rough nanoseconds, by a formula, so that a budget means the same on every machine.
-struct Budget {
-    i64 work, most_work, target;
-    i64 stop;  // another thread may set it
-    bool is_stopped() const { return __atomic_load_n(&stop, __ATOMIC_RELAXED); }
-    bool is_spent() const { return work >= most_work || is_stopped(); }
-};
-
 class Population {
 public:
     Population(const Glass& glass, Spin* states, int size, Random& random, Budget& budget, int depth)
         : glass(glass), n_sites(glass.n_sites), states(states), size(size), random(random), budget(budget), depth(depth),
-          members(size), energies(size), fields(n_sites) {}
+          members(size), energies(size), costs(CostTree::room(n_sites)) {}
 
     // Leaves the best state first, and returns its energy.
     i64 evolve() {
@@ -57,7 +49,7 @@ private:
     Budget& budget;
     const int depth;
     Array<int> members;  // those that live; the parents are put first
-    Array<i64> energies, fields;
+    Array<i64> energies, costs;
 
     Spin* state(int member) const { return states + i64(member) * n_sites; }
     void remove(int place) { members[place] = members[--size]; }
@@ -68,7 +60,7 @@ private:
 
     i64 descend(Spin* spins) {
         budget.work += 2 * glass.n_entries() + 10 * n_sites;
-        return glass.descend(spins, fields);
+        return glass.minimize(spins, costs);
     }
 
     int best() const {

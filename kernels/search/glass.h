@@ -2,7 +2,9 @@
 //
 // gpu_wtm/_search/reference.py is the specification of this folder, and gives the same bits.
 #pragma once
-#include "../platform/types.h"
+#include "../platform/lanes_cpu.h"
+
+#include "../core/descent.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -36,6 +38,14 @@ struct Random {
     int below(int bound) { return u64(next()) * bound >> 32; }
 };
 
+// Work is counted in rough nanoseconds, by a formula, so that a budget means the same on every machine.
+struct Budget {
+    i64 work, most_work, target;
+    i64 stop;  // another thread may set it
+    bool is_stopped() const { return __atomic_load_n(&stop, __ATOMIC_RELAXED); }
+    bool is_spent() const { return work >= most_work || is_stopped(); }
+};
+
 struct Glass {
     const int n_sites;
     Array<i64> starts, couplings;
@@ -55,26 +65,22 @@ struct Glass {
 
     i64 n_entries() const { return starts[n_sites]; }
 
-    // Flips spins in turn until none lowers the energy, which it returns. The fields are left as they then are.
-    i64 descend(Spin* __restrict spins, i64* __restrict fields) const {
+    // Returns the energy of the local minimum, and leaves its costs.
+    i64 minimize(Spin* __restrict spins, i64* __restrict costs) const {
         const i64 *const ends = starts + 1, *const values = couplings;
         const i32* const others = neighbors;
-        i64 entry = 0, twice = 0;
+        i64 entry = 0, least = 0, twice = 0;
         for (int site = 0; site < n_sites; ++site) {
             i64 field = 0;
             for (; entry < ends[site]; ++entry) field += values[entry] * spins[others[entry]];
-            fields[site] = field;
+            costs[site] = field * spins[site];
+            least = lesser(least, costs[site]);
         }
-        for (bool moved = true; moved;) {
-            moved = false, twice = 0;
-            for (int site = 0; site < n_sites; ++site) {
-                const i64 cost = spins[site] * fields[site];
-                twice -= cost;
-                if (cost >= 0) continue;
-                spins[site] = -spins[site], moved = true;
-                for (entry = ends[site - 1]; entry < ends[site]; ++entry) fields[others[entry]] += 2 * spins[site] * values[entry];
-            }
-        }
+        if (least < 0)
+            descend(n_sites, spins, costs, [&](int site, auto body) {
+                for (i64 each = ends[site - 1]; each < ends[site]; ++each) body(others[each], values[each]);
+            });
+        for (int site = 0; site < n_sites; ++site) twice -= costs[site];
         return twice / 2;
     }
 };

@@ -20,7 +20,7 @@ from gpu_wtm._job.job import make_job
 from gpu_wtm._job.state import fresh_state
 from gpu_wtm._job.systems import Systems
 from gpu_wtm._measurements import PROBED
-from gpu_wtm._run.ledger import Ledger
+from gpu_wtm._run.collector import Collector
 from gpu_wtm._run.runner import Runner
 
 GLASS = random_glass(20, 40, seed=1, samples=6)
@@ -170,10 +170,10 @@ def test_a_card_keeps_launching_while_the_host_saves_and_collects(emulate, monke
 
         monkeypatch.setattr(owner, name, slowly)
 
-    wait_for_two_launches_in(Ledger, "finish")
+    wait_for_two_launches_in(Collector, "finish")
     wait_for_two_launches_in(Runner, "_make_next_samples")
     assert_same_bits(run(), expected)
-    wait_for_two_launches_in(Ledger, "save")
+    wait_for_two_launches_in(Collector, "save")
     assert_same_bits(run(checkpoint=tmp_path / "job.ckpt", checkpoint_every=0), expected)
     assert overlapped == {"finish": True, "_make_next_samples": True, "save": True}
 

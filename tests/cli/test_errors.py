@@ -6,7 +6,7 @@ import xarray as xr
 from support import assert_same_bits
 
 from gpu_wtm._run import runner
-from gpu_wtm._run.ledger import Ledger
+from gpu_wtm._run.collector import Collector
 
 JOB = "run --size 4 --samples 4 --flips-per-spin 10 --seed 1 --backend cpu --threads 1"
 
@@ -52,7 +52,9 @@ def test_finished_replicas_are_saved_after_an_error_in_the_run(command, monkeypa
     command(f"{JOB} --out expected.nc")
     monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0)
     monkeypatch.setattr("gpu_wtm._backends.cpu.CpuBackend.capacity", lambda *_: 1)
-    monkeypatch.setattr(Ledger, "report", lambda ledger, _: (ledger.results.arrays["flips"] > 0).any() and bug())
+    monkeypatch.setattr(
+        Collector, "report", lambda collector, _: (collector.results.arrays["flips"] > 0).any() and bug()
+    )
     for name in ("a.partial.nc", "a.partial.2.nc"):
         assert f"it is in {name}" in command(f"{JOB} --out a.nc")[2]
         found = xr.load_dataset(name)

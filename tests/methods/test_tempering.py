@@ -13,6 +13,7 @@ from support import assert_same_bits, every_measurement, random_glass, small_gla
 import gpu_wtm as gw
 from gpu_wtm._backends import cpu
 from gpu_wtm._run import runner
+from gpu_wtm._search import ladder
 
 pytestmark = pytest.mark.filterwarnings("ignore:too few round trips")
 LADDER, FIELD = [0.5, 0.9, 2.0], 0.15
@@ -252,3 +253,20 @@ def test_gaussian_samples_of_size_6_pass_the_link_overlap_test_down_to_0_3(fast_
     scores = (gap["mean"] / gap["error"]).squeeze()
     assert (abs(scores.isel(time=-1)) < SIGMAS).all()
     assert scores.sel(temperature=0.3, time=40) > 2 * SIGMAS
+
+
+def test_a_ladder_far_below_the_couplings_is_refused_with_the_cause():
+    cube = gw.edwards_anderson((5, 5, 5), seed=1)
+    with pytest.raises(ValueError, match=r"nothing moves even at T = 2, since the couplings are about 1e\+05"):
+        gw.ladder(gw.SpinGlass(cube.edges, np.rint(1e5 * cube.couplings)), 0.5, 2, seed=1)
+    assert gw.ladder(gw.edwards_anderson((3, 3), couplings="ferro"), 0.4, 0.5, seed=1).tolist() == [0.4, 0.5]
+
+
+@pytest.mark.slow
+def test_the_commands_ladder_is_made_in_its_field_and_on_its_machine(command, monkeypatch):
+    trials, simulate = [], ladder.simulate
+    monkeypatch.setattr(ladder, "simulate", lambda *job, **rest: trials.append(rest) or simulate(*job, **rest))
+    line = "run -L 16x16 --couplings ferro --method tempering --ladder 1 8 --field 2 --time 4000 --seed 1"
+    assert command(f"{line} --backend cpu --threads 1 --out a.nc")[0] == 0
+    assert {(each["backend"], each["threads"]) for each in trials} == {("cpu", 1)}
+    assert xr.load_dataset("a.nc").exchange_rate.isel(time=-1).mean(["sample", "run"]).min() > 0.3

@@ -23,7 +23,7 @@ from gpu_wtm._backends.cpu import CpuBackend
 from gpu_wtm._base.files import read_result
 from gpu_wtm._run import runner
 from gpu_wtm._run.checkpoint import Checkpoint
-from gpu_wtm._run.ledger import Ledger
+from gpu_wtm._run.collector import Collector
 
 GLASS = random_glass(20, 40, seed=1, samples=4)
 # Children are forked, so that they are at work at once.
@@ -60,20 +60,20 @@ def interrupt_after(monkeypatch):
     """Makes launches as short as they can be, and sends Ctrl-C during one of them."""
 
     def arm(launches):
-        report, remaining = Ledger.report, iter(range(launches, -(10**9), -1))
+        report, remaining = Collector.report, iter(range(launches, -(10**9), -1))
 
         def counting(*arguments):
             if next(remaining) == 1:
                 signal.raise_signal(signal.SIGINT)
             report(*arguments)
 
-        def interrupted(*arguments, interrupt=Ledger.interrupt):
+        def interrupted(*arguments, interrupt=Collector.interrupt):
             monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0.2)
             interrupt(*arguments)
 
-        monkeypatch.setattr(Ledger, "interrupt", interrupted)
+        monkeypatch.setattr(Collector, "interrupt", interrupted)
         monkeypatch.setattr(runner, "LAUNCH_SECONDS", 0)
-        monkeypatch.setattr(Ledger, "report", counting)
+        monkeypatch.setattr(Collector, "report", counting)
 
     return arm
 
@@ -198,24 +198,26 @@ def test_an_interrupt_leaves_a_partial_result(interrupt_after):
 
 
 def test_the_next_job_frees_the_memory_of_a_partial_result_which_stays_within_reach(interrupt_after, monkeypatch):
-    ledgers, whole_job = [], Ledger.whole_job
-    monkeypatch.setattr(Ledger, "whole_job", lambda *each: ledgers.append(weakref.ref(each[0])) or whole_job(*each))
+    collectors, whole_job = [], Collector.whole_job
+    monkeypatch.setattr(
+        Collector, "whole_job", lambda *each: collectors.append(weakref.ref(each[0])) or whole_job(*each)
+    )
     interrupt_after(700)
     with suppress(KeyboardInterrupt):
         run(threads=1)
     partial = gw.partial_result()
     run()
     gc.collect()
-    assert [ledger() for ledger in ledgers] == [None, None]
+    assert [collector() for collector in collectors] == [None, None]
     assert_same_bits(gw.partial_result(), partial)
 
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 def test_any_exception_saves_what_was_done(backend, path, monkeypatch, flips_made):
-    report, launches = Ledger.report, iter(range(30, -(10**9), -1))
+    report, launches = Collector.report, iter(range(30, -(10**9), -1))
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError, match="the same job resumes from"):
         patch.setattr(runner, "LAUNCH_SECONDS", 0)
-        patch.setattr(Ledger, "report", lambda *arguments: 1 / next(launches) and report(*arguments))
+        patch.setattr(Collector, "report", lambda *arguments: 1 / next(launches) and report(*arguments))
         run(checkpoint=path, backend=backend, threads=1)
     flips_made.clear()
     resumed = run(checkpoint=path)

@@ -22,7 +22,9 @@ import gpu_wtm as gw
 from gpu_wtm._backends import cuda
 from gpu_wtm._base.resources import available_bytes
 from gpu_wtm._run import cluster as dask_runner
-from gpu_wtm._run.ledger import Ledger
+from gpu_wtm._run.cluster_job import JobOnCluster
+from gpu_wtm._run.collector import Collector
+from gpu_wtm._search.ensemble import EnsembleSearch
 
 distributed = pytest.importorskip("distributed")
 
@@ -92,15 +94,15 @@ def test_an_observable_stays_with_the_client(client):
 
 @pytest.mark.slow
 def test_a_killed_worker_changes_no_bit(client, expected, monkeypatch):
-    victims, report = list(client.run(os.getpid).values())[:1], Ledger.report
+    victims, report = list(client.run(os.getpid).values())[:1], Collector.report
 
     def report_and_kill(*arguments):
         if victims and arguments[1] > 0:
             os.kill(victims.pop(), signal.SIGKILL)
         report(*arguments)
 
-    monkeypatch.setattr(dask_runner, "SHIFT_SECONDS", 0.05)
-    monkeypatch.setattr(Ledger, "report", report_and_kill)
+    monkeypatch.setattr(dask_runner, "ORDER_SECONDS", 0.05)
+    monkeypatch.setattr(Collector, "report", report_and_kill)
     assert_same_bits(long_job.run("wtm", client=client), expected)
     assert not victims
 
@@ -134,21 +136,22 @@ def test_the_command_takes_a_schedulers_address(client, command):
 
 @pytest.mark.slow
 def test_states_stay_on_the_workers_and_out_of_the_graph(client, tmp_path, monkeypatch):
-    sent, received, submit, take_in = [], [], client.submit, dask_runner.Cluster._take_in
+    sent, received, submit, take_in = [], [], client.submit, JobOnCluster._take_in
 
     def measuring(function, *arguments, **options):
         sent.append(sum(len(each) for each in arguments if isinstance(each, bytes)))
         return submit(function, *arguments, **options)
 
-    def counting(self, post, report):
+    def counting(self, worker, reply):
+        report = reply.report
         received.append(sum(map(len, [*report.finished, *report.handed_back, *(report.held or ())])))
-        take_in(self, post, report)
+        take_in(self, worker, reply)
 
     glass, path = gw.edwards_anderson((16, 16, 16), 2, seed=1), tmp_path / "job.ckpt"
     options = {"initial": np.ones((2, 1, 4096)), "seed": 2, "runs": 4, "backend": "cpu"}
     gw.simulate(glass, gw.WTM(1), flips_per_spin=[1], checkpoint=path, **options)
-    monkeypatch.setattr(dask_runner, "SHIFT_SECONDS", 0.01)
-    monkeypatch.setattr(dask_runner.Cluster, "_take_in", counting)
+    monkeypatch.setattr(dask_runner, "ORDER_SECONDS", 0.01)
+    monkeypatch.setattr(JobOnCluster, "_take_in", counting)
     monkeypatch.setattr(client, "submit", measuring)
     result = gw.simulate(glass, gw.WTM(1), flips_per_spin=[1, 150], checkpoint=path, client=client, **options)
     assert_same_bits(result, gw.simulate(glass, gw.WTM(1), flips_per_spin=[1, 150], **options))
@@ -199,7 +202,7 @@ def test_a_scheduler_without_the_package_is_named():
 def test_a_worker_of_many_threads_keeps_one_full_batch_on_each_gpu(n_gpus, emulate, monkeypatch, caplog):
     machine = emulate(devices=[*(Gpu() for _ in range(n_gpus)), Gpu(is_busy=True)])
     monkeypatch.setattr(cuda, "_CYCLES_PER_SECOND", 0)
-    monkeypatch.setattr(dask_runner, "SHIFT_SECONDS", 1e-9)
+    monkeypatch.setattr(dask_runner, "ORDER_SECONDS", 1e-9)
     glass = random_glass(20, 40, seed=1, samples=8)
     options = {"flips_per_spin": np.arange(1, 13) / 2, "runs": 4, "measure": every_measurement(6), "seed": 2}
     gw.simulate(glass[0], gw.WTM(1), backend="cuda", **options)  # each card's first use checks it
@@ -211,3 +214,25 @@ def test_a_worker_of_many_threads_keeps_one_full_batch_on_each_gpu(n_gpus, emula
     assert len(machine.launches) > 10 * n_gpus
     assert {launch.replicas for launch in machine.launches} == {32 // n_gpus}
     assert re.search(f"on the worker .*: going on without GPU {n_gpus}", caplog.text)
+
+
+@pytest.mark.slow
+def test_a_search_goes_on_when_a_worker_is_killed_and_gives_its_states_on_an_interrupt(
+    client, monkeypatch, ctrl_c_is_heard
+):
+    client.wait_for_workers(2)
+    glass, hear = gw.edwards_anderson((5, 5, 5), 40, seed=1), EnsembleSearch.hear
+    expected, victims = gw.ground_states(glass, seed=2), list(client.run(os.getpid).values())[:1]
+
+    def kill_and_hear(*arguments):
+        if victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+        return hear(*arguments)
+
+    monkeypatch.setattr(EnsembleSearch, "hear", kill_and_hear)
+    assert_same_bits(gw.ground_states(glass, seed=2, client=client), expected)
+    assert not victims
+    client.wait_for_workers(2)
+    threading.Timer(4, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.warns(UserWarning, match="interrupted"):
+        assert gw.ground_states(glass[:1], steps=1e12, client=client).energy_per_spin.notnull().all()

@@ -17,7 +17,7 @@ from gpu_wtm import _backends
 from gpu_wtm._backends.cpu import CpuBackend, CpuSession
 from gpu_wtm._backends.interface import BatchTooLarge, DeviceFailed, unfinished_rows
 from gpu_wtm._run import cluster, crew, releases, runner
-from gpu_wtm._run.ledger import Ledger
+from gpu_wtm._run.collector import Collector
 
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("ctrl_c_is_heard")
@@ -136,22 +136,22 @@ def test_every_replica_finishes_once_with_the_bits_of_an_unbroken_run(examples, 
 
 
 def run_through(mishaps, path):
-    collect, collected, finished = Ledger._collect, [], []
+    collect, collected, finished = Collector._collect, [], []
 
-    def counting(ledger, work):
+    def counting(collector, work):
         collected.extend(work.replicas.tolist())
-        collect(ledger, work)
+        collect(collector, work)
 
-    def finishing(ledger, work, finish=Ledger.finish):
+    def finishing(collector, work, finish=Collector.finish):
         finished.extend(work.replicas.tolist())
-        finish(ledger, work)
+        finish(collector, work)
 
     with (
         mock.patch.object(_backends, "choose", mishaps.devices),
         mock.patch.object(crew, "choose", mishaps.devices),
         mock.patch.object(releases, "_complaint", lambda _: None),
         mock.patch.multiple(cluster, SHIFT_SECONDS=1e-9, _ROLL_CALL_SECONDS=0, _LOSSES_PER_WORKER=99),
-        mock.patch.multiple(Ledger, _collect=counting, finish=finishing),
+        mock.patch.multiple(Collector, _collect=counting, finish=finishing),
     ):
         result = None
         while result is None or result.sizes["sample"] < GLASS.n_samples:

@@ -12,11 +12,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from conftest import FIXTURES
+from scipy import sparse
+from scipy.sparse import csgraph
 from support import MODELS, assert_same_bits, random_glass, slow_if
 
 import gpu_wtm as gw
-from gpu_wtm._search import pursuit
+from gpu_wtm._search import goal
 from gpu_wtm._search.rounds import Rounds
+from gpu_wtm._search.strategy import Search
 
 
 def enumerated(glass):
@@ -135,7 +138,8 @@ def test_a_signal_gives_a_partial_result_and_a_checkpoint_goes_on(number, tmp_pa
 def test_files_of_format_2_open(tmp_path):
     shutil.copy(FIXTURES / "format2-ground-states.ckpt", tmp_path / "job.ckpt")
     expected = gw.merge([FIXTURES / "format2-ground-states.nc"])
-    assert_same_bits(fixture_job(checkpoint=tmp_path / "job.ckpt"), expected)
+    resumed = fixture_job(checkpoint=tmp_path / "job.ckpt")  # its further rounds need not take the same effort
+    assert_same_bits(resumed.drop_vars("steps"), expected.drop_vars("steps"))
     assert gw.glass_of(FIXTURES / "format2-ground-states.nc").n_samples == 5
 
 
@@ -162,8 +166,8 @@ def test_seconds_are_shared_and_what_is_doubtful_is_named(monkeypatch):
         hurried = gw.ground_states(MODELS["SK"](3000), seconds=1e-9)
     assert hurried.attrs["partial"] == 1
     assert (hurried.energy_per_spin.isnull() == (hurried.hits == 0)).all()
-    monkeypatch.setattr(pursuit, "CAP", 1)
-    monkeypatch.setattr(pursuit, "first_effort", lambda _: 1)
+    monkeypatch.setattr(goal, "CAP", 1)
+    monkeypatch.setattr(goal, "first_effort", lambda _: 1)
     with pytest.warns(UserWarning, match=r"2 of 2 samples \(3, 4\) have under 3 hits"):
         gw.ground_states(glass[3:5])
 
@@ -211,3 +215,63 @@ def test_the_command(command):
         status, _, errors = command(f"ground-states {wrong}")
         assert status == 1
         assert message in errors
+
+
+def minimum_cut(glass):
+    """The exact energy per spin of a ferromagnet in fields, to 1e-6: a source pulls up, and a sink down."""
+    (couplings,), (fields,), (one, other), n = glass.couplings, glass.fields, glass.edges.T, glass.n_spins
+    scale, sites = 2**30 / np.abs(fields).sum(), np.arange(n)
+    ends = np.r_[one, other, np.where(fields > 0, n, sites)], np.r_[other, one, np.where(fields > 0, sites, n + 1)]
+    capacities = np.rint(scale * np.r_[couplings, couplings, np.abs(fields)]).astype(np.int32)
+    network = sparse.csr_array((capacities, tuple(each.astype(np.int32) for each in ends)), (n + 2, n + 2))
+    return (2 * csgraph.maximum_flow(network, n, n + 1).flow_value / scale - couplings.sum() - np.abs(fields).sum()) / n
+
+
+@pytest.mark.filterwarnings("ignore:.*under 3 hits")
+@pytest.mark.parametrize(
+    ("size", "samples", "steps"),
+    [
+        pytest.param(6, 100, 120_000, marks=pytest.mark.slow),
+        pytest.param(8, 100, 600_000, marks=pytest.mark.validation),
+        pytest.param(8, 100, None, marks=pytest.mark.validation),
+    ],
+)
+def test_random_field_ferromagnets_without_a_warning_have_the_energy_of_the_minimum_cut(size, samples, steps):
+    glass = gw.edwards_anderson((size,) * 3, samples, couplings="ferro", random_field=2.27, seed=2)
+    result = gw.ground_states(glass, steps=steps, seed=3)
+    errors = (result.energy_per_spin - [minimum_cut(glass[k]) for k in range(samples)])[result.hits >= 3]
+    assert len(errors) > samples // 2
+    assert (abs(errors) > 2e-6).mean() < 0.01
+
+
+def test_short_rounds_that_agree_on_a_wrong_state_score_no_hits():
+    glass = gw.edwards_anderson((8, 8, 8), 60, couplings="ferro", random_field=2.27, seed=2)[30:40]
+    with pytest.warns(UserWarning, match="10 of 10 samples.*only from a round of [0-9,]+ steps"):
+        assert (gw.ground_states(glass, steps=20_000, seed=3).hits == 1).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*under 3 hits")
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    ("size", "samples", "budget"),
+    [(6, 300, {"steps": 120_000}), (6, 300, {"seconds": 20}), (8, 120, {"steps": 600_000})],
+)
+def test_under_a_budget_under_1_percent_of_the_samples_without_a_warning_are_wrong(size, samples, budget):
+    glass = gw.edwards_anderson((size,) * 3, samples, seed=size)
+    result = gw.ground_states(glass, seed=1, **budget)
+    longer = gw.ground_states(glass, steps=10 * int(result.steps.mean()), seed=2)
+    is_sure = result.hits >= 3
+    assert is_sure.any()
+    assert (longer.energy_per_spin < result.energy_per_spin - 1e-12)[is_sure].mean() < 0.01
+
+
+def test_the_hits_that_an_earlier_search_counted_under_a_budget_are_counted_again(tmp_path, monkeypatch):
+    glass, options = gw.edwards_anderson((4, 4, 4), 3, seed=1), {"steps": 100_000, "checkpoint": tmp_path / "a.ckpt"}
+    with monkeypatch.context() as patch:
+        packed = Search.packed
+        patch.setattr(Search, "packed", lambda self: packed(self).replace(b', "number": 2', b""))
+        first = gw.ground_states(glass, seed=1, **options)
+    with pytest.warns(UserWarning, match="3 of 3 samples"):
+        again = gw.ground_states(glass, **options)
+    assert (first.hits >= 3).all()
+    assert again.spins.equals(first.spins)

@@ -1,5 +1,6 @@
 """The dimod sampler, beside dwave-samplers where that is installed."""
 
+import pickle
 import unittest
 
 import exact
@@ -135,3 +136,12 @@ def test_the_default_temperatures_suit_penalties_and_strong_minorities(name):
     )
     noise = exact.SIGMAS * np.hypot(stats.sem(ours), stats.sem(theirs))
     assert ours.mean() < theirs.mean() + noise * (name == "knapsack")
+
+
+def test_results_errors_and_extreme_scales_are_as_in_dwave_samplers():
+    assert b"gpu_wtm" not in pickle.dumps(Sampler().sample(PAIR))
+    with pytest.warns(UserWarning, match="interrupt_function raised ZeroDivisionError"):
+        assert len(Sampler().sample(PAIR, num_reads=9, interrupt_function=lambda: 1 / 0)) == 1
+    for scale in (1e-110, 1e110):
+        for options in ({}, {"beta_range": (0.1 / scale, 30 / scale)}):
+            assert Sampler().sample_ising(dict.fromkeys(range(20), scale), {}, **options).record.sample.sum() == -20

@@ -14,8 +14,8 @@ from support import random_glass
 import gpu_wtm as gw
 from gpu_wtm._methods import Tempering
 from gpu_wtm._model.glass import model_of
+from gpu_wtm._search.best import BestSoFar
 from gpu_wtm._search.bonds import Bonds
-from gpu_wtm._search.findings import Findings
 from gpu_wtm._search.host import BUDGET, Host
 from gpu_wtm._search.rounds import Rounds
 from gpu_wtm._search.strategy import KINDS, TEMPERED, Round, Search
@@ -149,7 +149,7 @@ def test_the_kind_of_round_that_does_best_gets_most_of_the_effort():
             planned = search.next_round(1000, np.inf, False)
             spent[planned.kind] += planned.effort
             energy = -(10**6) * (planned.level + 2 * (planned.kind == best)) - 10**4 * search.rounds
-            search.note(planned, [energy], [np.ones(3)], planned.effort, 1)
+            search.note(planned, [energy], [np.ones(3)], planned.effort, 1, True)
         assert spent[best] > 0.6 * sum(spent.values())
         assert all(spent.values())
 
@@ -200,14 +200,14 @@ def test_a_target_ends_the_search(method, maximize):
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 @pytest.mark.parametrize("method", ["auto", "metropolis"])
 def test_a_signal_gives_the_best_state_so_far(method, number, status, command, monkeypatch, ctrl_c_is_heard):
-    offer = Findings.offer
+    offer = BestSoFar.offer
 
     def offer_and_signal(self, *arguments):
         offer(self, *arguments)
         if self.value == 20:
             signal.raise_signal(number)
 
-    monkeypatch.setattr(Findings, "offer", offer_and_signal)
+    monkeypatch.setattr(BestSoFar, "offer", offer_and_signal)
     Path("ring.txt").write_text("".join(f"{site} {(site + 1) % 20} 1\n" for site in range(20)))
     if number == signal.SIGINT:
         with pytest.warns(UserWarning, match="interrupted"):
@@ -230,3 +230,47 @@ def test_the_public_samples_of_size_10_reach_their_best_known_energies(instances
         target = 1000 * (float(energy) + 5e-6)
         reached += gw.solve(folder / name, "physics", steps=2.5e6, runs=1, target=target, seed=1).value <= target
     assert reached >= 18
+
+
+@pytest.mark.parametrize("method", ["auto", "metropolis"])
+def test_under_a_huge_penalty_only_the_runs_that_found_the_value_are_hits(method):
+    lattice = gw.edwards_anderson((4, 4, 4), couplings="bimodal", seed=1)
+    glass = gw.SpinGlass(lattice.edges, np.append(1e15, lattice.couplings[0, 1:]))
+    with warnings.catch_warnings(action="ignore"):  # of the range of the couplings
+        solution = gw.solve(glass, steps=3, runs=32, method=method, seed=1)
+    assert solution.hits == (solution.values == solution.value).sum() < 8
+    assert not ((solution.values - solution.value) % 2).any()
+
+
+def test_a_method_with_a_field_is_refused():
+    for field in (2, gw.Steps({0: 0, 5: 1})):
+        with pytest.raises(ValueError, match="another problem"):
+            gw.solve(random_glass(14, 40, seed=3), method=gw.Metropolis(0.8, field=field), steps=10)
+
+
+def test_the_anneal_that_follows_the_clock_has_the_temperature_that_it_is_given():
+    """One sweep of free random spins in a field of 1 leaves m = 1 - exp(-2/T), the most that it ever reaches."""
+    n_spins, host = 4096, Host("cpu")
+    bonds = Bonds.of(np.zeros((0, 2), int), np.zeros(0), np.ones(n_spins))
+
+    def attempts(temperature, target):
+        budget = np.array((0, 0, int(target / bonds.unit), 0), BUDGET)
+        energy = host.anneal(bonds, np.zeros(bonds.n_sites, np.int8), 1, budget, np.array([temperature]), 0.3)
+        assert energy * bonds.unit == -n_spins
+        return budget["work"] // n_spins
+
+    for temperature in (1.0, 2.0):
+        first = -n_spins * (1 - np.exp(-2 / temperature))
+        slack = exact.SIGMAS * np.sqrt(n_spins) + 0.025 * n_spins  # its logarithm is off by up to 0.06
+        assert attempts(temperature, first + slack) == 1 < attempts(temperature, first - slack)
+
+
+def test_a_large_problem_with_little_time_gets_one_long_anneal(monkeypatch):
+    glass, plans, run = gw.edwards_anderson((40, 40, 40), seed=1), [], Rounds.run
+    monkeypatch.setattr(Rounds, "run", lambda self, some, *rest: plans.append(some[0][1]) or run(self, some, *rest))
+    solution = gw.solve(glass, seconds=0.5, seed=1, threads=1)
+    assert (solution.runs, plans) == (1, [])
+    assert solution.value == pytest.approx(glass.energy(solution.spins))
+    longer = gw.solve(glass, steps=400, runs=1, seed=1).value
+    assert [(each.size, each.sweeps) for each in plans] == [(1, 400)]
+    assert longer < gw.solve(glass, steps=100, runs=1, method="metropolis", seed=1).value

@@ -1,14 +1,14 @@
-"""Advances the searches of some samples of an ensemble. It is the same here and on a worker of Dask's."""
+"""How far each sample of an ensemble is to be searched, and the loop that takes some samples there."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._model.model import Model
-from .rounds import Machine, Rounds
-from .strategy import ENOUGH_HITS, FEWEST_SWEEPS, LANES, Round, Search, first_effort
+from .rounds import Rounds
+from .strategy import ENOUGH_HITS, Round, Search, first_effort
 
 CAP = 500  # without a budget a sample gets at most this many times the effort of its first round
 _SPINS_PER_HEAD_START, _MOST_HEAD_START = 108, 5  # cubes of side 6 and 8 were found to need 2 and 4
@@ -20,28 +20,32 @@ class Goal:
 
     n_spins: int
     steps: int | None = None
-    is_timed: bool = False
-    allowed: float = 2 * LANES * FEWEST_SWEEPS  # for a timed round
+    allowed: float | None = None  # the effort of a round, under a budget of seconds
     field: float = 0.0
 
     @property
+    def is_timed(self) -> bool:
+        return self.allowed is not None
+
+    @property
     def head_start(self) -> int:
-        """Where hits end the search. Rounds that are small for the glass too often agree on a wrong state."""
-        return 0 if self.steps or self.is_timed else min(self.n_spins // _SPINS_PER_HEAD_START, _MOST_HEAD_START)
+        """Rounds that are smaller than this makes them too often agree on a wrong state, so theirs is no hit."""
+        return min(self.n_spins // _SPINS_PER_HEAD_START, _MOST_HEAD_START)
+
+    @property
+    def full_effort(self) -> int:
+        return first_effort(self.n_spins) << self.head_start
 
     def share_done(self, search: Search) -> float:
         if self.is_timed:
             return 0
         if self.steps:
             return 1 if self.steps - search.spent <= self.steps // 5 else search.spent / self.steps
-        is_capped = search.spent >= CAP * first_effort(self.n_spins) << self.head_start
-        return 1 if is_capped else min(search.hits / ENOUGH_HITS, 1)
+        return 1 if search.spent >= CAP * self.full_effort else min(search.hits / ENOUGH_HITS, 1)
 
     def next_round(self, search: Search) -> Round:
-        if self.steps:
-            return search.next_round(self.n_spins, self.steps - search.spent, takes_the_rest=True)
-        allowed = self.allowed if self.is_timed else math.inf
-        return search.next_round(self.n_spins, allowed, takes_the_rest=False, head_start=self.head_start)
+        allowed = self.steps - search.spent if self.steps else self.allowed or math.inf
+        return search.next_round(self.n_spins, allowed, bool(self.steps), head_start=self.head_start)
 
 
 class Report(NamedTuple):
@@ -50,11 +54,9 @@ class Report(NamedTuple):
     shares: dict[int, float]
     hits: dict[int, int]
     effort: int
-    backend: str
-    notices: Sequence[str] = ()  # of a worker, whose log nobody reads
 
 
-def pursue(
+def advance_searches(
     rounds: Rounds,
     model: Model,
     saved: dict[int, bytes | None],
@@ -71,31 +73,11 @@ def pursue(
     while unfinished := [search for search in searches if goal.share_done(search) < 1]:
         for search, made, outcome in rounds.run([(search, goal.next_round(search)) for search in unfinished]):
             gained, effort = gained - goal.share_done(search), effort + outcome.effort
-            search.note(made, outcome.energies, outcome.states, outcome.effort, kept=1)
+            is_full = outcome.is_whole and made.effort >= goal.full_effort
+            search.note(made, outcome.energies, outcome.states, outcome.effort, kept=1, is_evidence=is_full)
             (whole if outcome.is_whole or goal.is_timed else cut_short)[search.sample] = search.packed()
             show(gained := gained + goal.share_done(search))
         if goal.is_timed or time.perf_counter() >= pause or rounds.is_over():
             break
     shares = {search.sample: goal.share_done(search) for search in searches if search.sample not in cut_short}
-    hits = {search.sample: search.hits for search in searches}
-    return Report(whole, cut_short, shares, hits, effort, rounds.backends[0].name)
-
-
-def pursue_on_a_worker(
-    model: Model,
-    saved: dict[int, bytes | None],
-    goal: Goal,
-    seconds: float,
-    seconds_left: float,
-    seed: int,
-    machine: Machine,
-    multispin: bool,
-) -> Report:
-    from distributed import get_worker
-
-    backend, threads, _ = machine
-    notices: list[str] = []
-    rounds = Rounds(model, seed, (backend, (threads or 1) * get_worker().state.nthreads, None), notices.append)
-    rounds.multispin = multispin  # these few samples might allow it where the others do not
-    rounds.deadline = time.perf_counter() + seconds_left
-    return pursue(rounds, model, saved, goal, seconds)._replace(notices=notices)
+    return Report(whole, cut_short, shares, {search.sample: search.hits for search in searches}, effort)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .checkpoint import Checkpoint
 
 
-class Ledger:
+class Collector:
     def __init__(
         self, job: Job, checkpoint: Checkpoint | None, save_every: float, bar: ProgressBar, tasks: TaskRunner
     ) -> None:
