@@ -52,6 +52,12 @@ def written_whole(path: AnyPath, force: bool = True) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def check_netcdf_name(option: str, path: AnyPath) -> None:
+    name = str(Path(path).resolve())
+    if name.encode(errors="replace").decode() != name:
+        raise ValueError(f"{option} {name!a} is not UTF-8, which the NetCDF library needs; choose another name")
+
+
 def write_result(result: xr.Dataset, path: AnyPath, force: bool = True) -> None:
     with written_whole(path, force) as draft:
         try:
@@ -67,6 +73,7 @@ def read_result(path: AnyPath) -> xr.Dataset:
 
     if not Path(path).is_file():
         raise ValueError(f"there is no file {path}")
+    check_netcdf_name("the name", path)
     try:
         result = xr.load_dataset(path, engine="netcdf4")
     except (OSError, RuntimeError, ValueError):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 WIDTH = 80
-INSTANCE_OPTIONS = ("convention", "maximize", "sum_repeats", "index", "layout")
+INSTANCE_OPTIONS = ("convention", "maximize", "sum_repeats", "index", "layout", "offset")
 
 
 def count(word: str) -> int:
@@ -67,6 +67,7 @@ def add_instance_options(group: Any) -> None:
     )
     group.add_argument("--maximize", action="store_true", help="look for a QUBO's maximum")
     group.add_argument("--sum-repeats", action="store_true", help="add up the lines of a bond that is listed again")
+    group.add_argument("--offset", type=float, help="a constant added to each value, in place of any in the file")
     group.add_argument("--index", type=int, metavar="K", help="which instance of a file that holds several, from 1")
     group.add_argument(
         "--layout",
@@ -79,6 +80,12 @@ def read_instance(path: str, options: argparse.Namespace) -> Any:
     from .._instances import read_instance
 
     return read_instance(path, **{name: getattr(options, name) for name in INSTANCE_OPTIONS})
+
+
+def what_was_read(terms: Any) -> str:
+    counts = f"{len(terms.sites)} spins, {len(terms.edges)} bonds, convention {terms.convention}"
+    offset = f", offset {terms.offset:g}" * bool(terms.offset)
+    return f"{counts}\nread as {terms.read_as}, with terms on {(terms.diagonal != 0).sum()} single sites{offset}"
 
 
 def refuse_same_file(**paths: Any) -> None:

@@ -12,9 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> None:
     from .._analysis.joins import merge
-    from .._base.files import check_writable
-    from . import report
+    from . import output, report
 
-    check_writable(options.out, options.force)
+    output.check_out(options)
     result = merge(options.parts)
     report.deliver(result, options.out, options.force, options.json)

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from typing import Any
 
 from . import common
@@ -60,13 +61,18 @@ def add_model_options(parser: argparse.ArgumentParser, takes_a_scan: bool = Fals
 def glass_from(options: argparse.Namespace, earlier: Any = None) -> Any:
     """The model is by default that of the earlier result, if there is one."""
     from .._model.generators import generate
+    from .._model.glass import terms_of
     from .._model.labels import arguments_of
 
     given = [name for name in _GENERATING if getattr(options, name) is not None]
     if options.instance:
         if given:
             raise ValueError(f"{_flag(given[0])} is for a lattice or another model; --instance is one sample")
-        return common.read_instance(options.instance, options)
+        glass = common.read_instance(options.instance, options)
+        print(
+            f"gpu-wtm: {options.instance}: {common.what_was_read(terms_of(glass))}".replace("\n", "; "), file=sys.stderr
+        )
+        return glass
     if misplaced := [name for name in common.INSTANCE_OPTIONS if getattr(options, name)]:
         raise ValueError(f"{_flag(misplaced[0])} is for --instance")
 

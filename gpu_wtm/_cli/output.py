@@ -24,16 +24,22 @@ def add_options(parser: argparse.ArgumentParser, stem: str, csv_has: str) -> Non
     output.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
 
 
+def check_out(options: argparse.Namespace) -> None:
+    from .._base.files import check_netcdf_name, check_writable
+
+    if Path(options.out).suffix.lower() != ".csv":
+        check_netcdf_name("--out", options.out)
+    check_writable(options.out, options.force)
+
+
 def checked_picture(options: argparse.Namespace, stem: str) -> str | Path | None:
     """Checks the other files too."""
-    from .._base.files import check_writable
-
     picture = None if options.plot is None else options.plot or Path(options.out or stem).with_suffix(".png")
     common.refuse_same_file(
         **{"--out": options.out, "--plot": picture, "--checkpoint": options.checkpoint, "--instance": options.instance}
     )
     if options.out is not None:
-        check_writable(options.out, options.force)
+        check_out(options)
     if picture:
         plot.check_picture(picture, options.force)
     return picture

@@ -44,20 +44,20 @@ def main(options: argparse.Namespace) -> int:
         except Exception as error:
             if KEPT_IN_MEMORY in getattr(error, "__notes__", ()):
                 with suppress(ValueError):  # it had found no state yet
-                    _show(partial_result(), terms_of(glass).quantity, options.json)
+                    _show(partial_result(), terms_of(glass), options.json)
             raise
-    _show(solution, terms_of(glass).quantity, options.json)
+    _show(solution, terms_of(glass), options.json)
     return status_if_partial() if solution.partial else 0
 
 
-def _show(solution: Any, quantity: str, as_json: bool) -> None:
+def _show(solution: Any, terms: Any, as_json: bool) -> None:
     is_qubo = solution.convention.startswith("qubo")
     state = (solution.spins + 1) // 2 if is_qubo else solution.spins
     if as_json:
         document = {name: value for name, value in vars(solution).items() if name != "values"}
         return common.print_json(document | ({"x": state} if is_qubo else {}))
-    print(f"{solution.n_spins} spins, {solution.n_bonds} bonds, convention {solution.convention}")
-    print(f"best {quantity}: {solution.value:.15g}" + " (partial: interrupted)" * solution.partial)
+    print(common.what_was_read(terms))
+    print(f"best {terms.quantity}: {solution.value:.15g}" + " (partial: interrupted)" * solution.partial)
     print(f"reached by {solution.hits} of {solution.runs} runs in {solution.seconds:.1f} s, seed {solution.seed}")
     chosen = " ".join(str(site) for site, value in zip(solution.sites, state, strict=True) if value == 1)
     print(f"sites with {'x = 1' if is_qubo else 'spin +1'}:\n{textwrap.fill(chosen or 'none', common.WIDTH)}")

@@ -1,105 +1,92 @@
-"""Files that are no tables of text: NumPy's and SciPy's arrays, and dimod's JSON. Nothing is unpickled."""
+"""NumPy's, SciPy's and MATLAB's arrays. Nothing is unpickled."""
 
 import io
-import json
-import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its parts when they are used
 
 from .._base import checks
-from .._base.notices import listing
+from .._base.errors import is_refusal
+from .._base.notices import listing, warn
 from .._model.graph import MAX_SPINS
-from .readings import Dense, chosen
+from .packing import Unpacked
+from .readings import Contents, Reading, chosen
 from .remarks import Remarks
 
-NPY_MARK = b"\x93NUMPY"
+_FIELDS, _OFFSETS = ("h", "field", "fields", "linear", "bias", "biases"), ("offset", "const", "constant")
 
 
-def npy_array(data: bytes) -> np.ndarray:
-    """A view of the bytes, so a header that claims more takes no memory."""
-    try:
-        version = np.lib.format.read_magic(file := io.BytesIO(data))
-        read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        shape, is_fortran, dtype = read_header(file)
-    except Exception:  # NumPy lets the errors of Python's parser through
-        raise ValueError("its .npy header is damaged") from None
-    if dtype.hasobject:
-        raise ValueError("it holds pickled Python objects, which could run any code and are never opened; save numbers")
-    if min(shape, default=0) < 0 or len(data) - file.tell() < math.prod(shape) * dtype.itemsize:
-        raise ValueError(f"its header promises an array of shape {shape}, which is not there; is the file truncated?")
-    if len(data) - file.tell() > math.prod(shape) * dtype.itemsize:
-        raise ValueError("it holds more than one array; save several with numpy.savez")
-    return np.ndarray(shape, dtype, data, file.tell(), order="F" if is_fortran else "C")
-
-
-def npy_matrix(data: bytes, index: int | None) -> Dense:
-    array = npy_array(data)
-    stack = array if array.ndim == 3 and len(array) else array[None]
-    return Dense(stack[chosen(len(stack), index)])
-
-
-def npz_matrix(members: dict[str, bytes], index: int | None) -> Dense:
-    if len(members) == 1:
-        return npy_matrix(next(iter(members.values())), index)
-    arrays = {name: npy_array(data) for name, data in members.items()}
-    if {"format", "shape", "data"} <= set(arrays):
-        chosen(1, index)
-        return Dense(_sparse(arrays))
-    if others := [name for name, array in arrays.items() if array.ndim != 2 or array.shape[0] != array.shape[1]]:
-        raise ValueError(
-            f"it holds {listing(others)} where square matrices are expected, with any fields on the diagonal"
-        )
-    return Dense(list(arrays.values())[chosen(len(arrays), index, f" ({listing(arrays)})")])
-
-
-def _sparse(arrays: dict[str, np.ndarray]) -> Any:
-    """As scipy.sparse.save_npz wrote it."""
-    from scipy import sparse
-
-    kind, shape = arrays["format"].astype(str).item(), tuple(np.ravel(arrays["shape"]).tolist())
-    for side in shape:
+def arrays_in(file: Unpacked) -> dict[str, Any] | None:
+    """By name. None if the file is of another kind."""
+    if file.data.startswith(b"\x93NUMPY"):
+        return {"the array": _npy(file.data)}
+    if file.data.startswith(b"MATLAB 5") or (file.suffix == ".mat" and b"\0" in file.data[:20]):
+        return _flattened(loaded("MATLAB", lambda: scipy.io.loadmat(io.BytesIO(file.data), simplify_cells=True)))
+    arrays = {name: _npy(data) for name, data in (file.arrays or {}).items()}
+    if not {"format", "shape", "data"} <= set(arrays):
+        return arrays or None
+    for side in np.ravel(arrays["shape"]).tolist():
         checks.whole_number("the side of its matrix", side, 1, MAX_SPINS)
+    return {"the matrix": loaded("sparse matrix", lambda: _checked(scipy.sparse.load_npz(io.BytesIO(file.data))))}
+
+
+def reading_of_arrays(arrays: dict[str, Any], index: int | None) -> Contents:
+    """Each square matrix is an instance. Beside one there may be its fields; and an offset, and single numbers."""
+    numbers = {name: each for name, each in arrays.items() if each.shape == () or each.dtype.kind in "SU"}
+    fields = [name for name in arrays if name.lower() in _FIELDS and len(arrays) > 1]
+    fields = [name for name in fields if arrays[name].ndim < 2 or 1 in arrays[name].shape]
+    offsets = [name for name in numbers if name.lower() in _OFFSETS]
+    matrices = {name: each for name, each in arrays.items() if name not in (*numbers, *fields)}
+    stack = [part for each in matrices.values() for part in (each if each.ndim == 3 and len(each) else [each])]
+    others = [name for name, each in matrices.items() if each.ndim not in (2, 3) or each.shape[-1] != each.shape[-2]]
+    if not stack or (others and len(arrays) > 1) or fields[1:] or offsets[1:]:
+        raise ValueError(f"it holds {listing(others or arrays)} where a square matrix is expected, and perhaps h")
+    matrix = stack[chosen(len(stack), index, f" ({listing(matrices)})" * (len(matrices) > 1))]
+    matrix = loaded("sparse matrix", lambda: _checked(matrix))
+    for name in fields:
+        values = checks.finite_array(
+            name, arrays[name].toarray() if scipy.sparse.issparse(arrays[name]) else arrays[name]
+        )
+        if values.size not in (1, matrix.shape[0]) or matrix.diagonal().any():
+            raise ValueError(f"{name} must have one value for each row of the matrix, whose diagonal must then be 0")
+        matrix = scipy.sparse.coo_array(matrix) + scipy.sparse.diags_array(values.ravel() * np.ones(matrix.shape[0]))
+    if unused := [name for name, each in numbers.items() if name not in offsets + fields and each.dtype.kind in "iuf"]:
+        warn(f"the file also holds {listing(unused)}, which is not applied")
+    offset = checks.real_number("offset", arrays[offsets[0]].item()) if offsets else 0.0
+    return [Reading(matrix, format="a matrix" + " and its fields" * len(fields))], Remarks(offset=offset)
+
+
+def loaded(kind: str, load: Any) -> Any:
+    """Other packages raise anything on a damaged file."""
     try:
-        if kind == "coo":
-            places = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
-            return sparse.coo_array((arrays["data"], tuple(places)), shape, copy=True)
-        if kind == "dia":
-            return sparse.dia_array((arrays["data"], arrays["offsets"]), shape, copy=True)
-        build = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}[kind]
-        matrix = build((arrays["data"], arrays["indices"], arrays["indptr"]), shape, copy=True)
-        matrix.check_format(full_check=True)
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"its sparse matrix is damaged ({error})") from None
+        return load()
+    except Exception as error:
+        damage = f"its {kind} data is truncated, damaged or of an unknown version ({type(error).__name__}: {error})"
+        raise ValueError(error if is_refusal(error) else damage) from None
+
+
+def _npy(data: bytes) -> np.ndarray:
+    if b"'|O'" in data[:200]:
+        raise ValueError("it holds pickled Python objects, which could run any code and are never opened; save numbers")
+    array = loaded(".npy", partial(np.load, file := io.BytesIO(data), allow_pickle=False))
+    if file.tell() < len(data):
+        raise ValueError("it holds more than one array; save several with numpy.savez")
+    return array
+
+
+def _checked(matrix: Any) -> Any:
+    getattr(matrix, "check_format", lambda full_check: None)(full_check=True)
     return matrix
 
 
-def dimod_model(text: str) -> tuple[Dense, Remarks]:
-    """From the JSON of `BinaryQuadraticModel.to_serializable`."""
-    from scipy import sparse
-
-    try:
-        model = json.loads(text)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise ValueError(f"it begins like JSON, but cannot be read as that: {error}") from None
-    if not isinstance(model, dict) or model.get("type") != "BinaryQuadraticModel":
-        raise ValueError("the only JSON that is read is that of dimod's BinaryQuadraticModel.to_serializable()")
-    try:
-        labels, vartype = list(map(_hashable, model["variable_labels"])), model["variable_type"].lower()
-        linear, head, tail, quadratic = (
-            checks.finite_array(name, model[name])
-            for name in ("linear_biases", "quadratic_head", "quadratic_tail", "quadratic_biases")
-        )
-        offset, sites = checks.real_number("offset", model["offset"]), np.arange(len(labels))
-        if vartype not in ("spin", "binary") or (head == tail).any() or (head % 1).any() or (tail % 1).any():
-            raise ValueError("it is no model of spins or binary variables")
-        rows, columns = (np.append(sites, pick(head, tail)).astype(np.int64) for pick in (np.minimum, np.maximum))
-        matrix = sparse.coo_array((np.append(linear, quadratic), (rows, columns)), (len(labels),) * 2)
-    except (KeyError, AttributeError, TypeError, ValueError) as error:
-        detail = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise ValueError(f"its dimod model is damaged, or of an early version ({detail})") from None
-    return Dense(matrix, labels=None if labels == sites.tolist() else labels), Remarks(vartype=vartype, offset=offset)
-
-
-def _hashable(label: Any) -> Any:
-    return tuple(map(_hashable, label)) if isinstance(label, list) else label
+def _flattened(struct: dict[str, Any]) -> dict[str, Any]:
+    """The members of MATLAB's structs count as variables, as in the files of SuiteSparse."""
+    arrays = {name: each for name, each in struct.items() if not name.startswith("__") and not isinstance(each, dict)}
+    for name, inner in ((name, each) for name, each in struct.items() if isinstance(each, dict)):
+        arrays |= {f"{name}.{key}" if key in arrays else key: each for key, each in _flattened(inner).items()}
+    return {
+        name: each if hasattr(each, "dtype") else np.array(each if np.isscalar(each) else "")
+        for name, each in arrays.items()
+    }

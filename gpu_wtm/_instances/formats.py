@@ -1,105 +1,85 @@
-"""Recognises a text's format from its first lines, and reads its entries."""
+"""Recognises a text's format from the lines above its numbers. Each of those is a comment, a title or column names."""
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.notices import warn
+from .._base.notices import listing
 from .columns import are_all_known, columns_of, names_in
-from .labelled import labelled_reading
-from .plain import Plain, header_of, with_weights
-from .readings import Header, Listing, Reading, chosen
-from .table import Table, is_number, parse_table, words_of
+from .named import numbered
+from .plain import plain_readings, without_names
+from .readings import Reading, chosen, header_of
+from .table import Table, is_number, lines_of, parse_table, without_comments, words_of
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!)")
-_NUMBERED_COLUMNS = re.compile(r' *(?:"")?([,;\t])"?0"?\1"?1"?\1"?2"?\s*')
 
 
-def readings_of(text: str, layout: str | None, index: int | None) -> list[Reading]:
-    """All that the text can be, the likeliest first."""
+def readings_of(text: str, layout: str | None, index: int | None, notices: list[str]) -> tuple[list[Reading], str]:
+    """All that the text can be, the likeliest first; and the text with numbers in the place of any names."""
     if failed := _SPREADSHEET_ERROR.search(text):  # it would pass for a comment
         raise ValueError(f"line {text.count(chr(10), 0, failed.start()) + 1}: {failed[0]} is a spreadsheet's error")
     banner = re.match(r'[\s"]*%%?MatrixMarket(.*)', text, re.IGNORECASE)
-    if not banner and (labelled := labelled_reading(text)):
+    text, labels, layout = (text, [], layout) if banner else numbered(text, layout, notices)
+    names, titles = list[str](), []
+    for number, line in lines_of(text):
+        if _begins_numbers(words := words_of(line)):
+            break
+        found = names_in(
+            without_comments(line) if words else line.lstrip(' \t"#%!/')
+        )  # numpy.savetxt puts the names in a comment
+        if are_all_known(found) or (words and not any(map(is_number, found)) and not are_all_known(names)):
+            names = found
+        is_like_a_bond = {*found} & {*labels} or (len(found) == len(names) == 2 and found != names)
+        if (
+            words
+            and (is_like_a_bond or any(map(is_number, found)))
+            and not re.search("offset|scale|const", line.lower())
+        ):
+            titles.append(f"line {number} ({line.strip()[:60]!r})")
+    else:
+        raise ValueError("it holds no lines of numbers such as 'i j J'")
+    if titles:
+        notices.append(f"{listing(titles, 3)} {'are taken as titles' if titles[1:] else 'is taken as a title'}")
+    body = text.split("\n", number - 1)[-1]
+    if banner or words[0].lower() == "p":
         chosen(1, index)
-        return [labelled]
-    names: list[str] = []
-    for number, start, end in _lines(text):
-        line = text[start:end]
-        if not (words := words_of(line)):
-            # numpy.savetxt puts the names in a comment.
-            commented = names_in(line.lstrip(' \t"').lstrip("#%!/"))
-            names = commented if are_all_known(commented) else names
-        elif _NUMBERED_COLUMNS.fullmatch(line) and len(words_of(text[end + 1 : end + 200].partition("\n")[0])) == 4:
-            names = ["index", "i", "j", "weight"]
-        elif _is_title(words, line, number):
-            titles = names_in(line)
-            if not any(map(is_number, titles)) and (are_all_known(titles) or not are_all_known(names)):
-                names = titles
-        elif banner:
-            chosen(1, index)
-            return [_matrix_market(words_of(banner[1].lower()), words, _without_names(text[end + 1 :]), number)]
-        elif words[0].lower() == "p":
-            chosen(1, index)
-            return [_problem_line(words, _without_names(text[end + 1 :]), number)]
-        else:
-            return Plain(text[start:], number, names, layout).readings(index)
-    raise ValueError("it holds no lines of numbers such as 'i j J'")
+        rest, names = without_names(body.partition("\n")[2])
+        if columns_of(names, 3, number + 1) not in (None, [0, 1, 2]):
+            raise ValueError("in this format the columns must be site, site, weight, in that order")
+        return [_matrix_market(banner[1], words, rest, number) if banner else _problem_line(words, rest, number)], text
+    readings = plain_readings(body, number, [] if labels else names, layout, index, notices)
+    own = [int(each) for each in labels] if all(each.isascii() and each.isdigit() for each in labels) else labels
+    return [each._replace(labels=own or None) for each in readings], text
 
 
-def _lines(text: str) -> Iterator[tuple[int, int, int]]:
-    for number, line in enumerate(re.finditer(r"^.*$", text, re.MULTILINE), 1):
-        yield number, line.start(), line.end()
+def _begins_numbers(words: list[str]) -> bool:
+    """So does anything that could be a mistyped line of numbers, which then gets an error and is not passed over."""
+    count = sum(map(is_number, words))
+    return 0 < count == len(words) or (count >= 2 and (len(words) <= max(3, count + 1) or words[0].lower() == "p"))
 
 
-def _is_title(words: list[str], line: str, number: int) -> bool:
-    """Anything that could be a mistyped line of data is none, so that it gets an error instead."""
-    numbers = sum(map(is_number, words))
-    if words[0].lower() == "p" and numbers >= 2 and not is_number(words[1]):
-        return False
-    if numbers == len(words) or (numbers >= 2 and (len(words) <= 3 or (numbers >= 3 and len(words) - numbers == 1))):
-        return False
-    if any(map(is_number, names_in(line))) and not re.search("offset|scale", line.lower()):
-        warn(f"line {number} is taken as a title: {' '.join(words)[:60]!r}")
-    return True
-
-
-def _without_names(text: str) -> str:
-    """Those of columns under a header. Its count of entries would tell if this took a line of data."""
-    words = words_of(line := text[:200].partition("\n")[0])
-    if len(words) != 3 or any(map(is_number, words)):
-        return text
-    if columns_of(words, 3) not in (None, [0, 1, 2]):
-        raise ValueError("in this format the columns must be site, site, weight, in that order")
-    return text[len(line) :]
-
-
-def _problem_line(words: list[str], rest: str, line: int) -> Listing:
-    if words[1].lower() == "qubo":  # p qubo target sites diagonals couplers
-        return Listing(parse_table(rest, line + 1, (3,)), header_of(line, *words[3:]), first_site=0, convention="qubo")
-    if words[1].lower() in ("cnf", "wcnf") or len(words) != 4:
+def _problem_line(words: list[str], rest: str, line: int) -> Reading:
+    if words[1].lower() == "qubo" and len(words) > 4:  # p qubo target sites diagonals couplers
+        table, header = parse_table(rest, line + 1, (3,)), header_of(line, *words[3:])
+        return Reading(table, header, first_site=0, convention="qubo", format="qbsolv's QUBO")
+    if len(words) != 4:
         raise ValueError(f"line {line}: expected 'p edge SITES BONDS' or 'p qubo 0 SITES DIAGONALS COUPLERS'")
-    entries = re.sub(r'^[ \t"]*[eEaA]"?[ \t,;]', "", rest, flags=re.MULTILINE)
-    return Listing(with_weights(parse_table(entries, line + 1, (3, 2))), header_of(line, *words[2:]), first_site=1)
+    table = parse_table(re.sub(r'^[ \t"]*[eEaA]"?[ \t,;]', "", rest, flags=re.MULTILINE), line + 1, (3, 2))
+    return Reading(table.with_weights(), header_of(line, *words[2:]), first_site=1, format="a DIMACS graph")
 
 
-def _matrix_market(kind: list[str], sizes: list[str], rest: str, line: int) -> Listing:
-    if len(kind) != 4 or kind[2] == "complex" or kind[3] not in ("general", "symmetric"):
+def _matrix_market(banner: str, sizes: list[str], rest: str, line: int) -> Reading:
+    if len(kind := words_of(banner.lower())) != 4 or kind[2] == "complex" or kind[3] not in ("general", "symmetric"):
         raise ValueError(f"line 1: only real matrices, general or symmetric, are read, not {' '.join(kind)!r}")
-    dense = kind[1] == "array"
-    if len(sizes) != 3 - dense or sizes[0] != sizes[1]:
+    is_dense, is_general = kind[1] == "array", kind[3] == "general"
+    if len(sizes) != 3 - is_dense or sizes[0] != sizes[1]:
         raise ValueError(f"line {line}: expected the size of a square matrix, not {' '.join(sizes)[:60]!r}")
-    if not dense:
-        table = parse_table(rest, line + 1, (2,) if kind[2] == "pattern" else (3,))
-        return Listing(with_weights(table), header_of(line, *sizes[1:]), first_site=1, matrix=kind[3])
-
-    side, table = header_of(line, *sizes).n_sites, parse_table(rest, line + 1, (1,))
-    count = side * side if kind[3] == "general" else side * (side + 1) // 2
-    if len(table.values) != count:
-        raise ValueError(f"line {line}: this matrix has {count} entries, but the file has {len(table.values)}")
-    columns, rows = np.divmod(np.arange(count), side) if kind[3] == "general" else np.triu_indices(side)
-    present = np.flatnonzero(table.values[:, 0])
-    values = np.column_stack([rows + 1, columns + 1, table.values[:, 0]])[present]
-    nonzero = Table(values, table.text, table.first_line, present)
-    return Listing(nonzero, Header(line, side, len(present)), first_site=1, matrix=kind[3])
+    side = (header := header_of(line, *sizes[1:])).n_sites
+    table = parse_table(rest, line + 1, (1,) if is_dense else (2,) if kind[2] == "pattern" else (3,))
+    if is_dense:
+        if len(table.values) != (count := side * side if is_general else side * (side + 1) // 2):
+            raise ValueError(f"line {line}: this matrix has {count} entries, but the file has {len(table.values)}")
+        columns, rows = np.divmod(np.arange(count), side) if is_general else np.triu_indices(side)
+        present = np.flatnonzero(table.values[:, 0])
+        table = Table(np.column_stack([rows + 1, columns + 1, table.values])[present], table.text, line + 1, present)
+    return Reading(table.with_weights(), header, first_site=1, matrix=kind[3], format="a Matrix Market matrix")

@@ -3,7 +3,8 @@
 import io
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,7 @@ _EMPTY_CELL = re.compile(r"[,;][ \t\"]*[,;][ \t\"]*[^,;\s\"]")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+")
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     values: np.ndarray
     text: str  # with comments blanked, so that the rows are its lines that hold anything
     first_line: int
@@ -26,12 +26,25 @@ class Table:
         filled = [number for number, line in enumerate(self.text.split("\n"), self.first_line) if line.strip()]
         return [filled[row if self.kept is None else self.kept[row]] for row in rows]
 
+    def with_weights(self) -> "Table":
+        missing = np.ones((len(self.values), 3 - self.values.shape[1]))
+        return self._replace(values=np.hstack([self.values, missing])) if missing.shape[1] else self
+
     def error_at(self, row: int | np.integer, complaint: str) -> ValueError:
         return ValueError(f"line {self.lines_of([int(row)])[0]}: {complaint}")
 
 
+def lines_of(text: str) -> Iterator[tuple[int, str]]:
+    return enumerate((found[0] for found in re.finditer(r"^.*$", text, re.MULTILINE)), 1)
+
+
 def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None
+
+
+def as_number(word: str) -> float:
+    """NaN if it is none."""
+    return float(_FORTRAN_EXPONENT.sub("e", word)) if is_number(word) else math.nan
 
 
 def without_comments(text: str) -> str:
@@ -51,9 +64,7 @@ def parse_table(text: str, first_line: int, columns: tuple[int, ...]) -> Table:
     text = without_comments(text)
     if ("," in text or ";" in text) and (gap := _EMPTY_CELL.search(text)):
         raise ValueError(f"line {first_line + text.count(chr(10), 0, gap.start())}: a cell is empty")
-    text = text.replace('"', " ")
-    decimal_commas = _has_decimal_commas(text)
-    if decimal_commas:
+    if decimal_commas := _has_decimal_commas(text := text.replace('"', " ")):
         _check_decimal_commas(text, first_line)
     text = _with_spaces(text, decimal_commas)
     if not text.strip():
@@ -69,11 +80,9 @@ def parse_table(text: str, first_line: int, columns: tuple[int, ...]) -> Table:
 
 
 def _has_decimal_commas(text: str) -> bool:
-    if "," not in text:
-        return False
-    start = text.rfind("\n", 0, text.index(",")) + 1
+    start = text.rfind("\n", 0, max(text.find(","), 0)) + 1
     line = text[start : start + 1000].partition("\n")[0]
-    return ";" in line or re.search(r"\d[ \t]+[-+]?\d", line) is not None
+    return "," in text and (";" in line or re.search(r"\d[ \t]+[-+]?\d", line) is not None)
 
 
 def _check_decimal_commas(text: str, first_line: int) -> None:
@@ -93,14 +102,10 @@ def _with_spaces(text: str, decimal_commas: bool) -> str:
 
 
 def _first_fault(text: str, first_line: int, columns: tuple[int, ...]) -> ValueError:
-    for number, line in enumerate(text.split("\n"), first_line):
-        if not (words := line.split()):
-            continue
+    for number, words in filter(lambda row: row[1], enumerate(map(str.split, text.split("\n")), first_line)):
         for word in words:
-            if not is_number(word):
-                return ValueError(f"line {number}: {word[:40]!r} is not a number")
-            if not math.isfinite(float(_FORTRAN_EXPONENT.sub("e", word))):
-                return ValueError(f"line {number}: {word[:40]!r} is not a finite number (NaN or infinite)")
+            if not math.isfinite(as_number(word)):
+                return ValueError(f"line {number}: {word[:40]!r} is not a {'finite ' * is_number(word)}number")
         if len(words) not in columns:
             hint = "; is the file truncated?" if len(words) < columns[0] else ""
             return ValueError(f"line {number}: expected {columns[0]} numbers but found {len(words)}{hint}")

@@ -29,6 +29,7 @@ class Terms:
     weights: np.ndarray  # the whole of each pair's term, so twice a symmetric QUBO's entry
     diagonal: np.ndarray
     offset: float = 0.0  # added to every value, and no part of the Hamiltonian
+    read_as: str = ""  # the format of its file
 
     def __post_init__(self) -> None:
         check_convention(self.convention, self.maximize)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from .._base.files import check_writable, write_result, written_whole
+from .._base.files import check_netcdf_name, check_writable, write_result, written_whole
 from . import densities, kinetics, optimization, speed
 from .study import Study
 
@@ -28,6 +28,7 @@ def reproduce(numbers: list[int], study: Study, folder: Path, force: bool) -> st
     """Writes each figure as it is done. Returns the table, which also covers those made earlier in the folder."""
     folder.mkdir(parents=True, exist_ok=True)
     for number in numbers:
+        check_netcdf_name("the folder", folder)
         check_writable(folder / f"figure{number}.json", force)
     for number in numbers:
         started = time.perf_counter()

@@ -119,7 +119,7 @@ def test_one_of_several_instances_is_chosen(read):
         (TRIANGLE, 2, "no instance 2"),
         (several.replace("2 2 -4", "2 2 x"), 2, "line 8: 'x'"),
         (zipped({"a": TRIANGLE, "b": TRIANGLE}), None, "the zip holds 2 files"),
-        (saved(np.savez, J=Q, h=Q[0]), None, "it holds h where square matrices"),
+        (saved(np.savez, J=Q, h=Q[0]), None, "whose diagonal must then be 0"),
     ):
         with pytest.raises(ValueError, match=complaint):
             read(content, index=index)
