@@ -88,3 +88,20 @@ MISTAKES = {
 def test_mistake_is_named(message):
     with pytest.raises((ValueError, TypeError), match=message):
         MISTAKES[message]()
+
+
+def test_ordinary_mistakes_get_their_remedy():
+    glass = gw.edwards_anderson((3, 3), seed=1)
+    with pytest.raises(TypeError, match=r"give gw.Steps\(\{0: 1, 5: 0.5\}\)"):
+        gw.WTM({0: 1, 5: 0.5})
+    with pytest.raises(ValueError, match=r"give time=1000 or flips_per_spin=1000$|flips_per_spin=1000 or time=1000$"):
+        gw.simulate(glass, gw.WTM(1))
+    with pytest.raises(gw.BackendUnavailable):
+        gw.simulate(glass, gw.WTM(1), time=1, devices=[999])
+
+
+def test_a_list_of_schedules_is_selected_by_its_schedule():
+    schedules = [gw.Steps({0: 1, 5: 0.5}), gw.Ramp(1, 0.2, 9)]
+    result = gw.simulate(gw.edwards_anderson((3, 3), seed=1), gw.WTM(schedules), time=10, seed=1)
+    assert result.sel(schedule=gw.Ramp(1, 0.2, 9)).identical(result.isel(schedule=1))
+    assert result.sel(schedule=schedules[::-1]).identical(result.isel(schedule=[1, 0]))

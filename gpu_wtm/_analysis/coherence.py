@@ -8,9 +8,9 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import listing, warn
-from .parts import by_part
+from .inputs import checked, has_any_field, metadata_of
+from .ragged import per_member
 from .resampling import error_from, resampling_weights
-from .results import checked, fact, has_any_field
 from .statistics import estimate_of
 from .units import independent_units
 
@@ -33,12 +33,12 @@ def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Datas
     """
     result = checked(result, "c4", "SpatialCorrelation()")
     c4 = c4_along(result, axis)
-    distances = np.ravel(fact(c4, "distance").values)
+    distances = np.ravel(metadata_of(c4, "distance").values)
     if len(distances) < 3 or not np.array_equal(distances, np.arange(len(distances))):
         raise ValueError(f"coherence_length needs C4 at the distances 0, 1, 2, ..., and this has {distances.tolist()}")
     if has_any_field(result):
         warn("in a field C4 falls to q² and not to 0, which ξ12 counts as coherence")
-    found, along = by_part(c4, _coherence_length), result.attrs["axis"]
+    found, along = per_member(c4, _coherence_length), result.attrs["axis"]
     for flag, reason in (
         ("is_noise", "even C4(1) is lost in its noise, so ξ12 is NaN. Take more samples or later points"),
         (
@@ -57,7 +57,7 @@ def c4_along(result: xr.Dataset, axis: int | None) -> xr.DataArray:
         if axis is not None:
             raise ValueError("C4 is kept for each axis only where the sides differ; this result has their average")
         return result["c4"]
-    by_axis, sides = result["c4_by_axis"].drop_vars("axis_length"), fact(result, "axis_length")
+    by_axis, sides = result["c4_by_axis"].drop_vars("axis_length"), metadata_of(result, "axis_length")
     if "lattice_axis" not in by_axis.dims:
         by_axis, sides = by_axis.expand_dims("lattice_axis"), sides.expand_dims("lattice_axis")
     chosen = sides == sides.max("lattice_axis")
@@ -76,7 +76,7 @@ def _coherence_length(c4: xr.DataArray) -> xr.Dataset:
     found = xr.apply_ufunc(
         partial(_estimate, resamples=resampling_weights(count)),
         units,
-        fact(c4, "n_axes").variable,
+        metadata_of(c4, "n_axes").variable,
         input_core_dims=[[across, "distance"], []],
         output_core_dims=[[]] * len(_OUTPUTS),
         output_dtypes=[float] * len(_OUTPUTS),

@@ -11,11 +11,11 @@ import xarray as xr
 from .._base import checks
 from .._base.notices import listing, warn
 from .crossings import LARGEST_MISFIT, crossing_of
-from .entries import named
+from .inputs import checked, metadata_of
 from .intervals import in_equilibrium
 from .order import binder_of, second_and_fourth, squares_of_the_overlap, with_waves
+from .parameter_values import named
 from .resampling import resampling_weights
-from .results import checked, fact
 from .thermal import Window
 from .units import independent_units
 
@@ -49,7 +49,7 @@ def critical_point(scan: xr.Dataset, of: str = "overlap", *, burn_in: float | No
     is_glass = checks.one_of("of", of, ("overlap", "magnetization")) == "overlap"
     scan = with_waves(scan) if is_glass else checked(scan, "magnetization")
     across = _dimension_of_sizes(scan)
-    scan = scan.isel({across: np.argsort(fact(scan, "n_sites").values)})
+    scan = scan.isel({across: np.argsort(metadata_of(scan, "n_sites").values)})
     units = [_units(scan.isel({across: place}), is_glass, burn_in) for place in range(scan.sizes[across])]
     sides = _sides(scan, across)
 
@@ -89,7 +89,7 @@ def critical_point(scan: xr.Dataset, of: str = "overlap", *, burn_in: float | No
 
 
 def _dimension_of_sizes(scan: xr.Dataset) -> Hashable:
-    sizes = fact(scan, "n_sites")
+    sizes = metadata_of(scan, "n_sites")
     if sizes.ndim != 1 or len(np.unique(sizes)) < max(sizes.size, 2) or scan.sizes.get("temperature", 1) < 2:
         raise ValueError(
             "critical_point needs a list of temperatures for each of two or more different sizes, as from "
@@ -99,12 +99,14 @@ def _dimension_of_sizes(scan: xr.Dataset) -> Hashable:
 
 
 def _sides(scan: xr.Dataset, across: Hashable) -> np.ndarray:
-    n_axes = np.unique(fact(scan, "n_axes"))
+    n_axes = np.unique(metadata_of(scan, "n_axes"))
     if len(n_axes) > 1 or not n_axes[0]:
         raise ValueError("critical_point needs lattices of one dimension, from edwards_anderson")
-    sides = fact(scan, "n_sites").values ** (1 / n_axes[0])
+    sides = metadata_of(scan, "n_sites").values ** (1 / n_axes[0])
     longest = (
-        2 * np.pi / fact(scan, "wave_number").broadcast_like(scan[across]).values if "wave_number" in scan else sides
+        2 * np.pi / metadata_of(scan, "wave_number").broadcast_like(scan[across]).values
+        if "wave_number" in scan
+        else sides
     )
     if not np.allclose(longest / sides, longest[0] / sides[0]):
         raise ValueError("the quotient method needs lattices of one shape, whose sides all grow by the same factor")
@@ -122,7 +124,7 @@ def _units(result: xr.Dataset, is_glass: bool, burn_in: float | None) -> xr.Data
         both = xr.Dataset({"second": second.reset_coords(drop=True), "other": other.reset_coords(drop=True)})
         both = both.drop_vars(across, errors="ignore").rename({across: "unit"})
         both = both.assign_coords(unit=np.arange(both.sizes["unit"]))
-        return both.assign(n_sites=fact(window.result, "n_sites")).assign_attrs(error_across=across)
+        return both.assign(n_sites=metadata_of(window.result, "n_sites")).assign_attrs(error_across=across)
 
     variable, moment = ("moment_qk2",) * 2 if is_glass else ("magnetization", "moment_m4")
     return in_equilibrium(result, variable, moment, burn_in, compute)

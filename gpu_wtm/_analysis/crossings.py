@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import warn
-from .entries import named
+from .parameter_values import named
 
 _FINE = 4001
 _CLEAR = 2  # errors by which the curves should part on each side

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
+from .inputs import checked, metadata_of
 from .intervals import in_equilibrium
-from .results import checked, fact
 from .statistics import averaged
 from .thermal import Window
 
@@ -20,14 +20,14 @@ def overlap_distribution(
     """
     bins, symmetrized = checks.whole_number("bins", bins), checks.flag("symmetrized", symmetrized)
     result = checked(result, "overlap", "Overlap()")
-    sizes = fact(result, "n_sites")
+    sizes = metadata_of(result, "n_sites")
 
     def densities(window: Window) -> xr.Dataset:
         overlap = window.result["overlap"]
         conditions = [(window.has_no_field(), "in a field P(q) is not symmetric")] if symmetrized else []
         counted = window.settled(window.result["overlap"] ** 2, *conditions).notnull().all("time")
         found = []
-        for n_sites in np.unique(fact(window.result, "n_sites")):
+        for n_sites in np.unique(metadata_of(window.result, "n_sites")):
             # q takes N + 1 values. Each bin is divided by how many it holds, or some would stick out.
             levels = _levels(n_sites + 1, min(bins, n_sites + 1), symmetrized)
             level = np.rint((overlap + 1) * n_sites / 2)
@@ -39,7 +39,7 @@ def overlap_distribution(
             units = window.units(density.expand_dims([name for name in ("pair",) if name not in density.dims]))
             one_count = q.copy(data=[n_sites / 2 / len(some) for some in levels]) / _count(overlap, window)
             estimate = _with_room_above(averaged(units), one_count.variable)
-            found.append(estimate.where(fact(window.result, "n_sites") == n_sites))
+            found.append(estimate.where(metadata_of(window.result, "n_sites") == n_sites))
         return xr.merge(found, join="outer", compat="no_conflicts") if sizes.ndim else found[0]
 
     return in_equilibrium(result, "overlap", "", burn_in, densities).transpose(..., "q")

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
+from .inputs import metadata_of
 from .intervals import in_equilibrium
-from .results import fact
 from .statistics import averaged, estimate_of, jackknifed
 from .thermal import Window, widened
 
@@ -47,7 +47,7 @@ def _susceptibility(window: Window) -> xr.Dataset:
         return _fluctuation(window, "m", 1, "the susceptibility")
     is_warm = window.temperature > 0
     squares = window.mean(window.average_of("m2"), (is_warm, "the susceptibility needs a known temperature above 0"))
-    units = squares * fact(window.result, "n_sites") / window.temperature.where(is_warm)
+    units = squares * metadata_of(window.result, "n_sites") / window.temperature.where(is_warm)
     plain = widened(averaged(units), units)
     return (
         plain if has_no_field.all() else plain.where(has_no_field, _fluctuation(window, "m", 1, "the susceptibility"))
@@ -61,7 +61,7 @@ def _fluctuation(window: Window, name: str, power: int, what: str) -> xr.Dataset
     if runs == 1 and np.min(states) == 1:
         raise ValueError(f"{what} needs two runs, or two points after the burn-in")
     counted = window.settled(values, (is_warm, f"{what} needs a known temperature above 0"))
-    scale = fact(window.result, "n_sites") / window.temperature.where(is_warm) ** power
+    scale = metadata_of(window.result, "n_sites") / window.temperature.where(is_warm) ** power
 
     def squares_about(centre: xr.DataArray) -> xr.DataArray:
         return scale * window.of((values - centre) ** 2 + window.spread_of(name))

@@ -10,13 +10,13 @@ import xarray as xr
 
 from .._base.errors import refusal
 from .._base.notices import listing, warn
-from .._format.facts import SUMS
+from .._format.metadata import SUMS
 from .._model.generators import generate_from
 from .._model.glass import model_of
 from .crossings import LARGEST_MISFIT
-from .entries import named
+from .inputs import metadata_of
 from .intervals import in_equilibrium
-from .results import fact
+from .parameter_values import named
 from .statistics import estimate_of
 from .thermal import Window, widened
 from .units import independent_units
@@ -58,7 +58,7 @@ def _integrated(window: Window, of_entropy: bool) -> xr.Dataset:
     squares = window.of((values - centre) ** 2 + window.spread_of("e")) * (states / (states - 1))
     energy, across = independent_units(window.units(counted))
     with warnings.catch_warnings(action="ignore"):  # they are the same
-        variance = independent_units(window.units(squares))[0] * fact(result, "n_sites")
+        variance = independent_units(window.units(squares))[0] * metadata_of(result, "n_sites")
     hottest = _variance_at_infinity(result, window.field)
     hottest = hottest if across == "sample" else hottest.isel(sample=0, drop=True, missing_dims="ignore")
 
@@ -89,9 +89,9 @@ def _variance_at_infinity(result: xr.Dataset, field: xr.DataArray) -> xr.DataArr
     """(ΣJ² + Σ(h + H)²) / N of each sample. It is NaN for couplings of the user's own in a result of format 1 or 2."""
     samples = np.ravel(result["sample"].values if "sample" in result.coords else 0)
     if all(name in result.coords for name in SUMS):
-        squares, fields = (fact(result, name) for name in SUMS)
+        squares, fields = (metadata_of(result, name) for name in SUMS)
     else:
-        glasses = fact(result, "glass")
+        glasses = metadata_of(result, "glass")
         glasses, numbers = xr.broadcast(glasses, xr.DataArray(samples, dims="sample"))
         sums = np.empty((2, *glasses.shape))
         for label in np.unique(glasses).tolist():

@@ -9,10 +9,10 @@ import xarray as xr
 from .._base import checks
 from .._base.notices import warn
 from .coherence import c4_along, coherence_length, resampled_lengths
-from .entries import names_of, where_it_applies
-from .parts import by_part
+from .inputs import checked, metadata_of
+from .parameter_values import names_of, where_it_applies
+from .ragged import per_member
 from .resampling import error_from, resampling_weights
-from .results import checked, fact
 from .statistics import estimate_of
 from .units import independent_units
 
@@ -33,19 +33,19 @@ def growth_exponent(result: xr.Dataset, since: float | None = None, until: float
         raise ValueError("the growth exponent needs a run along time")
     first = _DEFAULT_START if since is None else checks.real_number("since", since, least=0)
     last = np.inf if until is None else checks.positive_number("until", until)
-    times = np.ravel(fact(result, "time").values)
+    times = np.ravel(metadata_of(result, "time").values)
     if (is_inside := (times > 0) & (times >= first) & (times <= last)).sum() < 2:
         raise ValueError(
             f"the growth exponent needs two points from since={first:g} to until={last:g}, and the last is "
             f"{times[-1]:g}"
         )
     result = result.isel(time=is_inside)
-    is_steady = ~(fact(result, "steady_since") > 0)
+    is_steady = ~(metadata_of(result, "steady_since") > 0)
     applies = where_it_applies(
         result, result["c4"].isel(distance=0), (is_steady, "the growth exponent needs a constant temperature and field")
     )
     is_known = coherence_length(result)["mean"].notnull().reset_coords(drop=True)  # with its warnings
-    found = by_part(c4_along(result, None).where(is_known & applies.variable), _growth)
+    found = per_member(c4_along(result, None).where(is_known & applies.variable), _growth)
     if (is_bent := found["bend"] > _BENT).any():
         warn(
             f"at {names_of(is_bent, result)}, ξ12 is no power of the time, so z depends on the range of the fit. "
@@ -62,7 +62,7 @@ def _growth(c4: xr.DataArray) -> xr.Dataset:
     found = xr.apply_ufunc(
         partial(_fit, times=units["time"].values, resamples=resampling_weights(units.sizes[across])),
         units,
-        fact(c4, "n_axes").variable,
+        metadata_of(c4, "n_axes").variable,
         input_core_dims=[["time", across, "distance"], []],
         output_core_dims=[[]] * 3,
         output_dtypes=[float] * 3,

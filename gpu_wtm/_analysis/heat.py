@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.notices import warn
-from .entries import where_it_applies
-from .parts import by_part
-from .results import checked, fact, is_ever
+from .inputs import checked, is_ever, metadata_of
+from .parameter_values import where_it_applies
+from .ragged import per_member
 from .statistics import averaged
 
 
@@ -32,13 +32,13 @@ def heat_distribution(
         raise ValueError("heat is exchanged over an interval of time, and this run is along flips; give time instead")
     if is_ever(result, "is_tempered"):
         raise ValueError("under tempering the energy changes by exchanges of states, which are no heat")
-    times = np.ravel(fact(result, "time").values)
+    times = np.ravel(metadata_of(result, "time").values)
     earlier, later = _intervals(times, lag, since, times[-1] if until is None else until)
     before, after = (result.isel(time=each) for each in (earlier, later))
     heat = after[variable].copy(data=(after[variable].variable - before[variable].variable).data)
-    heat = (heat * fact(result, "n_sites")).rename(None)
+    heat = (heat * metadata_of(result, "n_sites")).rename(None)
 
-    field_changes = fact(after, "field_changes").variable > 0
+    field_changes = metadata_of(after, "field_changes").variable > 0
     has_work = field_changes & (after["steady_since"].variable > before["time"].variable)
     has_work = has_work | (abs(after["field_now"].variable - before["field_now"].variable) > 0)
     reason = "where the field changes, the energy includes its work and is no heat; choose since and until"
@@ -58,7 +58,7 @@ def heat_distribution(
         like = like.expand_dims(heat=(edges[:-1] + edges[1:]) / 2, axis=-1)
         return averaged(like.copy(data=density.reshape(like.shape)))
 
-    return by_part(heat, densities).assign_coords(heat_width=("heat", np.diff(edges)))
+    return per_member(heat, densities).assign_coords(heat_width=("heat", np.diff(edges)))
 
 
 def is_meant_for_heat(result: xr.Dataset) -> bool:

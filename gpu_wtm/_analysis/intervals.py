@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import ThermalWarning, warn
-from .entries import entry_dimensions
 from .equilibrium import Tests, Verdicts
-from .parts import by_part, samples_by_length
+from .inputs import metadata_of, require
+from .parameter_values import entry_dimensions
 from .pooled import Pooled
-from .results import fact, require
+from .ragged import per_member, samples_by_length
 from .thermal import Window, along_time
 
 
@@ -25,7 +25,7 @@ class Intervals(Window):
         super().__init__(result, burn_in, n_entries)
         self.starts, end = self._along_time("interval_start"), self.times[-1]
         lengths = np.maximum(self.times - self.starts, 0)
-        # Points that round to one step have an interval of no length, whose one look repeats the last.
+        # Points that round to one step have an interval of no length, whose one readout repeats the last.
         is_new = np.append(True, np.diff(self.starts, append=np.inf)[1:] > 0) & (lengths > 0)
         if burn_in is None and (later := self.starts[is_new & (self.starts > 0)]).size:
             self.start = later[np.abs(np.log(2 * later / end)).argmin()]
@@ -56,7 +56,7 @@ class Intervals(Window):
 
     @property
     def first(self) -> float:
-        """The first look comes after the interval's start, so a change just there is no obstacle."""
+        """The first readout comes after the interval's start, so a change just there is no obstacle."""
         return float(np.nextafter(self.starts[self.counted][0], np.inf))
 
     def of(self, values: xr.DataArray) -> xr.DataArray:
@@ -67,7 +67,7 @@ class Intervals(Window):
 
     def _along_time(self, name: str) -> np.ndarray:
         """The least among the parts of a join."""
-        values = fact(self.result, name).variable
+        values = metadata_of(self.result, name).variable
         return np.broadcast_to(values.min(set(values.dims) - {"time"}).values, self.times.shape)
 
     def _verdicts(self, tests: Tests, values: np.ndarray, since: float) -> Verdicts:
@@ -105,4 +105,4 @@ def in_equilibrium(
         groups = samples_by_length(part)
         return compute(Pooled(part, groups, window_of) if groups else window_of(part))
 
-    return by_part(result, on_part)
+    return per_member(result, on_part)

@@ -10,10 +10,10 @@ import xarray as xr
 
 from .._base.files import AnyPath
 from .._base.notices import listing, warn
-from .._format.facts import FACTS, SUMS
+from .._format.metadata import METADATA, SUMS
 from .._format.upgrade import ADDED_LATER
-from .parts import MARKS, with_presence
-from .results import holds_ground_states, opened
+from .inputs import holds_ground_states, opened
+from .ragged import MARKS, with_presence
 
 _MAY_DIFFER = ("backend", "version")
 _PARAMETERS = ("temperature", "field", "gamma")
@@ -61,7 +61,7 @@ def _without_shorter_runs(results: list[xr.Dataset]) -> list[xr.Dataset]:
 
 
 def _on_all_points(results: list[xr.Dataset]) -> list[xr.Dataset]:
-    """NaN marks the points that a part lacks. Facts of a point on which parts differ get a row for each sample."""
+    """NaN marks the points that a part lacks. Metadata of a point on which parts differ get a row for each sample."""
     fills = {name: 0 for name, each in results[0].data_vars.items() if each.dtype in (np.int8, np.bool_)}
     results = [each.drop_encoding() for each in results]  # a file would keep counts as integers
     results = list(xr.align(*results, join="outer", exclude=set(results[0].dims) - {"time"}, fill_value=fills))
@@ -81,7 +81,7 @@ def _on_all_points(results: list[xr.Dataset]) -> list[xr.Dataset]:
 
 
 def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[Any]) -> xr.Dataset:
-    """Results, or their files, side by side on the new dimension `name`. Every statistic and plot takes that.
+    """ResultArrays, or their files, side by side on the new dimension `name`. Every statistic and plot takes that.
 
     They may differ in size or any parameter, and in their samples, runs and points.
 
@@ -170,7 +170,7 @@ def _checked_labels(name: Any, labels: Any, parts: list[xr.Dataset]) -> xr.DataA
     if len(set(index.values.tolist())) < len(parts):
         raise ValueError(f"the labels must differ, but are {index.values.tolist()}")
     for part, label in zip(parts, index.values.tolist(), strict=True):
-        if name in part.dims or name in part.data_vars or name in (*FACTS, "sample", "run", part.attrs["axis"]):
+        if name in part.dims or name in part.data_vars or name in (*METADATA, "sample", "run", part.attrs["axis"]):
             remedy = "merge joins samples" if name == "sample" else "choose another name, or select one entry first"
             raise ValueError(f"the results have {name!r} already; {remedy}")
         if name in part.coords and not np.array_equal(part[name].values, label):
@@ -234,8 +234,8 @@ def _mismatch(first: xr.Dataset, other: xr.Dataset) -> str | None:
     if lopsided := set(first.variables) ^ set(other.variables):
         return f"only one has {', '.join(sorted(map(str, lopsided)))}"
     for name in first.coords:
-        # Format 1 does not know all facts, and they follow from what is compared here.
-        is_compared = name in ("glass", "dynamics") or name not in ("sample", *SUMS, *FACTS)
+        # Format 1 does not know all metadata, and they follow from what is compared here.
+        is_compared = name in ("glass", "dynamics") or name not in ("sample", *SUMS, *METADATA)
         is_compared &= not ("time" in first[name].dims and "time" in other.dims)
         if is_compared and not first[name].variable.equals(other[name].variable):
             return f"their values of {name} differ"

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import ThermalWarning, listing, warn
-from .entries import named
+from .parameter_values import named
 
 _LEAST_RATE = 0.05
 _LEAST_TRIES = 100  # to tell a gap from bad luck

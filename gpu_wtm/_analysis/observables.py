@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import warn
-from .entries import where_it_applies
-from .parts import by_part
-from .results import checked, fact, require
+from .inputs import checked, metadata_of, require
+from .parameter_values import where_it_applies
+from .ragged import per_member
 from .statistics import averaged
 from .thermal import Window, along_time
 from .units import per_sample
@@ -20,8 +20,8 @@ _NOT_GAUSSIAN = (
 def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
     """Flips per spin and unit of time, since the previous point. For Metropolis, the share of attempts accepted."""
     result = checked(result)
-    axis, start = result.attrs["axis"], fact(result, "interval_start")
-    if (fact(result, "is_thermal") == 0).any():
+    axis, start = result.attrs["axis"], metadata_of(result, "interval_start")
+    if (metadata_of(result, "is_thermal") == 0).any():
         raise ValueError("EO has no physical time, and so no acceptance rate")
     flips = result["interval_flips"].where(result["interval_flips"] >= 0)
     if (start.isnull() & flips.notnull()).any():
@@ -31,13 +31,13 @@ def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
         )
     if axis == "time":
         duration = result["elapsed"] - start.fillna(0)
-        return averaged(flips / fact(result, "n_sites") / duration.where(duration > 0))
+        return averaged(flips / metadata_of(result, "n_sites") / duration.where(duration > 0))
     if "duration" not in result.coords:
         raise ValueError(
             "this selection from a result of format 1 has lost points; take the rate first, and then select"
         )
-    duration = fact(result, "duration")
-    rate = flips / fact(result, "n_sites") / duration.where(duration > 0, np.inf)
+    duration = metadata_of(result, "duration")
+    rate = flips / metadata_of(result, "n_sites") / duration.where(duration > 0, np.inf)
     took_time = (duration > 0).any([name for name in ("run",) if name in duration.dims])
     return averaged(rate.where(took_time).assign_attrs(weights="duration"))
 
@@ -48,14 +48,14 @@ def equilibration(result: xr.Dataset) -> xr.Dataset:
     The test of Katzgraber, Palassini and Young, for Gaussian couplings of variance J² without a field.
     They may be diluted.
     """
-    return by_part(
+    return per_member(
         with_link_overlap(result),
         lambda part: _over_samples(per_sample(part["energy_per_spin"]) - energy_from_link_overlap(part)),
     )
 
 
 def link_overlap_energy(result: xr.Dataset) -> xr.Dataset:
-    return by_part(with_link_overlap(result), lambda part: _over_samples(energy_from_link_overlap(part)))
+    return per_member(with_link_overlap(result), lambda part: _over_samples(energy_from_link_overlap(part)))
 
 
 def with_link_overlap(result: xr.Dataset) -> xr.Dataset:
@@ -72,7 +72,7 @@ def _over_samples(values: xr.DataArray) -> xr.Dataset:
 
 
 def energy_from_link_overlap(result: xr.Dataset) -> xr.DataArray:
-    window, variance = Window(result, None, 1), fact(result, "gaussian_variance")
+    window, variance = Window(result, None, 1), metadata_of(result, "gaussian_variance")
     distance = result.get("link_distance", (1 - result["link_overlap"]) * variance.fillna(1))
     if variance.isnull().any():
         warn(
@@ -88,7 +88,7 @@ def energy_from_link_overlap(result: xr.Dataset) -> xr.DataArray:
     )
     if result.sizes.get("sample", 1) == 1:
         warn("the link-overlap test holds for the average over samples; a single one need not pass it in equilibrium")
-    scale = fact(result, "n_links") / fact(result, "n_sites")
+    scale = metadata_of(result, "n_links") / metadata_of(result, "n_sites")
     energy = -scale * per_sample(distance) / window.temperature.where(window.temperature > 0)
-    is_held = (window.steady_since == 0) | (fact(result, "time") > window.steady_since)
+    is_held = (window.steady_since == 0) | (metadata_of(result, "time") > window.steady_since)
     return energy.where(is_held).where(applies.variable)

@@ -9,9 +9,9 @@ import xarray as xr
 from .._base import checks
 from .._base.notices import warn
 from .._model.overlaps import connected_square
-from .entries import names_of
+from .inputs import is_ever, metadata_of, require
 from .intervals import in_equilibrium
-from .results import fact, is_ever, require
+from .parameter_values import names_of
 from .statistics import averaged, jackknifed, ratio_of_sums
 from .thermal import Window, along_time, widened
 from .units import of_separate_runs
@@ -28,7 +28,7 @@ def spin_glass_susceptibility(result: xr.Dataset, *, burn_in: float | None = Non
 
 
 def _susceptibility(window: Window) -> xr.Dataset:
-    units = window.mean(*_connected(window, "q2", "χ_SG")) * fact(window.result, "n_sites")
+    units = window.mean(*_connected(window, "q2", "χ_SG")) * metadata_of(window.result, "n_sites")
     return widened(averaged(units), units)
 
 
@@ -72,7 +72,7 @@ def _correlation_length(window: Window) -> xr.Dataset:
             f"at {names_of(is_rough, window.result)}, χ(k) comes from a few samples, so ξ_L may be several errors "
             "too high. Take more samples"
         )
-    scale = 2 * np.sin(fact(window.result, "wave_number") / 2)
+    scale = 2 * np.sin(metadata_of(window.result, "wave_number") / 2)
     low, middle, high = (
         (np.exp(side * spread.fillna(0)) / ratio["mean"].where(ratio["mean"] >= 0) - 1).clip(0) ** 0.5 / scale
         for side in (-1, 0, 1)
@@ -109,7 +109,7 @@ def _connected_squares(result: xr.Dataset) -> xr.DataArray | None:
     if "snapshots" not in result or (count := result.sizes.get("run", 1) // 4) == 0:
         return None
     states = [result["snapshots"].isel(run=slice(first, 4 * count, 4)).drop_vars("run") for first in range(4)]
-    squares = connected_square(lambda a, b: (states[a] * states[b]).sum("site") / fact(result, "n_sites"))
+    squares = connected_square(lambda a, b: (states[a] * states[b]).sum("site") / metadata_of(result, "n_sites"))
     return squares.where((states[0] * states[1] * states[2] * states[3]).any("site")).rename(run="quartet")
 
 

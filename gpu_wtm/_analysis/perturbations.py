@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.errors import refusal
-from .results import fact
+from .inputs import metadata_of
 
 PLACEHOLDER = "perturbation"  # the dimension of a field that is not in a list
 
@@ -51,17 +51,17 @@ def perturbations(
     result: xr.Dataset, of_sines: bool, background: float | None = None
 ) -> tuple[xr.Dataset, Hashable, list[Perturbation]]:
     """Of two opposite ones, the positive. Also the result with the dimension of the list, which may be new."""
-    facts = list(xr.broadcast(*(fact(result, f"field_{name}") for name in Field._fields)))
-    along = [name for name in facts[0].dims if any(_differs(each, name) for each in facts)]
+    metadata = list(xr.broadcast(*(metadata_of(result, f"field_{name}") for name in Field._fields)))
+    along = [name for name in metadata[0].dims if any(_differs(each, name) for each in metadata)]
     if len(along) > 1:
         raise ValueError(f"the field varies along both {along[0]!r} and {along[1]!r}; select one entry of either")
-    lists = [name for name in ("field", "field_schedule", "schedule") if facts[0].sizes.get(name) == 1]
+    lists = [name for name in ("field", "field_schedule", "schedule") if metadata[0].sizes.get(name) == 1]
     name = [*along, *lists, PLACEHOLDER][0]
     if name == PLACEHOLDER:
-        result, facts = result.expand_dims(name), [each.expand_dims(name) for each in facts]
-    columns = [each.max(set(each.dims) - {name}).values.tolist() for each in facts]  # a join may have left gaps
+        result, metadata = result.expand_dims(name), [each.expand_dims(name) for each in metadata]
+    columns = [each.max(set(each.dims) - {name}).values.tolist() for each in metadata]  # a join may have left gaps
     fields = list(map(Field, *columns))
-    conditions = [fact(result, each) for each in ("temperature_id", "glass", "method_id", "random_start")]
+    conditions = [metadata_of(result, each) for each in ("temperature_id", "glass", "method_id", "random_start")]
 
     def are_alike(one: int, other: int) -> bool:
         """But for their fields."""

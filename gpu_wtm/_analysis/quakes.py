@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._format.facts import AXES
-from .parts import REPEATS
-from .results import checked, fact
+from .._format.metadata import AXES
+from .inputs import checked, metadata_of
+from .ragged import REPEATS
 from .statistics import averaged, ratio_of_sums
 
 # Each list's times, its dimension, and its measurement.
@@ -38,7 +38,7 @@ def quake_count(
     result, quakes, has_started = _events(result, of, apart)
     reached = time_reached(result)
     if times is None and result.attrs["axis"] == "time":
-        times = np.ravel(fact(result, "time"))
+        times = np.ravel(metadata_of(result, "time"))
     elif times is None:
         last = float(reached.max())
         times = last / 10 ** np.arange(np.log10(max(last, 100)), -0.1, -0.2).round(1).clip(0) if last else [0]
@@ -103,7 +103,7 @@ def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
     `share`, and ends where that falls under a half.
     """
     result = _with_whole_list(result, "valleys")
-    if (fact(result, "flips") < 0).any():
+    if (metadata_of(result, "flips") < 0).any():
         raise ValueError("some runs of this result are unfinished, and have fewer valleys; leave those samples out")
     values = result[f"valley_{checks.one_of('of', of, PROFILED)}"]
     has_started, is_there = result["n_valleys"].variable > 0, result["valley_entry_time"].notnull()
@@ -115,7 +115,7 @@ def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
 
 def time_reached(result: xr.Dataset) -> xr.DataArray:
     """By every replica of an entry. One that froze has seen all time."""
-    elapsed, axis = fact(result, "elapsed"), result.attrs["axis"]
+    elapsed, axis = metadata_of(result, "elapsed"), result.attrs["axis"]
     if axis != "time" and "duration" in result.coords:
         elapsed = elapsed.where(result["duration"].variable != np.inf, elapsed.max())
     ends = elapsed.max([name for name in AXES if name in elapsed.dims])

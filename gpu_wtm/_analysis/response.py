@@ -8,11 +8,11 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import warn
-from .._format.facts import FACTS
+from .._format.metadata import METADATA
 from .._model.schedules import Sine
-from .parts import by_part
+from .inputs import checked, metadata_of
 from .perturbations import PLACEHOLDER, Perturbation, perturbations
-from .results import checked, fact
+from .ragged import per_member
 from .statistics import averaged
 
 _NO_REFERENCE = (
@@ -45,8 +45,8 @@ def steps_of(result: xr.Dataset, background: float | None) -> tuple[xr.Dataset, 
 
 
 def _lacks_a_reference(result: xr.Dataset, found: Sequence[Perturbation]) -> bool:
-    is_given = result.attrs.get("initial") == "given" or bool((fact(result, "random_start") == 0).any())
-    drifts = is_given or bool((fact(result, "random_fields") != 0).any())
+    is_given = result.attrs.get("initial") == "given" or bool((metadata_of(result, "random_start") == 0).any())
+    drifts = is_given or bool((metadata_of(result, "random_fields") != 0).any())
     return any(each.partner is None and (drifts or each.base != 0) for each in found)
 
 
@@ -69,7 +69,9 @@ def ac_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, by_pe
     start = None if burn_in is None else checks.real_number("burn_in", burn_in, least=0)
     signals, by_period = _differences(result, name, found), checks.flag("by_period", by_period)
     fits = [
-        by_part(signals.isel({name: [place]}), partial(_fitted, sine=_sine_of(each), start=start, by_period=by_period))
+        per_member(
+            signals.isel({name: [place]}), partial(_fitted, sine=_sine_of(each), start=start, by_period=by_period)
+        )
         for place, each in enumerate(found)
     ]
     joined = xr.concat(fits, name, data_vars="minimal", coords="minimal", compat="override", join="outer")
@@ -90,7 +92,7 @@ def _fitted(signal: xr.DataArray, sine: Sine, start: float | None, by_period: bo
     starts, levels = Sine(1, sine.period, sine.start)._staircase(times[-1])
     felt = levels[np.maximum(np.searchsorted(starts, times) - 1, 0)]
 
-    signal = signal.drop_vars([each for each in FACTS if each in signal.coords and "time" in signal[each].dims])
+    signal = signal.drop_vars([each for each in METADATA if each in signal.coords and "time" in signal[each].dims])
     fits, lag = {}, 0.0
     for number in np.unique(windows[counted]):
         inside = windows == number

@@ -8,11 +8,11 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import listing, warn
-from .._format.facts import AXES, without_facts
+from .._format.metadata import AXES, without_metadata
 from .._format.typed import Data
 from .._format.upgrade import upgraded
-from .parts import MARKS, by_part, mixture_in, with_presence
-from .results import checked, fact, holds_ground_states, require, warn_if_partial
+from .inputs import checked, holds_ground_states, metadata_of, require, warn_if_partial
+from .ragged import MARKS, mixture_in, per_member, with_presence
 from .units import independent_units, per_sample, warn_if_weights_are_unknown
 
 _OF_MEASUREMENTS = ("looks", "wave_number", "next_temperature")
@@ -33,7 +33,7 @@ def average(values: xr.DataArray) -> xr.Dataset:
 
 def averaged(values: xr.DataArray) -> xr.Dataset:
     """`average` of an array of our own."""
-    return by_part(values, _average)
+    return per_member(values, _average)
 
 
 def _average(values: xr.DataArray) -> xr.Dataset:
@@ -74,7 +74,7 @@ def jackknifed(function: Callable[..., xr.DataArray], *values: xr.DataArray) -> 
         chosen = [each.sel({name: part[name].values for name in each.dims if name in part.dims}) for each in aligned]
         return _jackknife(function, [each.drop_vars(marks, errors="ignore") for each in chosen])
 
-    return by_part(xr.Dataset(coords=labels | marks), on_part) if marks else _jackknife(function, aligned)
+    return per_member(xr.Dataset(coords=labels | marks), on_part) if marks else _jackknife(function, aligned)
 
 
 def _jackknife(function: Callable[..., xr.DataArray], values: Sequence[xr.DataArray]) -> xr.Dataset:
@@ -105,7 +105,7 @@ def ratio_of_sums(top: xr.DataArray, bottom: xr.DataArray) -> xr.Dataset:
         spread = ((x - mean * y) ** 2).sum(across, skipna=False) * count / (count - 1).where(count > 1)
         return estimate_of(mean, spread**0.5 / x.sizes[across] / total, across)
 
-    return by_part(top.to_dataset(name="top").assign(bottom=bottom.variable), on_part)
+    return per_member(top.to_dataset(name="top").assign(bottom=bottom.variable), on_part)
 
 
 def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "best_energy_per_spin") -> xr.Dataset:
@@ -117,10 +117,12 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
     first, second = (_with_best_energy(each, variable) for each in (first, second))
     if first.attrs["axis"] != second.attrs["axis"] and set(AXES) <= {*first.dims, *second.dims}:
         raise ValueError("one result runs along time and the other along flips_per_spin; select a point of each")
-    means = [by_part(each[variable], lambda part: per_sample(part).to_dataset(name="mean")) for each in (first, second)]
+    means = [
+        per_member(each[variable], lambda part: per_sample(part).to_dataset(name="mean")) for each in (first, second)
+    ]
     try:
         minuend, subtrahend = xr.align(*(each["mean"] for each in means), join="exact")
-        glasses = xr.align(fact(first, "disorder_id"), fact(second, "disorder_id"), join="exact")
+        glasses = xr.align(metadata_of(first, "disorder_id"), metadata_of(second, "disorder_id"), join="exact")
     except ValueError:
         raise ValueError("the two results must have the same samples and points; select those they share") from None
     if (glasses[0] != glasses[1]).any():
@@ -131,7 +133,7 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
     difference = minuend - subtrahend
     for each in (first, second):
         if "has_sample" in each.coords:
-            difference = difference.assign_coords(has_sample=fact(each, "has_sample"))
+            difference = difference.assign_coords(has_sample=metadata_of(each, "has_sample"))
     return averaged(difference.drop_attrs(deep=False))
 
 
@@ -156,7 +158,7 @@ def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 
     if name is None or result.sizes[name] < 3 or result.sizes.get("sample", 1) < 2:
         raise ValueError("optimal_parameter needs a list of at least 3 temperatures or gammas, and 2 samples")
     optima = partial(_optima, name=name, axis=result.attrs["axis"], resamples=resamples, seed=seed)
-    return by_part(result["best_energy_per_spin"], optima)
+    return per_member(result["best_energy_per_spin"], optima)
 
 
 def _optima(best: xr.DataArray, name: str, axis: str, resamples: int, seed: int) -> xr.Dataset:
@@ -201,5 +203,8 @@ def _one_variable(values: xr.DataArray) -> xr.DataArray:
 
 def estimate_of(mean: xr.DataArray, error: xr.DataArray, across: str) -> xr.Dataset:
     mean, error = (each.drop_vars(_OF_MEASUREMENTS, errors="ignore") for each in (mean, error))
-    parts = {"mean": without_facts(mean).drop_attrs(deep=False), "error": without_facts(error).drop_attrs(deep=False)}
+    parts = {
+        "mean": without_metadata(mean).drop_attrs(deep=False),
+        "error": without_metadata(error).drop_attrs(deep=False),
+    }
     return xr.Dataset(parts, attrs={"error_across": across})

@@ -9,11 +9,11 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import ThermalWarning, warn
-from .entries import entry_dimensions, names_of, where_it_applies
 from .equilibrium import Tests, Verdicts
+from .inputs import checked, is_ever, metadata_of, require
 from .ladders import warn_about_ladders
-from .parts import REPEATS
-from .results import checked, fact, is_ever, require
+from .parameter_values import entry_dimensions, names_of, where_it_applies
+from .ragged import REPEATS
 from .units import ENOUGH_UNITS, has_all_pairs, in_independent_pairs, of_separate_runs, shares_of_runs
 
 # The moments that the points give too: a variable, and what is averaged of it.
@@ -40,7 +40,7 @@ class Window:
     has_moments = False
 
     def __init__(self, result: xr.Dataset, burn_in: float | None, n_entries: int) -> None:
-        fact(result, "time")
+        metadata_of(result, "time")
         if "time" not in result.dims:
             result = result.expand_dims("time")
         self.result, self.n_entries = result, n_entries
@@ -50,7 +50,7 @@ class Window:
         if self.start > end:
             raise ValueError(f"burn_in={self.start:g} is after the last point, {end:g}")
         self.steady_since, self.temperature, self.field = (
-            fact(result, name).isel(time=-1, drop=True, missing_dims="ignore")
+            metadata_of(result, name).isel(time=-1, drop=True, missing_dims="ignore")
             for name in ("steady_since", "temperature_now", "field_now")
         )
 
@@ -81,7 +81,7 @@ class Window:
         return values.isel(time=self.times >= self.start)
 
     def has_no_field(self) -> xr.DataArray:
-        random_fields = fact(self.result, "random_fields")
+        random_fields = metadata_of(self.result, "random_fields")
         if random_fields.isnull().any():
             warn(
                 "a result of format 1 does not say whether a glass given as arrays has fields; it is taken to have none"

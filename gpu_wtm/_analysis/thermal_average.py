@@ -3,8 +3,8 @@
 import xarray as xr
 
 from .._base.notices import listing, warn
+from .inputs import require
 from .intervals import in_equilibrium
-from .results import require
 from .thermal import AT_POINTS, Window, along_time
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import FewRunsWarning, listing, warn
-from .._format.facts import without_facts
+from .._format.metadata import without_metadata
 from .._model.overlaps import runs_of
-from .parts import REPEATS, mixture_in
-from .results import is_ever, warn_if_partial
+from .inputs import is_ever, warn_if_partial
+from .ragged import REPEATS, mixture_in
 
 ENOUGH_UNITS = 8  # with fewer, the truth is over 3 errors away far more often than 2% of the time
 # Along flips each replica takes its own time for a time average, so their average is a ratio of sums.
@@ -98,7 +98,7 @@ def _warn_of_copies(values: xr.DataArray, dimension: str) -> None:
 
 def _linearised(values: xr.DataArray) -> xr.DataArray:
     """Values whose plain mean over a sample's runs is their weighted mean, and whose scatter gives its error."""
-    plain = without_facts(values).astype(np.float64, copy=False)
+    plain = without_metadata(values).astype(np.float64, copy=False)
     if (name := values.attrs.get("weights")) not in _WEIGHTS or not _has_physical_time(values):
         return plain
     if name not in values.coords:

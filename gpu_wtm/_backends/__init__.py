@@ -102,7 +102,7 @@ def task_runner(name: str, threads: int | None, backends: Sequence[Backend] = ()
 def _is_too_small_for_a_gpu(job: Job, threads: int) -> bool:
     if job.n_sites >= _SITES_FOR_A_BLOCK and any(each.layout.warps > 1 for each in variants_for(job, "cuda")):
         return False
-    return job.n_replicas // job.crew_size <= _WARPS_PER_THREAD * threads
+    return job.n_replicas // job.bundle_size <= _WARPS_PER_THREAD * threads
 
 
 def _named(job: Job, name: str, threads: int, devices: Sequence[int] | None, say: Say) -> list[Backend]:

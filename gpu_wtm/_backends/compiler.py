@@ -101,13 +101,13 @@ def _cache_key(source: str, command: list[str]) -> str:
 @cache
 def processor() -> dict[str, str]:
     """What tells one kind of processor from another."""
-    facts = {"machine": platform.machine()}
+    details = {"machine": platform.machine()}
     try:
         first_core = Path("/proc/cpuinfo").read_text().split("\n\n")[0]
     except OSError:
-        return facts | {"model name": platform.processor(), "node": platform.node()}
+        return details | {"model name": platform.processor(), "node": platform.node()}
     for line in first_core.splitlines():
         name, _, value = (part.strip() for part in line.partition(":"))
         if name in ("model name", "model", "flags", "Features", "CPU part", "cpu"):
-            facts[name] = value
-    return facts
+            details[name] = value
+    return details

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.layout import aligned_zeros
 from .._base.resources import available_bytes
+from .._base.structs import aligned_zeros
 from .._job.batch import Batch
 from .._job.job import Job
 from .._job.state import bytes_per_replica, work_done
@@ -34,16 +34,16 @@ class CpuBackend:
         takes_several = job.n_replicas > 1 and (scratch <= _SURELY_AVAILABLE or scratch <= available_bytes() // 2)
         self.layouts, self.variant = [each.layout.name for each in variants], variants[-1 if takes_several else 0]
         library = load_library(self.variant.source())
-        self.kernel, self.at_once = library.advance_replicas, max(library.replicas_at_once() // job.crew_size, 1)
+        self.kernel, self.at_once = library.advance_replicas, max(library.replicas_at_once() // job.bundle_size, 1)
         self.kernel.argtypes, self.kernel.restype = [ctypes.c_void_p] * 5, None
 
     def capacity(self, job: Job) -> int:
-        size = bytes_per_replica(job) * job.crew_size
+        size = bytes_per_replica(job) * job.bundle_size
         per_thread = max(_BATCH_BYTES // size // self.threads, min(max(4, self.at_once), _BYTES_PER_THREAD // size), 1)
-        return (per_thread - per_thread % self.at_once or per_thread) * self.threads * job.crew_size
+        return (per_thread - per_thread % self.at_once or per_thread) * self.threads * job.bundle_size
 
     def enough(self, job: Job) -> int:
-        return self.threads * self.at_once * job.crew_size
+        return self.threads * self.at_once * job.bundle_size
 
     def open(self, batch: Batch) -> "CpuSession":
         return CpuSession(self, batch)
@@ -52,7 +52,7 @@ class CpuBackend:
 class CpuSession:
     def __init__(self, backend: CpuBackend, batch: Batch) -> None:
         self.batch, self.glimpse, self.kernel, self.at_once = batch, batch.state, backend.kernel, backend.at_once
-        variant, threads = backend.variant, min(backend.threads, len(batch.replicas) // batch.job.crew_size)
+        variant, threads = backend.variant, min(backend.threads, len(batch.replicas) // batch.job.bundle_size)
         self.arrays = [{**batch.inputs, **batch.state}[each.name] for each in variant.arguments[1:]]
         self.settings = variant.settings(batch)
         self.scratch_sizes = variant.scratch_sizes(batch.job)

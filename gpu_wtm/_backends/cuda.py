@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._base.clock import seconds_since
-from .._base.layout import IDENTITY, aligned_zeros, round_up
 from .._base.resources import readable_size
+from .._base.structs import IDENTITY, aligned_zeros, round_up
 from .._job.batch import Batch
 from .._job.job import Job
 from .._job.state import bytes_per_replica, lists_of
@@ -21,7 +21,7 @@ from .variant import Block, Variant, forced_layout, variants_for
 from .verify import differences_on_a_tiny_job
 
 _BATCH_BYTES = 2**28  # quick to save when a signal comes
-_LEAST_CREWS = 2048  # fewer would leave a large GPU idle
+_LEAST_BUNDLES = 2048  # fewer would leave a large GPU idle
 _CYCLES_PER_SECOND = 1e9  # a slow clock, so that the first slice errs on the short side
 _FASTEST_CLOCK = 3  # in those units
 _LONGEST_LAUNCH = 0.1
@@ -62,8 +62,8 @@ class CudaBackend:
         self.tuner = Tuner(self.variants)
 
     def capacity(self, job: Job) -> int:
-        least = _LEAST_CREWS * job.crew_size * 32 // min(variant.layout.team for variant in self.variants)
-        least *= -(-self.variants[0].crews_in_a_pack(job) // 8)  # a pack takes several warps
+        least = _LEAST_BUNDLES * job.bundle_size * 32 // min(variant.layout.team for variant in self.variants)
+        least *= -(-self.variants[0].bundles_in_a_pack(job) // 8)  # a pack takes several warps
         room = int(0.8 * self.card.free_bytes()) - sum(table.nbytes for table in job.tables.values())
         return min(room // self._bytes_per_replica(job), max(_BATCH_BYTES // bytes_per_replica(job), least))
 
@@ -84,7 +84,7 @@ class CudaBackend:
         return (
             bytes_per_replica(job)
             + IDENTITY.itemsize
-            + 4 * (1 + -(-scratch // (job.crew_size * self.variants[0].crews_in_a_pack(job))))
+            + 4 * (1 + -(-scratch // (job.bundle_size * self.variants[0].bundles_in_a_pack(job))))
         )
 
     def _check(self, variant: Variant, job: Job) -> None:
@@ -107,18 +107,18 @@ class _Launcher:
         self.kernel, self.settings = kernel, variant.settings(batch)
         self.slow_size = variant.scratch_sizes(batch.job)[1]
         self.resident = {
-            block: block.crews * card.resident_blocks(kernel, block.threads, block.shared_bytes)
+            block: block.bundles * card.resident_blocks(kernel, block.threads, block.shared_bytes)
             for block in variant.blocks(batch.job)
             if block.shared_bytes <= card.shared_bytes
         }
 
-    def block_for(self, crews: int) -> Block:
-        """One that keeps the most of them resident. Small ones spread a few crews over all the SMs.
+    def block_for(self, bundles: int) -> Block:
+        """One that keeps the most of them resident. Small ones spread a few bundles over all the SMs.
 
         On a full card, large ones leave more room for the cache, since each block reserves some shared memory.
         """
-        blocks = list(self.resident)[:: -1 if crews >= max(self.resident.values()) else 1]
-        return max(blocks, key=lambda block: min(self.resident[block], crews))
+        blocks = list(self.resident)[:: -1 if bundles >= max(self.resident.values()) else 1]
+        return max(blocks, key=lambda block: min(self.resident[block], bundles))
 
 
 class CudaSession:
@@ -137,14 +137,14 @@ class CudaSession:
 
     def upload(self) -> None:
         """Not by cupy.asarray, which would pin as much host memory again, or twice that, and keep it."""
-        cupy, count = self.card.cupy, len(self.batch.replicas) // self.batch.job.crew_size
+        cupy, count = self.card.cupy, len(self.batch.replicas) // self.batch.job.bundle_size
         host = {**self.batch.inputs, **self.batch.state}
         self.arrays["queue"] = cupy.empty(count, np.int32)
         for name, *_ in self.variant.arguments[1:]:
             self.arrays[name] = cupy.empty((flat := _plain(host[name])).size, flat.dtype)
             if flat.size:
                 self.arrays[name].set(flat)
-        count = -(-count // self.variant.crews_in_a_pack(self.batch.job))
+        count = -(-count // self.variant.bundles_in_a_pack(self.batch.job))
         # Teams past the end of the queue use some too.
         scratch = max(round_up(count, 32 // key.layout.team) * each.slow_size for key, each in self.launchers.items())
         self.arrays["scratch"] = cupy.empty(scratch, np.int32)
@@ -186,12 +186,12 @@ class CudaSession:
         launcher = self.launchers[self.variant]
         block = launcher.block_for(len(queue))
         seconds, waves = min(seconds, _LONGEST_LAUNCH), -(-len(queue) // launcher.resident[block])
-        launcher.settings["n_queued"], launcher.settings["group"] = len(queue), block.crews
+        launcher.settings["n_queued"], launcher.settings["group"] = len(queue), block.bundles
         launcher.settings["slice"] = seconds * _CYCLES_PER_SECOND * self.stretch / waves
         self.arrays["queue"][: len(queue)].set(queue)
         started = time.perf_counter()
         launcher.kernel(
-            (-(-len(queue) // block.crews),),
+            (-(-len(queue) // block.bundles),),
             (block.threads,),
             (launcher.settings, *self.arrays.values()),
             shared_mem=block.shared_bytes,

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._base.layout import State
+from .._base.structs import State
 from .._job.batch import Batch
 from .._job.job import Job
 
@@ -66,7 +66,7 @@ class Backend(Protocol):
 
 
 def unfinished_rows(session: Session) -> np.ndarray:
-    """The first of each crew that has work left."""
-    crew = session.batch.job.crew_size
+    """The first of each bundle that has work left."""
+    bundle = session.batch.job.bundle_size
     is_unfinished = session.glimpse["progress"]["next_stop"] < session.batch.identities["n_stops"]
-    return np.flatnonzero(is_unfinished.reshape(-1, crew).any(axis=1)) * crew
+    return np.flatnonzero(is_unfinished.reshape(-1, bundle).any(axis=1)) * bundle

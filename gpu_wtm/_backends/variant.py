@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.layout import MOST_NUMBERS, SETTINGS, site_stride
+from .._base.structs import MOST_NUMBERS, SETTINGS, site_stride
 from .._job.batch import Batch
 from .._job.job import Job
 from .._job.state import lists_of
@@ -41,7 +41,7 @@ class Argument(NamedTuple):
 
 class Block(NamedTuple):
     threads: int
-    crews: int
+    bundles: int
     shared_bytes: int
 
 
@@ -55,26 +55,26 @@ _INPUTS = (
 
 @dataclass(frozen=True)
 class Variant:
-    """kernels/core/layout.h says what these mean."""
+    """kernels/core/structs.h says what these mean."""
 
     platform: Platform
     layout: Layout
     constants: tuple[tuple[str, int], ...]
     probes: tuple[tuple[str, Path], ...]
-    looks: tuple[str, Path]
+    readouts: tuple[str, Path]
     arguments: tuple[Argument, ...]
     numbers: tuple[str, ...]
 
     def constant(self, name: str) -> int:
         return dict(self.constants).get(name, 0)
 
-    def crews_in_a_pack(self, job: Job) -> int:
+    def bundles_in_a_pack(self, job: Job) -> int:
         """That share one scratch. It is 1 but under multispin."""
-        return max(self.constant("PACK") // job.crew_size, 1)
+        return max(self.constant("PACK") // job.bundle_size, 1)
 
     @cache  # noqa: B019 (variants are few)
     def source(self) -> str:
-        """One text with every header in place, since CuPy's cache does not look at included files."""
+        """One text with every header in place, since CuPy's cache does not see included files."""
         seen: set[Path] = set()
         return "\n".join(
             [
@@ -83,8 +83,8 @@ class Variant:
                 expanded(KERNELS / "core" / "probe.h", seen),
                 *(expanded(header, seen) for _, header in self.probes),
                 f"using Measurements = Probes<{', '.join(name for name, _ in self.probes)}>;",
-                expanded(self.looks[1], seen),
-                f"using Looks = {self.looks[0]};",
+                expanded(self.readouts[1], seen),
+                f"using Readouts = {self.readouts[0]};",
                 expanded(KERNELS / "methods" / self.layout.header, seen),
                 f"using Layout = {self.layout.type};",
                 expanded(KERNELS / "platform" / f"entry_{self.platform.name}.h", seen),
@@ -92,9 +92,9 @@ class Variant:
         )
 
     def scratch_sizes(self, job: Job) -> tuple[int, int]:
-        """32-bit words of fast and of slow memory for one crew or pack, as the kernels take them."""
+        """32-bit words of fast and of slow memory for one bundle or pack, as the kernels take them."""
         fast, slow = job.method._scratch(
-            job.model.graph, self.platform, self.layout, job.crew_size, dict(self.constants)
+            job.model.graph, self.platform, self.layout, job.bundle_size, dict(self.constants)
         )
         fast += site_stride(job.n_sites) * self.constant("FAST_WORDS")
         slow += site_stride(job.n_sites) * self.constant("PAIRED_WORDS") * 2
@@ -103,10 +103,10 @@ class Variant:
 
     def blocks(self, job: Job) -> list[Block]:
         """The forms that a GPU's block may take, from the smallest."""
-        crew_bytes, warps, teams = 4 * self.scratch_sizes(job)[0], self.layout.warps, 32 // self.layout.team
+        bundle_bytes, warps, teams = 4 * self.scratch_sizes(job)[0], self.layout.warps, 32 // self.layout.team
         if warps > 1:
-            return [Block(32 * warps, self.crews_in_a_pack(job), crew_bytes + _MERGE_BYTES)]
-        return [Block(32 * count, teams * count, crew_bytes * teams * count) for count in range(1, _MOST_WARPS + 1)]
+            return [Block(32 * warps, self.bundles_in_a_pack(job), bundle_bytes + _MERGE_BYTES)]
+        return [Block(32 * count, teams * count, bundle_bytes * teams * count) for count in range(1, _MOST_WARPS + 1)]
 
     def settings(self, batch: Batch) -> np.ndarray:
         job, settings = batch.job, np.zeros(1, SETTINGS)
@@ -124,7 +124,7 @@ class Variant:
             "n_points": len(job.points),
             "first_point_snapshot": len(job.states_kept_at),
             "n_snapshots": job.n_snapshots,
-            "crew": job.crew_size,
+            "bundle": job.bundle_size,
             "insists": forced_layout() is not None,
             "has_residuals": batch.inputs["residuals"].size > 0,
             "numbers": numbers + [0] * (MOST_NUMBERS - len(numbers)),
@@ -151,7 +151,7 @@ def forcing(layout: str) -> Iterator[None]:
 def variants_for(job: Job, platform: str) -> list[Variant]:
     """One for each layout that can take the job, the plainest first; or the one that is forced, if it can."""
     layouts = job.method._layouts(job.outline, PLATFORMS[platform])
-    layouts = [each for each in layouts if each.measures or not (job.probes or job.looker)]
+    layouts = [each for each in layouts if each.measures or not (job.probes or job.readout_measurement)]
     if forced := forced_layout():
         layouts = [each for each in layouts if each.name == forced] or layouts[:1]
     return [_variant(job, platform, layout) for layout in layouts]
@@ -167,7 +167,7 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
         "TEAM": layout.team,
         "JOURNAL": 1,
         "PAIRED_WORDS": False,
-        **job.method._constants(graph, PLATFORMS[platform], layout, job.crew_size),
+        **job.method._constants(graph, PLATFORMS[platform], layout, job.bundle_size),
     }
     if job.probes:  # they need each dwell at once
         constants["JOURNAL"] = 1
@@ -178,15 +178,15 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
         Argument(each.name, f"struct {each.struct}" if each.struct else C_TYPES[np.dtype(each.dtype).str], True)
         for each in job.state_arrays
     ]
-    looks = "NoLooks", KERNELS / "core" / "probe.h"
-    if job.looker and job.looker[1].looks:
-        looks = type(job.looker[0]).__name__, job.looker[1].looks
+    readouts = "NoReadouts", KERNELS / "core" / "probe.h"
+    if job.readout_measurement and job.readout_measurement[1].readouts:
+        readouts = type(job.readout_measurement[0]).__name__, job.readout_measurement[1].readouts
     return Variant(
         platform=PLATFORMS[platform],
         layout=layout,
         constants=tuple((name, int(value)) for name, value in constants.items()),
         probes=tuple((type(each).__name__, needs.probe) for each, needs in job.probes if needs.probe),
-        looks=looks,
+        readouts=readouts,
         arguments=(*_INPUTS, *(Argument(name, C_TYPES[dtype]) for name, dtype in tables), *state),
         numbers=(*job.numbers, *(f"{each.name.upper()}_CAPACITY" for each in lists_of(job))),
     )

@@ -6,8 +6,8 @@ from contextlib import closing
 import numpy as np
 
 from .._job.batch import Batch
+from .._job.dataset import ResultArrays
 from .._job.job import Job, make_job
-from .._job.results import Results
 from .._job.state import fresh_state, is_unfinished
 from .._measurements import (
     ALL_PROBED,
@@ -37,9 +37,14 @@ def differences(backend: Backend, job: Job, tasks: TaskRunner | None = None) -> 
 
 def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> list[str]:
     """The job has the rule, the probes and the kind of graph that the variant was compiled for."""
-    row, in_kernel = variant.constant("ROW"), [each for each, _ in (*like.probes, *filter(None, [like.looker]))]
+    row, in_kernel = (
+        variant.constant("ROW"),
+        [each for each, _ in (*like.probes, *filter(None, [like.readout_measurement]))],
+    )
     if like.signs:
-        together = [Overlap(all_pairs=True)] * (like.runs_together > 1 and not like.looker)  # for as wide a ladder
+        together = [Overlap(all_pairs=True)] * (
+            like.runs_together > 1 and not like.readout_measurement
+        )  # for as wide a ladder
         glass = _bimodal(_ring(like.signs.degree), like.signs.is_plain)
         return differences(backend, _short_job(glass, like.method, in_kernel + together, like.runs_together))
     if variant.constant("LATTICE"):
@@ -149,6 +154,6 @@ def _arrays(backend: Backend, job: Job, tasks: TaskRunner | None = None) -> dict
             session.wait()
             session.fetch()
         state = session.batch.state
-    results = Results(job, tasks)
+    results = ResultArrays(job, tasks)
     results.add(replicas, state)
     return results.arrays

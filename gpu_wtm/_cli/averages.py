@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from .._analysis import coherence, critical, fluctuations, heat, order, quakes, response
-from .._analysis.parts import at_shared_points
+from .._analysis.inputs import checked, has_any_field, is_ever
 from .._analysis.perturbations import is_perturbed
-from .._analysis.results import checked, has_any_field, is_ever
+from .._analysis.ragged import at_shared_points
 from .._analysis.statistics import averaged
 from .._base.errors import refusal
 from .._base.notices import FewRunsWarning, warn

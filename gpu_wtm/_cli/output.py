@@ -69,7 +69,9 @@ def keeping_finished_work(
         raise
 
 
-def deliver(result: Any, glass: Any, picture: str | Path | None, options: argparse.Namespace, stem: str) -> None:
+def deliver(
+    result: Any, glass: Any, picture: str | Path | None, options: argparse.Namespace, stem: str, effort: Any = None
+) -> None:
     """A partial result must not stand where the whole one is expected."""
     from .._model.glass import model_of
     from . import report
@@ -81,7 +83,7 @@ def deliver(result: Any, glass: Any, picture: str | Path | None, options: argpar
             print(f"gpu-wtm: note: the result is partial, and goes to {out}", file=sys.stderr)
     try:
         try:
-            report.deliver(result, out, force, options.json, model_of(glass).terms)
+            report.deliver(result, out, force, options.json, model_of(glass).terms, effort)
         finally:  # whoever has seen enough of the table still wants the picture
             if picture:
                 plot.draw(result, picture)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis.entries import named
-from .._analysis.parts import at_shared_points
+from .._analysis.inputs import has_uniform_field, holds_ground_states, states_are_not_thermal
+from .._analysis.parameter_values import named
 from .._analysis.quakes import PROFILED
-from .._analysis.results import has_uniform_field, holds_ground_states, states_are_not_thermal
+from .._analysis.ragged import at_shared_points
 from .._analysis.units import ENOUGH_UNITS
 from .._base.files import write_result, written_whole
 from .._format import captions
@@ -20,6 +20,7 @@ from .._model.glass import glass_from_terms
 from . import common, ground_state_report
 from .averages import COLUMNS, CRITICAL, LISTS, TABLES, as_frame, averages_of
 from .common import say, with_error
+from .headline import Effort, print_answer, print_effort
 
 _THERMAL = {
     "thermal_energy_per_spin": "energy per spin",
@@ -75,25 +76,36 @@ def is_csv(out: str) -> bool:
     return Path(out).suffix.lower() == ".csv"
 
 
-def deliver(result: xr.Dataset, out: str | None, force: bool, as_json: bool, terms: Terms | None = None) -> None:
-    """Writes the result, or its averages to a .csv, and prints them."""
-    averages = None
+def deliver(
+    result: xr.Dataset,
+    out: str | None,
+    force: bool,
+    as_json: bool,
+    terms: Terms | None = None,
+    effort: Effort | None = None,
+) -> None:
+    """Writes the result, or its averages to a .csv, and prints them. With an effort, a headline comes first."""
+    averages, saved_to = None, None
     try:
         if out and not is_csv(out):
             write_result(result, out, force)
         elif out:
             averages = {} if holds_ground_states(result) else averages_of(result)
+            frame = as_frame(result, averages) if averages else ground_state_report.as_frame(result)
             with written_whole(out, force) as draft:
-                (as_frame(result, averages) if averages else ground_state_report.as_frame(result)).to_csv(
-                    draft, index=False
-                )
+                frame.to_csv(draft, index=False)
+        saved_to = out
     finally:  # the averages are worth having even if the disk is full
         if holds_ground_states(result):
             ground_state_report.show(result, as_json, terms)
         else:
-            (_print_json if as_json else _print_tables)(
-                at_shared_points(result), averages or averages_of(result), terms
-            )
+            averages, shared = averages or averages_of(result), at_shared_points(result)
+            if effort and not as_json:
+                if terms:
+                    say(f"Best {terms.quantity}: {_best_value(shared, terms):.12g}")
+                print_answer(shared, averages)
+                print_effort(result, effort, saved_to)
+            (_print_json if as_json else _print_tables)(shared, averages, terms)
 
 
 def _print_json(result: xr.Dataset, averages: dict[str, xr.Dataset], terms: Terms | None) -> None:

@@ -1,6 +1,8 @@
 """Simulate an ensemble, and print its averages."""
 
 import argparse
+import os
+import time
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -52,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> None:
     from .._run.simulate import simulate
+    from .headline import Effort
 
     picture = output.checked_picture(options, "run")
     measure, axis = measurements_from(options), _axis(options)
@@ -67,15 +70,17 @@ def main(options: argparse.Namespace) -> None:
         scan.check(glasses, method, job, parts)
 
     results: list[Any] = []
+    started, is_resumed = time.perf_counter(), any(own.checkpoint and os.path.exists(own.checkpoint) for own in parts)
     for glass, own in zip(glasses, parts, strict=True):
         with ExitStack() as stack:
             stack.enter_context(output.keeping_finished_work(options, "run", partial(scan.joined, options, results)))
             results.append(simulate(glass, method, **job, **common.job_arguments(own, stack)))
-    output.deliver(scan.joined(options, results), glasses[0], picture, options, "run")
+    effort = Effort(time.perf_counter() - started, is_resumed, picture)
+    output.deliver(scan.joined(options, results), glasses[0], picture, options, "run", effort)
 
 
 def _earlier_result(path: str | None) -> Any:
-    from .._analysis.results import opened
+    from .._analysis.inputs import opened
 
     if path is None:
         return None

@@ -34,8 +34,8 @@ def options_by_size(options: argparse.Namespace) -> list[argparse.Namespace]:
 
 def check(glasses: list[Any], method: Any, job: dict[str, Any], parts: list[argparse.Namespace]) -> None:
     """So that the largest size is not refused after the others have run."""
+    from .._job.dataset import refuse_if_too_large
     from .._job.job import make_job
-    from .._job.results import refuse_if_too_large
 
     for glass, own in zip(glasses, parts, strict=True):
         refuse_if_too_large(make_job(glass, method, **job, keep_spins=not own.no_spins))

@@ -10,14 +10,14 @@ import xarray as xr
 
 from .._model.labels import arguments_of, samples_are_alike, without_twist
 from .._model.schedules import Schedule, Sine, Steps, as_schedule, read_values
-from .facts import AXES, as_coordinates
+from .metadata import AXES, as_coordinates
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 
-def with_typed_facts(data: Data) -> Data:
+def with_typed_metadata(data: Data) -> Data:
     """Adds those that it lacks. Each has the dimensions of its text, and those of a protocol the run's axis too."""
-    facts = {}
+    metadata = {}
     for text, (witness, read) in _READERS.items():
         if text in data.coords and witness not in data.coords:
             labels = data[text].variable
@@ -25,14 +25,18 @@ def with_typed_facts(data: Data) -> Data:
             rows = [read(each) if each not in ("", "nan") else {} for each in distinct.tolist()]  # gaps of a join
             for name in max(rows, key=len):
                 values = np.array([row.get(name, np.nan) for row in rows])
-                fact = xr.Variable(labels.dims, values[places].reshape(labels.shape))
-                facts[name] = at_each_point(fact, data) if text == "protocol" else fact
-    return data.assign_coords(as_coordinates({name: each for name, each in facts.items() if name not in data.coords}))
+                variable = xr.Variable(labels.dims, values[places].reshape(labels.shape))
+                metadata[name] = at_each_point(variable, data) if text == "protocol" else variable
+    return data.assign_coords(
+        as_coordinates({name: each for name, each in metadata.items() if name not in data.coords})
+    )
 
 
-def at_each_point(fact: xr.Variable, data: Data) -> xr.Variable:
+def at_each_point(variable: xr.Variable, data: Data) -> xr.Variable:
     """So that it survives the selection of one entry, and does not follow the spins into another run."""
-    return fact.set_dims({**fact.sizes, **{name: data.sizes[name] for name in AXES if name in data.dims}}).copy()
+    return variable.set_dims(
+        {**variable.sizes, **{name: data.sizes[name] for name in AXES if name in data.dims}}
+    ).copy()
 
 
 def _of_a_glass(label: str) -> dict[str, Any]:
@@ -64,8 +68,8 @@ def _of_a_protocol(text: str) -> dict[str, Any]:
     temperature, field, _ = text.split("; ")
     values = _of_a_field(None if field == "nan" else as_schedule(read_values(field)))
     names = ("first", "other", "changes", "last_change", "period", "timing_id")
-    facts = {f"field_{name}": float(value) for name, value in zip(names, values, strict=True)}
-    return {"temperature_id": float(_identity(temperature)), **facts}
+    metadata = {f"field_{name}": float(value) for name, value in zip(names, values, strict=True)}
+    return {"temperature_id": float(_identity(temperature)), **metadata}
 
 
 def _of_a_field(field: Schedule | None) -> tuple[float, ...]:

@@ -10,8 +10,8 @@ from .._base.notices import warn
 from .._base.version import RESULT_FORMAT
 from .._model.disorder import Traits
 from .._model.schedules import read_values
-from .facts import AXES, FACTS, SUMS, as_coordinates, with_facts
-from .typed import Data, at_each_point, with_typed_facts
+from .metadata import AXES, METADATA, SUMS, as_coordinates, with_metadata
+from .typed import Data, at_each_point, with_typed_metadata
 
 # Variables that earlier formats lack, and that cannot be worked out.
 ADDED_LATER = (
@@ -21,7 +21,19 @@ ADDED_LATER = (
 )
 
 _OWN_LABELS = {
-    *("temperature", "field", "gamma", "schedule", "field_schedule", "sample", "run", "pair", "quartet", *AXES, *FACTS),
+    *(
+        "temperature",
+        "field",
+        "gamma",
+        "schedule",
+        "field_schedule",
+        "sample",
+        "run",
+        "pair",
+        "quartet",
+        *AXES,
+        *METADATA,
+    ),
     *("site", "record", "waiting_time", "energy_bin", "energy_bin_width"),
 }
 _VARIANCE_OF_THOSE_NUMBERS = 0.995381357
@@ -37,19 +49,21 @@ def upgraded(data: Data) -> Data:
     if "is_partial" in data.coords and "model_id" in data.coords:
         return data
     if isinstance(data, xr.DataArray):
-        return with_typed_facts(data.assign_attrs(_weights_of(data.name, data.attrs, data.coords)))
-    result = with_typed_facts(data if "n_sites" in data.variables else _from_format_1(data))
-    facts: dict[str, Any] = {"is_partial": int(result.attrs.get("partial", 0))}
+        return with_typed_metadata(data.assign_attrs(_weights_of(data.name, data.attrs, data.coords)))
+    result = with_typed_metadata(data if "n_sites" in data.variables else _from_format_1(data))
+    metadata: dict[str, Any] = {"is_partial": int(result.attrs.get("partial", 0))}
     if result.attrs.get("format_version") == 2 and "gaussian_variance" in result.coords:
-        facts |= _of_own_gaussians(result)
+        metadata |= _of_own_gaussians(result)
     if result.attrs["axis"] == "none":
         result = result.assign_coords(field=float(result.attrs.get("field", 0)))
     else:
-        facts["random_start"] = at_each_point(xr.Variable((), float(result.attrs.get("initial") == "random")), result)
+        metadata["random_start"] = at_each_point(
+            xr.Variable((), float(result.attrs.get("initial") == "random")), result
+        )
         for name, each in result.variables.items():
             if name in result.data_vars or name in ("duration", "histogram_duration"):
                 each.attrs = each.attrs | (_weights_of(name, each.attrs, result.coords) or {"weights": "none"})
-    return result.assign_coords(as_coordinates(facts)).assign_attrs(format_version=RESULT_FORMAT)
+    return result.assign_coords(as_coordinates(metadata)).assign_attrs(format_version=RESULT_FORMAT)
 
 
 def _of_own_gaussians(result: xr.Dataset) -> dict[str, xr.Variable]:
@@ -82,7 +96,7 @@ def _weights_of(name: Hashable, attributes: Any, coordinates: Any) -> dict[str, 
 
 
 def _from_format_1(result: xr.Dataset) -> xr.Dataset:
-    """It has its facts in attributes, which describe only the first part of whatever xr.concat has joined."""
+    """It has its metadata in attributes, which describe only the first part of whatever xr.concat has joined."""
     attrs, axis = result.attrs, result.attrs["axis"]
     lost = [name for name in ("n_spins", "model", "seed") if name not in attrs] + [axis] * (axis not in result.coords)
     if lost:
@@ -97,7 +111,7 @@ def _from_format_1(result: xr.Dataset) -> xr.Dataset:
     traits = Traits(0.0, float(kind == "gaussian"), float(kind != "ferro")) if kind else Traits(np.nan, np.nan, np.nan)
     steps_per_unit = 0 if (attrs["method"], axis) == ("WTM", "time") else attrs["n_spins"]
     order = result.sortby(axis) if axis in result.dims else result
-    complete = with_facts(order, traits, steps_per_unit, has_every_point=False)
+    complete = with_metadata(order, traits, steps_per_unit, has_every_point=False)
     if "duration" in complete.coords and _has_lost_points(result):
         complete = complete.drop_vars("duration")
     return complete

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.layout import IDENTITY, State
+from .._base.structs import IDENTITY, State
 from .job import Job
 from .state import make_room
 from .systems import Systems

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
-from .._base.layout import STOP, StopKind
 from .._base.random import dynamics_key
+from .._base.structs import STOP, StopKind
 from .._measurements import Measurement
 from .._methods import METHODS, Method
 from .._methods.base import Setting
-from .._methods.multispin import LARGEST_CREW, refusal
+from .._methods.multispin import LARGEST_BUNDLE, multispin_error
 from .._model.disorder import SampleRows
 from .._model.glass import model_of
 from .._model.model import Model
@@ -24,7 +24,7 @@ from .._model.needs import GraphTable, Needs, Outline, StateArray
 from .._model.signs import Signs, Unfit, has_signs, signs_of
 from .initial import checked_initial
 from .plan import MOST_STEPS, Stop, plan_stops, points_from
-from .state_layout import state_arrays
+from .state_arrays import state_arrays
 
 _LANES = 32
 
@@ -87,9 +87,9 @@ class Job:
         return [(each, needs) for each, needs in zip(self.measurements, self.needs[1:], strict=True) if needs.probe]
 
     @cached_property
-    def looker(self) -> tuple[Measurement, Needs] | None:
-        """The measurement that looks at several runs together."""
-        return next((each for each in zip(self.measurements, self.needs[1:], strict=True) if each[1].looks), None)
+    def readout_measurement(self) -> tuple[Measurement, Needs] | None:
+        """The measurement that reads out several runs together."""
+        return next((each for each in zip(self.measurements, self.needs[1:], strict=True) if each[1].readouts), None)
 
     @cached_property
     def ladders(self) -> np.ndarray:
@@ -112,16 +112,16 @@ class Job:
         return next((runs for runs in fitting if runs * rungs >= _LANES), fitting[-1])
 
     @cached_property
-    def crew_size(self) -> int:
+    def bundle_size(self) -> int:
         """Consecutive replicas that one warp or thread advances together."""
         if self.needs[0].ladders:
             return self.ladders.shape[1] * self.block_of_runs
-        return self.looker[1].together if self.looker else 1
+        return self.readout_measurement[1].together if self.readout_measurement else 1
 
     @cached_property
     def group_size(self) -> int:
         """Consecutive replicas that must stay in one batch."""
-        return math.lcm(self.crew_size, self.runs_together)
+        return math.lcm(self.bundle_size, self.runs_together)
 
     @cached_property
     def states_kept_at(self) -> tuple[float, ...]:
@@ -258,14 +258,16 @@ def make_job(
     if flips_per_spin is not None and method._takes_whole_sweeps:
         name = type(method).__name__ + " with multispin=True" * method._is_multispin
         raise ValueError(f"{name} counts sweeps; give time instead of flips_per_spin")
-    if (time is None) == (flips_per_spin is None):
+    if time is None and flips_per_spin is None:
+        raise ValueError(f"say how long to run: give {' or '.join(f'{axis}=1000' for axis in method._axes)}")
+    if time is not None and flips_per_spin is not None:
         raise ValueError("give either time or flips_per_spin, and not both")
     axis, given = ("flips_per_spin", flips_per_spin) if time is None else ("time", time)
     runs = checks.whole_number("runs", runs)
     try:
         signs = signs_of(model) if method._is_multispin else None
     except Unfit as reason:
-        raise refusal(reason) from None
+        raise multispin_error(reason) from None
     job = Job(
         model=model,
         method=method,
@@ -295,7 +297,7 @@ def make_job(
     if job.common_noise and job.needs[0].ladders:
         raise ValueError("common_noise is not for tempering, whose exchanges are right only with independent noise")
     if signs and (obstacle := _obstacle_to_multispin(job)):
-        raise refusal(obstacle)
+        raise multispin_error(obstacle)
     _check_dimensions(job)
     _check_that_each_has_room(job)
     job.plans  # noqa: B018 (a schedule may have too many stages)
@@ -310,8 +312,8 @@ def could_use_multispin(job: Job) -> bool:
 def _obstacle_to_multispin(job: Job) -> str | None:
     if job.probes:
         return f"{type(job.probes[0][0]).__name__} must follow each replica step by step"
-    if job.needs[0].ladders and job.ladders.shape[1] * job.runs_together > LARGEST_CREW:
-        return f"the temperatures times the {job.runs_together} runs that are compared are over {LARGEST_CREW}"
+    if job.needs[0].ladders and job.ladders.shape[1] * job.runs_together > LARGEST_BUNDLE:
+        return f"the temperatures times the {job.runs_together} runs that are compared are over {LARGEST_BUNDLE}"
     return None
 
 
@@ -326,11 +328,13 @@ def _check_dimensions(job: Job) -> None:
 
 
 def _check_that_each_has_room(job: Job) -> None:
-    """A kernel has one measurement that looks at several runs, and a state or a result one array of each name."""
+    """A kernel has one measurement that reads out several runs, and a state or a result one array of each name."""
     owners: dict[str, Measurement] = {}
     for each, needs in zip(job.measurements, job.needs[1:], strict=True):
         claims = [f"the variable {name!r}" for name in each._variables(job.outline)]
-        claims += [f"the array {array.name!r}" for array in needs.state] + ["the kernel's looks"] * bool(needs.looks)
+        claims += [f"the array {array.name!r}" for array in needs.state] + ["the kernel's readouts"] * bool(
+            needs.readouts
+        )
         for claim in claims:
             if (other := owners.setdefault(claim, each)) is not each:
                 raise ValueError(f"{other!r} and {each!r} both need {claim}, so one job cannot hold both")

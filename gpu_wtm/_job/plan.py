@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.layout import STOP, StopKind
 from .._base.notices import listing, warn
+from .._base.structs import STOP, StopKind
 from .._methods.base import Setting
 from .._model.schedules import Sine, Steps, as_schedule
 

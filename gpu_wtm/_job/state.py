@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.layout import State, aligned_zeros, pack_spins, unpack_spins
 from .._base.random import Stream, leading_numbers
+from .._base.structs import State, aligned_zeros, pack_spins, unpack_spins
 from .._model.needs import LIST_MARGIN, StateArray
 from .._model.signs import table_size
 from .job import Job

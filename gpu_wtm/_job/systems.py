@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.layout import aligned_zeros
 from .._base.resources import in_threads
+from .._base.structs import aligned_zeros
 from .._model.disorder import chunks_of
 from .._model.fixed_point import to_fixed_point
 from .._model.signs import packed_bonds, table_size

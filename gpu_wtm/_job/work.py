@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.layout import State, aligned_zeros
+from .._base.structs import State, aligned_zeros
 from .job import Job
 from .state import fresh_state, is_unfinished, work_done
 

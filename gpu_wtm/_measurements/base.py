@@ -30,8 +30,8 @@ class Probe:
     def at_mark(self, r: np.ndarray, dwell: np.ndarray) -> None: ...
 
 
-class Looks:
-    """The NumPy reference of a header that looks at a few runs together; kernels/core/probe.h explains the calls."""
+class Readouts:
+    """The NumPy reference of a header that reads out a few runs together; kernels/core/probe.h explains the calls."""
 
     def __init__(self, arrays: Mapping[str, Any], spins: np.ndarray, outline: Outline) -> None:
         self.arrays, self.spins, self.outline = arrays, spins, outline
@@ -40,14 +40,14 @@ class Looks:
         return np.full(len(r), np.inf)
 
     def take(self, r: np.ndarray) -> None:
-        """Of those that are at their look; some may still have to wait for others."""
+        """Of those that are at their readout; some may still have to wait for others."""
 
 
 class Measurement(ABC):
     """A frozen dataclass. Its repr is recorded in the result, and must tell all that it depends on."""
 
     _probe: type[Probe] = Probe
-    _looks: type[Looks] = Looks
+    _readouts: type[Readouts] = Readouts
 
     @abstractmethod
     def _needs(self, outline: Outline) -> Needs:

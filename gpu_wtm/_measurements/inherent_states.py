@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.layout import unpack_spins
 from .._base.resources import in_threads
+from .._base.structs import unpack_spins
 from .._model.descent import descend
 from .._model.disorder import chunks_of
 from .._model.graph import Rows

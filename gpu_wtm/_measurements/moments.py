@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._base import portable
-from .._base.layout import site_stride
+from .._base.structs import site_stride
 from .._model.graph import Graph
 from .._model.needs import KERNELS, Needs, Outline, StateArray, Table
 from .._model.overlaps import connected_square
-from .base import LINK_DISTANCE, Looks, Measurement, Recorded, Variable
+from .base import LINK_DISTANCE, Measurement, Readouts, Recorded, Variable
 
-_SPACING = 10  # units of time between looks
-_MOST_CONTINUOUS_LOOKS = 1024  # between two points, since the WTM's time may be any length at no cost
+_SPACING = 10  # units of time between readouts
+_MOST_CONTINUOUS_READOUTS = 1024  # between two points, since the WTM's time may be any length at no cost
 _WAVE_SCALE = 2**18
 # In the order of kernels/measurements/moments.h, with the runs that each takes.
 _SUMS = {
@@ -33,21 +33,21 @@ _SUMS = {
 _GROUPS = {1: "run", 2: "pair", 4: "quartet"}
 
 
-class MomentsLooks(Looks):
+class MomentsReadouts(Readouts):
     """Sums are of whole numbers: energies in fixed point, and counts of spins and links.
 
-    A pair's are with its first run. In their places, the second has the looks, and the broken links that are not 0.
+    A pair's are with its first run. In their places, the second has the readouts, and the broken links that are not 0.
     """
 
     def next(self, r: np.ndarray) -> np.ndarray:
-        point, done = self.arrays["next_look"][r - r % _together(self.outline)].T
-        end, spacing, count = self.arrays["looks"].take(point, axis=0, mode="clip").T
+        point, done = self.arrays["next_readout"][r - r % _together(self.outline)].T
+        end, spacing, count = self.arrays["readout_plan"].take(point, axis=0, mode="clip").T
         return np.where(point < len(self.outline.points), end - (count - (done + 1)) * spacing, np.inf)
 
     def take(self, r: np.ndarray) -> None:
         runs = _together(self.outline)
         first = np.flatnonzero(np.bincount(r // runs) == runs) * runs
-        point, done = self.arrays["next_look"][first].T
+        point, done = self.arrays["next_readout"][first].T
         spins = [self.spins[first + member] for member in range(runs)]
 
         def add(member: int, **terms: np.ndarray) -> None:
@@ -77,35 +77,35 @@ class MomentsLooks(Looks):
             add(0, connected_q2=connected_square(partial(apart, 1), divisor=1))
             for wave in waves:
                 add(0, connected_qk2=connected_square(partial(apart, wave), divisor=1))
-        is_last = done + 1 == self.arrays["looks"][point, 2]
-        self.arrays["next_look"][first] = np.column_stack([point + is_last, np.where(is_last, 0, done + 1)])
+        is_last = done + 1 == self.arrays["readout_plan"][point, 2]
+        self.arrays["next_readout"][first] = np.column_stack([point + is_last, np.where(is_last, 0, done + 1)])
 
 
 @dataclass(frozen=True)
 class Moments(Measurement):
-    """Averages since the previous point, over a look every 10 units of time. Thermal statistics use them.
+    """Averages since the previous point, over a readout every 10 units of time. Thermal statistics use them.
 
     They are `moment_e`, `_e2`, `_m`, `_abs_m`, `_m2` and `_m4`. Runs in pairs add `moment_q`, `_q2`, `_q4`, `_q_link`
     and, on a lattice, `_qk2`. Runs in fours add `moment_connected_q2` and `_connected_qk2`. No state is kept.
     """
 
-    _looks = MomentsLooks
+    _readouts = MomentsReadouts
 
     def _needs(self, outline: Outline) -> Needs:
         if outline.axis != "time":
             raise ValueError("Moments need a run along time: states at a count of flips are not Boltzmann's")
         needs = Needs(
             state=(
-                StateArray("next_look", "<i8", (2,)),
+                StateArray("next_readout", "<i8", (2,)),
                 StateArray("moments", "<f8", (len(outline.points), len(_SUMS)), per_point=True),
             ),
             tables=(
-                Table("looks", "<f8", partial(_plan, outline)),
+                Table("readout_plan", "<f8", partial(_plan, outline)),
                 Table("waves", "<i4", partial(_waves, outline.graph)),
             ),
-            numbers={"LOOKED_AT_TOGETHER": _together(outline), "N_WAVES": 2 * len(_longest_axes(outline.graph))},
+            numbers={"READ_OUT_TOGETHER": _together(outline), "N_WAVES": 2 * len(_longest_axes(outline.graph))},
             together=_together(outline),
-            looks=KERNELS / "measurements" / "moments.h",
+            readouts=KERNELS / "measurements" / "moments.h",
             scratch=2 * site_stride(outline.n_sites),
         )
         if not outline.signs:
@@ -114,7 +114,7 @@ class Moments(Measurement):
             needs,
             tables=(*needs.tables, Table("planes", "<i4", partial(_planes, outline.graph))),
             numbers={**needs.numbers, "PLANE_SIZE": outline.n_sites // max(outline.graph.shape, default=1)},
-            looks=KERNELS / "multispin" / "moments.h",
+            readouts=KERNELS / "multispin" / "moments.h",
             scratch=8 + 4 * needs.numbers["N_WAVES"],
         )
 
@@ -158,11 +158,11 @@ def _together(outline: Outline) -> int:
 
 
 def _plan(outline: Outline) -> np.ndarray:
-    """For each point: its position, and the spacing and count of the looks that end there. In steps, if those count."""
+    """For each point: its position, and the spacing and count of the readouts up to there; in steps if they count."""
     steps = outline.steps_per_unit
     ends = np.rint(outline.points * steps) if steps else outline.points
     lengths = np.diff(ends, prepend=0)
-    counts = np.clip(np.floor(lengths / (_SPACING * (steps or 1))), 1, np.inf if steps else _MOST_CONTINUOUS_LOOKS)
+    counts = np.clip(np.floor(lengths / (_SPACING * (steps or 1))), 1, np.inf if steps else _MOST_CONTINUOUS_READOUTS)
     return np.column_stack([ends, np.full(len(ends), _SPACING * steps) if steps else lengths / counts, counts])
 
 

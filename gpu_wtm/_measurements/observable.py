@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import refusal
-from .._base.layout import unpack_spins
 from .._base.notices import warn
 from .._base.random import Stream, leading_numbers
 from .._base.resources import available_bytes, readable_size
-from .._format.facts import FACTS
+from .._base.structs import unpack_spins
+from .._format.metadata import METADATA
 from .._model.needs import Needs, Outline
 from .base import Measurement, Recorded, Variable, portions
 
@@ -46,7 +46,7 @@ class Observable(Measurement):
             raise TypeError(f"an Observable takes a name and then a function, not {self.name!r} first")
         if not self.name.isidentifier() or self.name.startswith("_") or len(self.name.encode()) > 200:
             raise ValueError(f"an Observable's name must be a word of letters, digits and _, not {self.name!r}")
-        if self.name in (*_TAKEN.split(), *FACTS) or self.name.startswith(_TAKEN_PREFIXES):
+        if self.name in (*_TAKEN.split(), *METADATA) or self.name.startswith(_TAKEN_PREFIXES):
             raise ValueError(f"the name {self.name!r} has a meaning of its own in results; choose another")
         if not callable(self.function):
             raise TypeError(f"the Observable {self.name!r} needs a function of the spins, not {self.function!r}")

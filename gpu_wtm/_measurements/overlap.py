@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.layout import unpack_spins
+from .._base.structs import unpack_spins
 from .._model.needs import Needs, Outline
 from .._model.overlaps import connected_square
 from .._model.tasks import Tasks

@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 
-from .._base.layout import struct
+from .._base.structs import struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
 from .base import Measurement, Probe, Recorded, Variable, padded
 

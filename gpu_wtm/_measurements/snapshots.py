@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.layout import unpack_spins
+from .._base.structs import unpack_spins
 from .._model.needs import Needs, Outline
 from .base import Measurement, Recorded, Variable
 

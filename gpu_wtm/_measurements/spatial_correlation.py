@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.layout import unpack_spins
+from .._base.structs import unpack_spins
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline
 from .._model.tasks import Tasks

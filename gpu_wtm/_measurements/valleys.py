@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 
-from .._base.layout import pack_spins, packed_size, struct
+from .._base.structs import pack_spins, packed_size, struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
 from .base import Measurement, Probe, Recorded, Variable, differing_spins, padded, refusal_of_whole_sweeps
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from .._base import checks
-from .._base.layout import aligned_zeros, round_up, site_stride
+from .._base.structs import aligned_zeros, round_up, site_stride
 from .._model.graph import Graph
 from .._model.model import LARGEST_ENERGY, Model
 from .._model.needs import Needs, Outline
@@ -54,7 +54,7 @@ class Layout(NamedTuple):
     name: str
     header: str  # in kernels/methods
     type: str  # the C++ type that advances replicas
-    measures: bool = True  # it takes jobs with probes or looks
+    measures: bool = True  # it takes jobs with probes or readouts
     team: int = 32  # lanes of a GPU's warp for each replica
     warps: int = 1  # of a GPU's block, if they share a replica
     on_chip: bool = False  # it takes much shared memory; where a GPU has that, it replaces the one of the same name
@@ -90,12 +90,12 @@ class Method(ABC):
         """The first takes any job."""
 
     @abstractmethod
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, bundle: int) -> Constants:
         """Those of its header, and LONG_ROWS and FAST_WORDS. Each set of values is compiled separately."""
 
     @abstractmethod
     def _scratch(
-        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+        self, graph: Graph, platform: Platform, layout: Layout, bundle: int, constants: Constants
     ) -> tuple[int, int]:
         """32-bit words of fast and of slow memory that its header takes, for replicas that advance together."""
 
@@ -175,6 +175,10 @@ def as_tuple(values: Any) -> tuple[Any, ...]:
 
 
 def checked_values(name: str, values: Any, least: float) -> Any:
+    if mappings := [value for value in as_tuple(values) if isinstance(value, Mapping)]:
+        raise TypeError(
+            f"{name} must be a number or a schedule; for values that change, give gw.Steps({mappings[0]!r})"
+        )
     checked = tuple(
         value if isinstance(value, Schedule) else checks.real_number(name, value) for value in as_tuple(values)
     )

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from .._base import portable
-from .._base.layout import packed_size, site_stride
+from .._base.structs import packed_size, site_stride
 from .._model.fixed_point import FixedPoint
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline, SystemTable, Table
@@ -50,7 +50,7 @@ class EO(Method):
     def _layouts(self, outline: Outline, platform: Platform) -> list[Layout]:
         return [Layout("serial", "extremal.h", "OneByOne<ExtremalOptimization>")]
 
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, bundle: int) -> Constants:
         n_sites = graph.n_sites
         block_bits = ((n_sites - 1) >> 10).bit_length() if n_sites > 4096 else 0
         fine_bits = _fine_bits(n_sites) if n_sites > _LISTS_ABOVE[platform.name] else 0
@@ -59,7 +59,7 @@ class EO(Method):
         return {**memory, "FINE_BITS": fine_bits, "BLOCK_BITS": block_bits}
 
     def _scratch(
-        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+        self, graph: Graph, platform: Platform, layout: Layout, bundle: int, constants: Constants
     ) -> tuple[int, int]:
         fine_bits, block_bits = int(constants["FINE_BITS"]), int(constants["BLOCK_BITS"])
         blocks = _tree_size(_BITMAP_BITS + block_bits) if block_bits else 0

@@ -4,8 +4,8 @@ from typing import Self
 import numpy as np
 
 from .._base import checks
-from .._base.layout import packed_size, round_up, site_stride
 from .._base.notices import ThermalWarning, warn
+from .._base.structs import packed_size, round_up, site_stride
 from .._model.graph import Graph
 from .._model.model import Model
 from .._model.needs import GraphTable, Needs, Outline
@@ -83,7 +83,7 @@ class Metropolis(Method):
         sweep = sweep_table if self.order == "sweep" else lambda _: np.zeros(0, np.int32)
         return Needs(
             graph_tables=(GraphTable("sweep", "<i4", sweep),),
-            # Attempts between looks at whether a replica can still flip.
+            # Attempts between checks of whether a replica can still flip.
             numbers={"FROZEN_CHECK_PERIOD": 1 << max(12, outline.n_sites.bit_length() + 1)},
         )
 
@@ -100,9 +100,9 @@ class Metropolis(Method):
             return [_SERIAL, by_colour, *[by_colour._replace(on_chip=True)] * fits]
         return [_SERIAL, _LOCKSTEP] if outline.graph.is_shared else [_SERIAL]
 
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, bundle: int) -> Constants:
         if self.multispin:
-            return multispin.constants(graph, platform, layout, crew)
+            return multispin.constants(graph, platform, layout, bundle)
         constants = {
             "SWEEP": self.order == "sweep",
             "GIBBS": self._rule == "GIBBS",
@@ -114,7 +114,7 @@ class Metropolis(Method):
         return constants
 
     def _scratch(
-        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+        self, graph: Graph, platform: Platform, layout: Layout, bundle: int, constants: Constants
     ) -> tuple[int, int]:
         if self.multispin:
             return multispin.scratch(graph, platform, layout, constants)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from .._base.layout import round_up, site_stride
+from .._base.structs import round_up, site_stride
 from .._model.graph import Graph
 from .._model.needs import GraphTable, Needs, Outline, Table
 from .._model.schedules import as_schedule
@@ -14,20 +14,20 @@ from .._model.signs import Signs, slots_of
 from .base import Constants, Layout, Platform, Setting, sweep_table
 from .kicks import LONGEST_SEGMENT, kick_tables, segment_size
 
-LARGEST_CREW = 1024
+LARGEST_BUNDLE = 1024
 _WORD_BITS = {"cpu": 256, "cuda": 32}
 _MEMBER_WORDS = 14 + 9 + 6  # a Member, its columns, and a Rung
 _MOST_ON_CHIP = 2**14  # sites
 _ON_ANY_CHIP = 12_000  # words of shared memory
 
 
-def refusal(reason: object) -> ValueError:
+def multispin_error(reason: object) -> ValueError:
     return ValueError(f"multispin=True does not work here: {reason}. Leave it out, to use the ordinary method")
 
 
 def refuse_fields(settings: Sequence[Setting]) -> None:
     if any(each.largest_field for each in settings):
-        raise refusal("there is a field")
+        raise multispin_error("there is a field")
 
 
 def needs(ordinary: Needs, outline: Outline, settings: Sequence[Setting]) -> Needs:
@@ -65,10 +65,10 @@ def layouts(outline: Outline, platform: Platform, header: str, after_sweep: str)
     return [layout, layout._replace(on_chip=True)] if platform.shared and outline.n_sites <= _MOST_ON_CHIP else [layout]
 
 
-def constants(graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+def constants(graph: Graph, platform: Platform, layout: Layout, bundle: int) -> Constants:
     signs = layout.signs
     assert signs
-    pack = round_up(crew, _WORD_BITS[platform.name])
+    pack = round_up(bundle, _WORD_BITS[platform.name])
     has_fast_pack = pack <= 64
     fast = _kick_words(signs) + _MEMBER_WORDS * pack * has_fast_pack + site_stride(graph.n_sites) * pack // 32
     return {

@@ -4,7 +4,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._base import checks
-from .._base.layout import round_up, site_stride, struct
+from .._base.structs import round_up, site_stride, struct
 from .._model.graph import Graph
 from .._model.model import LARGEST_ENERGY
 from .._model.needs import GraphTable, Needs, Outline, StateArray
@@ -110,24 +110,24 @@ class Tempering(Method):
             return packed.layouts(outline, platform, "tempering.h", "PackedTempering")
         return [Layout("ladders", "tempering.h", "Tempering")]
 
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, bundle: int) -> Constants:
         if self.multispin:
-            own = {"CLUSTER_MOVES": self.cluster_moves, "LADDER_WIDTH": crew // len(self.temperature)}
-            return {**packed.constants(graph, platform, layout, crew), **own}
+            own = {"CLUSTER_MOVES": self.cluster_moves, "LADDER_WIDTH": bundle // len(self.temperature)}
+            return {**packed.constants(graph, platform, layout, bundle), **own}
         return {
             "CLUSTER_MOVES": self.cluster_moves,
-            "FAST_SPINS": _spin_words(graph, platform, crew) <= platform.shared,
+            "FAST_SPINS": _spin_words(graph, platform, bundle) <= platform.shared,
             "LONG_ROWS": False,
             "FAST_WORDS": False,
         }
 
     def _scratch(
-        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+        self, graph: Graph, platform: Platform, layout: Layout, bundle: int, constants: Constants
     ) -> tuple[int, int]:
         if self.multispin:
             return packed.scratch(graph, platform, layout, constants)
-        spins, stride = _spin_words(graph, platform, crew), site_stride(graph.n_sites)
-        slow = 13 * round_up(crew, 32) + 96 + stride + (3 * stride + 64) * self.cluster_moves
+        spins, stride = _spin_words(graph, platform, bundle), site_stride(graph.n_sites)
+        slow = 13 * round_up(bundle, 32) + 96 + stride + (3 * stride + 64) * self.cluster_moves
         return (spins, slow) if constants["FAST_SPINS"] else (0, slow + spins)
 
     def _coordinates(self) -> dict[str, Any]:
@@ -163,6 +163,6 @@ class Tempering(Method):
         return {"Tempering": cls([1, 2]), "Tempering (cluster moves)": cls([1, 2], cluster_moves=True)}
 
 
-def _spin_words(graph: Graph, platform: Platform, crew: int) -> int:
+def _spin_words(graph: Graph, platform: Platform, bundle: int) -> int:
     """With the narrowest vectors."""
-    return site_stride(graph.n_sites) * -(-crew // (32 if platform.shared else 4))
+    return site_stride(graph.n_sites) * -(-bundle // (32 if platform.shared else 4))

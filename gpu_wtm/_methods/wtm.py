@@ -2,7 +2,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Self
 
 from .._base import checks
-from .._base.layout import site_stride
+from .._base.structs import site_stride
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline, StateArray
 from .base import (
@@ -66,7 +66,7 @@ class WTM(Method):
             return [_SERIAL]
         return [_SERIAL, _TOGETHER, *[_TEAMS] * (rows.fixed_length > 0 and outline.n_sites <= _MOST_IN_A_TEAM)]
 
-    def _constants(self, graph: Graph, platform: Platform, layout: Layout, crew: int) -> Constants:
+    def _constants(self, graph: Graph, platform: Platform, layout: Layout, bundle: int) -> Constants:
         site_bits = (graph.n_sites - 1).bit_length()
         levels = max(2, -(-site_bits // 5))
         upper_bits = max(site_bits - 5 * (levels - 1), 2) if layout == _TOGETHER else 5
@@ -91,7 +91,7 @@ class WTM(Method):
         }
 
     def _scratch(
-        self, graph: Graph, platform: Platform, layout: Layout, crew: int, constants: Constants
+        self, graph: Graph, platform: Platform, layout: Layout, bundle: int, constants: Constants
     ) -> tuple[int, int]:
         heap = _heap_sizes(graph.n_sites, constants["LEVELS"], constants["UPPER_BITS"])
         fast, slow = sum(heap[constants["SLOW_LEVELS"] :]), sum(heap[: constants["SLOW_LEVELS"]])

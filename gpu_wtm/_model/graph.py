@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
-from .._base.layout import aligned_zeros, round_up
+from .._base.structs import aligned_zeros, round_up
 
 MAX_SPINS = 2**24
 MAX_BONDS = 2**28

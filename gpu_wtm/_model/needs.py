@@ -98,5 +98,5 @@ class Needs:
     states_at: tuple[float, ...] = ()  # further positions on the axis at which the spins are kept
     probe: Path | None = None  # a header that follows each flip; see kernels/core/probe.h
     marks: tuple[float, ...] = ()  # positions at which the probe is called
-    looks: Path | None = None  # a header that looks at the runs that stay together; see kernels/core/probe.h
+    readouts: Path | None = None  # a header that reads out the runs that stay together; see kernels/core/probe.h
     scratch: int = 0  # 32-bit words of slow memory that the header takes; under multispin, for each replica

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.layout import State
+from .._base.structs import State
 from .model import Model
 from .tasks import TaskRunner
 

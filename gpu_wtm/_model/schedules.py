@@ -2,11 +2,12 @@
 
 import ast
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,22 @@ _SINE_STAGES = 256
 _MOST_PERIODS = 2**14
 
 
+class Schedule(ABC):
+    """A temperature or field that changes during a run."""
+
+    @abstractmethod
+    def _extremes(self) -> tuple[float, ...]: ...
+
+    @abstractmethod
+    def _staircase(self, end: float) -> Staircase: ...
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        """Its label in a result, so that xarray can select by the schedule itself."""
+        return np.array(repr(self), dtype)
+
+
 @dataclass(frozen=True)
-class GemanGeman:
+class GemanGeman(Schedule):
     """T0 / (1 + ln(1 + t)). A stage lasts while 1 + t grows by 1/64, and has the value of its middle."""
 
     T0: float
@@ -41,7 +56,7 @@ class GemanGeman:
 
 
 @dataclass(frozen=True)
-class Ramp:
+class Ramp(Schedule):
     """A straight line in 256 equal stages, each with the value of its middle. After `duration` it stays at `end`."""
 
     start: float
@@ -63,7 +78,7 @@ class Ramp:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Steps:
+class Steps(Schedule):
     """Each value holds from its key until the next. The first key is 0.
 
     A value may be a schedule, whose clock starts at its key.
@@ -72,9 +87,9 @@ class Steps:
     Steps({0.0: 0.8, 10000.0: Ramp(start=0.8, end=0.6, duration=100.0)})
     """
 
-    _items: tuple[tuple[float, "float | Schedule"], ...]
+    _items: tuple[tuple[float, float | Schedule], ...]
 
-    def __init__(self, values: Mapping[float, "float | Schedule"]) -> None:
+    def __init__(self, values: Mapping[float, float | Schedule]) -> None:
         if not isinstance(values, Mapping):
             raise TypeError(f"Steps takes a mapping such as {{0: 0.8, 1e4: 0.6}}, not {values!r}")
         starts = [checks.real_number("a key of Steps", start, 0) for start in values]
@@ -132,7 +147,7 @@ class StepsOfArrays(Steps):
 
 
 @dataclass(frozen=True, repr=False)
-class Sine:
+class Sine(Schedule):
     """offset + amplitude × sin(2π (t - start) / period), and just the offset before `start`.
 
     A period has 256 stages. Each has the value of its middle, and those are at whole multiples of period / 256, so
@@ -169,9 +184,6 @@ class Sine:
         return starts, self.amplitude * np.append(half, -half)[stages % _SINE_STAGES] + self.offset
 
 
-Schedule = GemanGeman | Ramp | Steps | Sine
-
-
 def as_schedule(value: float | Schedule) -> Schedule:
     return value if isinstance(value, Schedule) else Steps({0: value})
 
@@ -186,7 +198,7 @@ def read_values(text: Any) -> Any:
             return {value(key): value(each) for key, each in zip(node.keys, node.values, strict=True) if key}
         if not isinstance(node, ast.Call):
             return ast.literal_eval(node)
-        kind = {each.__name__: each for each in get_args(Schedule)}[ast.unparse(node.func)]
+        kind = {each.__name__: each for each in (GemanGeman, Ramp, Sine, Steps)}[ast.unparse(node.func)]
         return kind(*map(value, node.args), **{str(each.arg): value(each.value) for each in node.keywords})
 
     try:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.layout import aligned_zeros, packed_size, round_up
+from .._base.structs import aligned_zeros, packed_size, round_up
 from .graph import Graph
 from .model import Model
 

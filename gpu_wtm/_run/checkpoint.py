@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.layout import State
+from .._base.structs import State
 from .._job.job import Job
 from .._job.work import Work
 from .resume import job_header, resumed_job, sample_digests

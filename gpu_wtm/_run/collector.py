@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._job.dataset import ResultArrays
 from .._job.job import Job
-from .._job.results import Results
 from .._job.work import Work, by_group
 from .._model.tasks import TaskRunner
 from .progress import ProgressBar
@@ -24,7 +24,7 @@ class Collector:
         self, job: Job, checkpoint: Checkpoint | None, save_every: float, bar: ProgressBar, tasks: TaskRunner
     ) -> None:
         self.job, self.checkpoint, self.save_every, self.bar = job, checkpoint, save_every, bar
-        self.results = Results(job, tasks)
+        self.results = ResultArrays(job, tasks)
         self.backends_used: set[str] = set()
         self._finished = 0
         self._saved_at = time.perf_counter()

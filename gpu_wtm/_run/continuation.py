@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.notices import listing, warn
+from .._job.dataset import describe
 from .._job.job import Job
-from .._job.results import describe
 from .._model.labels import label_of, samples_are_alike
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def check_continuation(initial: Any, job: Job) -> list[str]:
         return []
     import xarray as xr
 
-    from .._format.facts import dynamics_of, protocol_of
+    from .._format.metadata import dynamics_of, protocol_of
 
     label, samples = label_of(job.model.attributes()), job.model.samples
     if "glass" in initial.coords and (others := set(np.ravel(initial["glass"].values)) - {label}):
@@ -66,7 +66,7 @@ def note_history(result: xr.Dataset, history: list[str]) -> None:
 
 def _stream(dynamics: Any, protocol: Any) -> str:
     """Both axes draw the same numbers, and under common noise all protocols do."""
-    from .._format.facts import COMMON_NOISE
+    from .._format.metadata import COMMON_NOISE
 
     protocol = "" if COMMON_NOISE in str(dynamics) else protocol
     return hashlib.blake2b(f"{str(dynamics).partition(', along')[0]} {protocol}".encode(), digest_size=6).hexdigest()

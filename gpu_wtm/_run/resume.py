@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._job.dataset import describe
 from .._job.job import Job
-from .._job.results import describe
 from .._model.graph import digest_of
 from .._model.model import Model
 

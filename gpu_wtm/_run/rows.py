@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._base.layout import State
+from .._base.structs import State
 from .._job.job import Job
 from .._job.state import counts_of, fresh_state, lists_of, make_room
 

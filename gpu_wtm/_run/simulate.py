@@ -13,9 +13,9 @@ from .. import _backends
 from .._analysis.ladders import warn_about_ladders
 from .._base import checks
 from .._base.notices import listing, warn
+from .._job.dataset import refuse_if_too_large
 from .._job.job import Job, could_use_multispin, make_job
 from .._job.plan import warn_of_late_steps
-from .._job.results import refuse_if_too_large
 from .._measurements import Measurement
 from .._methods import Method
 from .._model.fixed_point import warn_if_range_is_too_wide

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from .._base.clock import seconds_since
-from .._base.layout import unpack_spins
 from .._base.resources import available_bytes, readable_size
+from .._base.structs import unpack_spins
 from .._job.job import Job, make_job
 from .._job.state import bytes_per_replica
 from .._job.work import Work, joined

@@ -16,7 +16,7 @@ from .._base.files import AnyPath
 from .._base.notices import listing, warn
 from .._base.resources import available_bytes, readable_size
 from .._base.version import RESULT_FORMAT, __version__
-from .._format.facts import as_coordinates
+from .._format.metadata import as_coordinates
 from .._format.upgrade import upgraded
 from .._model.disorder import chunks_of
 from .._model.glass import SpinGlass, model_of
@@ -165,8 +165,8 @@ def _dataset(ensemble: EnsembleSearch, described: dict[str, Any], keep_spins: bo
         "steps": ("sample", steps, {"long_name": "effort spent, in sweeps"}),
         **({"spins": (("sample", "site"), spins, {"long_name": "a state of that energy"})} if keep_spins else {}),
     }
-    facts = {"glass": label_of(model.attributes()), "n_sites": n_spins, "n_links": model.graph.n_bonds}
-    coordinates: dict[str, Any] = as_coordinates(facts)
+    metadata = {"glass": label_of(model.attributes()), "n_sites": n_spins, "n_links": model.graph.n_bonds}
+    coordinates: dict[str, Any] = as_coordinates(metadata)
     if keep_spins and model.terms and isinstance(model.terms.sites, range):
         coordinates["site"] = np.array(model.terms.sites)
     attributes = {

@@ -11,7 +11,7 @@ from .._backends import Say, say_once
 from .._backends.compiler import load_library
 from .._backends.interface import BackendUnavailable
 from .._backends.variant import expanded
-from .._base.layout import struct
+from .._base.structs import struct
 from .._model.needs import KERNELS
 from . import reference
 from .bonds import Bonds

@@ -10,8 +10,8 @@ import numpy as np
 from .. import _backends
 from .._backends.interface import Backend
 from .._backends.variant import LAYOUT_VARIABLE, PLATFORMS
+from .._job.dataset import refuse_if_too_large
 from .._job.job import Job, make_job
-from .._job.results import refuse_if_too_large
 from .._job.state import present_spins
 from .._job.work import Work
 from .._methods import Method

@@ -13,8 +13,8 @@ import numpy as np
 
 from .. import _backends
 from .._backends.interface import Backend
-from .._base.layout import unpack_spins
 from .._base.resources import allowed_cores, available_bytes
+from .._base.structs import unpack_spins
 from .._job.job import Job, make_job
 from .._job.work import Work
 from .._methods import Method, Metropolis, Tempering

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import checks
-from .._base.layout import unpack_spins
+from .._base.structs import unpack_spins
 from .bonds import Bonds
 from .temperatures import Cooling
 

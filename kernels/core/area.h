@@ -1,6 +1,6 @@
 // The energy's integral over steps, as an exact integer, which no order of additions can change.
 #pragma once
-#include "layout.h"
+#include "structs.h"
 
 INLINE void add_to_area(Running& state, i64 height, i64 steps) {
     const u64 low = u64(height) * u64(steps);

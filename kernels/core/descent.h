@@ -14,7 +14,8 @@ struct CostTree {
     INLINE int size(int level) const { return ((n_sites - 1) >> 5 * level) + 1; }
     INLINE i64* level(int number) const {
         i64* start = first;
-        for (int below = 0; below < number; ++below) start += padded(size(below));
+        for (int below = 0; below < number; ++below)
+            start += padded(size(below));
         return start;
     }
 
@@ -24,17 +25,20 @@ struct CostTree {
             const int count = size(top);
             for_each(padded(count) - count, [&](int extra) { entries[count + extra] = 0; });
             sync_lanes();
-            if (count <= 32) return;
+            if (count <= 32)
+                return;
             for_each(size(top + 1), [&](int group) {
                 i64 least = 0;
-                for (int member = 0; member < 32; ++member) least = lesser(least, entries[32 * group + member]);
+                for (int member = 0; member < 32; ++member)
+                    least = lesser(least, entries[32 * group + member]);
                 entries[padded(count) + group] = least;
             });
         }
     }
 
     INLINE void note_lower(int site, i64 cost) {
-        for (int number = 1; number <= top; ++number) lower_to(level(number) + (site >> 5 * number), cost);
+        for (int number = 1; number <= top; ++number)
+            lower_to(level(number) + (site >> 5 * number), cost);
     }
 
     // The lowest site of the least cost, or -1 if no cost is negative.
@@ -46,15 +50,19 @@ struct CostTree {
             least = merge_lanes(least, lesser<i64>);
             if (number < top && level(number + 1)[place] != least) {
                 sync_lanes();
-                if (is_leader()) level(number + 1)[place] = least;
+                if (is_leader())
+                    level(number + 1)[place] = least;
                 sync_lanes();
-                ++number, place >>= 5;
+                ++number;
+                place >>= 5;
                 continue;
             }
-            if (least == 0) return -1;
+            if (least == 0)
+                return -1;
             for_each(32, [&](int each) { member = lesser<i64>(member, group[each] == least ? each : 32); });
             place = 32 * place + int(merge_lanes(member, lesser<i64>));
-            if (!number--) return place;
+            if (!number--)
+                return place;
         }
     }
 };
@@ -73,7 +81,8 @@ template <class Spin, class Bonds> INLINE void descend(int n_sites, Spin* spins,
         }
         for_each_bond(site, [&](int other, i64 coupling) {
             const i64 cost = costs[other] -= 2 * spin * spins[other] * coupling;
-            if (cost < 0) tree.note_lower(other, cost);
+            if (cost < 0)
+                tree.note_lower(other, cost);
         });
         sync_lanes();
     }

@@ -37,6 +37,7 @@ template <class Floats> INLINE Scaled<Floats> power_of_two(Floats y) {
 // The clamps keep products finite at T = 0, and normal at huge T.
 INLINE float slope_at(double temperature, double unit, double scale) {
     const double numerator = 2 * unit * scale;
-    if (temperature <= numerator * 0x1p-40) return 0x1p40f;
+    if (temperature <= numerator * 0x1p-40)
+        return 0x1p40f;
     return temperature >= numerator * 0x1p60 ? 0.0f : float(numerator / temperature);
 }

@@ -28,11 +28,14 @@ INLINE double true_best_energy(const Replica& replica) {
 // Null if the job keeps none there.
 INLINE i32* snapshot_at(const Settings& settings, const Arrays& arrays, i64 index, const Stop& stop) {
     const int slot = stop.slot + (stop.kind == POINT ? settings.first_point_snapshot : 0);
-    return slot < settings.n_snapshots ? arrays.snapshots + (index * settings.n_snapshots + slot) * ((settings.n_sites + 31) / 32) : nullptr;
+    return slot < settings.n_snapshots
+               ? arrays.snapshots + (index * settings.n_snapshots + slot) * ((settings.n_sites + 31) / 32)
+               : nullptr;
 }
 
 INLINE void take_snapshot(const Replica& replica, const Stop& stop) {
-    if (i32* const packed = snapshot_at(replica.settings, replica.arrays, replica.index, stop)) replica.system.pack_spins(packed);
+    if (i32* const packed = snapshot_at(replica.settings, replica.arrays, replica.index, stop))
+        replica.system.pack_spins(packed);
 }
 
 // Starts the next time average, and returns by how much the last one exceeds the present energy.
@@ -48,17 +51,20 @@ template <bool COUNTS_STEPS> INLINE double close_interval(Running& state, double
     state.reference = state.energy;
     state.area = 0;
     state.span = -dwell;
-    return span > 0 && !state.ended ? area / span - excess : 0;  // a replica that has ended stays for ever in its last state
+    return span > 0 && !state.ended ? area / span - excess
+                                    : 0;  // a replica that has ended stays for ever in its last state
 }
 
-template <bool COUNTS_STEPS> INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bool frozen) {
+template <bool COUNTS_STEPS>
+INLINE void observe(Replica& replica, int slot, double dwell, double elapsed, bool frozen) {
     Running& state = replica.state;
     const i32 magnetization = replica.system.magnetization();
     const double energy = true_energy(replica, state.energy, replica.stored.field, magnetization,
                                       [&](int site) { return replica.system.words[site] & 1; });
     const double best_energy = true_best_energy(replica);
     const double mean_energy = energy + close_interval<COUNTS_STEPS>(state, dwell) * replica.identity.unit;
-    if (!is_leader()) return;
+    if (!is_leader())
+        return;
     replica.arrays.observations[replica.index * replica.settings.n_points + slot] = {
         energy, mean_energy, best_energy, elapsed, state.flips, magnetization, frozen};
     replica.stored.open_dwell = dwell;

@@ -16,8 +16,8 @@ struct Probe {
     // The present state has lasted for `dwell` already, which the next hold() will include.
     INLINE void at_mark(double dwell) {}
 
-    // A GPU that makes several flips at once calls hold() and moved() only for those that reach a new best energy, or an
-    // energy that some probe minds. It shows the others to pass(), as PassedFlips (methods/backlog.h).
+    // A GPU that makes several flips at once calls hold() and moved() only for those that reach a new best energy, or
+    // an energy that some probe minds. It shows the others to pass(), as PassedFlips (methods/backlog.h).
     INLINE bool minds(i64 energy) const { return true; }
     template <class Flips> INLINE void pass(const Flips& flips) {}
 };
@@ -43,16 +43,16 @@ template <class... Each> struct Probes : Each... {
     }
 };
 
-// A measurement may instead look at a few runs together, at positions of its own. The host names it as Looks.
-constexpr double NO_LOOK = 1e300;
+// A measurement may instead read out a few runs together, at positions of its own. The host names it as Readouts.
+constexpr double NO_READOUT = 1e300;
 
-struct NoLooks {
+struct NoReadouts {
     static constexpr bool EXIST = false;
-    INLINE NoLooks(const Settings&, const Arrays&, Scratch&) {}
+    INLINE NoReadouts(const Settings&, const Arrays&, Scratch&) {}
     // How many consecutive replicas it takes.
     INLINE int runs() const { return 1; }
     // In steps for a method that counts them, and else in time.
-    INLINE double next(i64 first) const { return NO_LOOK; }
+    INLINE double next(i64 first) const { return NO_READOUT; }
     // Their energies are in `progress`, and pack(member, place) writes their spins.
     template <class Pack> INLINE void take(i64 first, Pack pack) {}
 };

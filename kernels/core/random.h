@@ -4,11 +4,23 @@
 // width up to 32 make it with whole-vector stores. A distribution turns each counter into VALUES numbers.
 #pragma once
 #include "elementary.h"
-#include "layout.h"
+#include "structs.h"
 #include "scratch.h"
 
 // The same list as gpu_wtm/_base/random.py, which alone draws the first two.
-enum Stream : u32 { DISORDER = 1, INITIAL, WAITS, SITES, ACCEPTANCE, RANKS, TIES, HEAT_BATH, EXCHANGES, KICKS = 32, REFINED = 128 };
+enum Stream : u32 {
+    DISORDER = 1,
+    INITIAL,
+    WAITS,
+    SITES,
+    ACCEPTANCE,
+    RANKS,
+    TIES,
+    HEAT_BATH,
+    EXCHANGES,
+    KICKS = 32,
+    REFINED = 128
+};
 
 using Ints = Lanes<i32, WIDE>;
 using Bits = Lanes<u32, WIDE>;
@@ -16,8 +28,10 @@ using Floats = Lanes<float, WIDE>;
 
 // Turns counters into random words. A key is the same in all lanes, or a vector.
 template <int VECTORS, class Key> INLINE void philox_rounds(Bits (&results)[VECTORS][4], Key low_key, Key high_key) {
-    UNROLLED for (u32 round = 0; round < 10; ++round) {
-        UNROLLED for (auto& words : results) {
+    UNROLLED
+    for (u32 round = 0; round < 10; ++round) {
+        UNROLLED
+        for (auto& words : results) {
             Bits high0, low0, high1, low1;
             multiply_wide(words[0], 0xd2511f53, high0, low0);
             multiply_wide(words[2], 0xcd9e8d57, high1, low1);
@@ -32,7 +46,8 @@ template <int VECTORS, class Key> INLINE void philox_rounds(Bits (&results)[VECT
 // Consecutive vectors of counters.
 template <int VECTORS>
 INLINE void philox(const Identity& seed, u32 stream, u64 counter, Bits (&results)[VECTORS][4], u32 step = 1) {
-    UNROLLED for (int vector = 0; vector < VECTORS; ++vector) {
+    UNROLLED
+    for (int vector = 0; vector < VECTORS; ++vector) {
         results[vector][0] = reinterpret<u32>(lane_numbers<WIDE>() + vector * WIDE) * step + u32(counter);
         results[vector][1] = splat<WIDE>(u32(counter >> 32) | stream << 24);
         results[vector][2] = splat<WIDE>(seed.sample);
@@ -62,20 +77,23 @@ struct Exponential {
     INLINE void operator()(const Bits (&words)[4], Ints (&values)[4], const Identity& seed, u64 counter) const {
         Floats uniform[4];
         Ints least = splat<WIDE>(I32_MAX);
-        UNROLLED for (int word = 0; word < 4; ++word) {
+        UNROLLED
+        for (int word = 0; word < 4; ++word) {
             uniform[word] = midpoint(top_31_bits(words[word]));
             least = lesser(least, top_31_bits(words[word]));
         }
         if (rarely(may_be_less(least, splat<WIDE>(COARSE)))) {
             Bits more[1][4];
             philox(seed, WAITS | REFINED, counter, more);
-            UNROLLED for (int word = 0; word < 4; ++word) {
+            UNROLLED
+            for (int word = 0; word < 4; ++word) {
                 const Ints steps = top_31_bits(words[word]);
                 const Floats finer = (convert<float>(steps) + midpoint(top_31_bits(more[0][word]))) * 0x1p-31f;
                 uniform[word] = steps < COARSE ? finer : uniform[word];
             }
         }
-        UNROLLED for (int word = 0; word < 4; ++word) {
+        UNROLLED
+        for (int word = 0; word < 4; ++word) {
             const Floats rest = midpoint(top_31_bits(~words[word]));
             values[word] = reinterpret<i32>(-logarithm(rest, uniform[word]));
         }
@@ -90,7 +108,8 @@ template <Stream SOURCE> struct Uniform {
 
     INLINE void operator()(const Bits (&words)[4], Ints (&values)[4], const Identity&, u64) const {
         Bits high, low;
-        UNROLLED for (int word = 0; word < 4; ++word) {
+        UNROLLED
+        for (int word = 0; word < 4; ++word) {
             multiply_wide(words[word], bound, high, low);
             values[word] = reinterpret<i32>(bound ? high : words[word]);
         }
@@ -109,7 +128,8 @@ public:
 
     // Numbers position .. position + 31 can be read from the result, until the next call.
     INLINE const i32* at(i64 position) {
-        if (rarely(u32(position) - u32(start) > BLOCK)) seek(position);
+        if (rarely(u32(position) - u32(start) > BLOCK))
+            seek(position);
         return buffer + (u32(position) - u32(start));
     }
 
@@ -124,26 +144,34 @@ protected:
     INLINE void seek(i64 position) {
         const i64 wanted = (position + 31) & -i64(BLOCK);
         i64 block = start + 32 + BLOCK == wanted ? wanted : wanted - BLOCK;
-        ROLLED for (; block <= wanted; block += BLOCK) append(distribution, seed, buffer, block);
+        ROLLED
+        for (; block <= wanted; block += BLOCK)
+            append(distribution, seed, buffer, block);
         start = wanted - 32;
     }
 
     static OUTLINE void append(Distribution distribution, const Identity& seed, i32* buffer, i64 first) {
         sync_lanes();
-        UNROLLED for (int kept = 0; kept < 32; kept += WIDE) store(buffer + kept, load<WIDE>(buffer + BLOCK + kept));
+        UNROLLED
+        for (int kept = 0; kept < 32; kept += WIDE)
+            store(buffer + kept, load<WIDE>(buffer + BLOCK + kept));
         for (int group = 0; group < BLOCK; group += 32 * VALUES)
-            ROLLED for (int column = 0; column < 32; column += VECTORS * WIDE)
-                make(distribution, seed, buffer + 32 + group + column, u64(first + group) / VALUES + column);
+            ROLLED
+        for (int column = 0; column < 32; column += VECTORS * WIDE)
+            make(distribution, seed, buffer + 32 + group + column, u64(first + group) / VALUES + column);
         sync_lanes();
     }
 
     static INLINE void make(Distribution distribution, const Identity& seed, i32* place, u64 counter) {
         Bits words[VECTORS][4];
         philox(seed, Distribution::STREAM, counter, words);
-        UNROLLED for (int vector = 0; vector < VECTORS; ++vector) {
+        UNROLLED
+        for (int vector = 0; vector < VECTORS; ++vector) {
             Ints values[VALUES];
             distribution(words[vector], values, seed, counter + vector * WIDE);
-            UNROLLED for (int word = 0; word < VALUES; ++word) store(place + 32 * word + vector * WIDE, values[word]);
+            UNROLLED
+            for (int word = 0; word < VALUES; ++word)
+                store(place + 32 * word + vector * WIDE, values[word]);
         }
     }
 };

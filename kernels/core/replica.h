@@ -19,14 +19,17 @@ struct Replica {
           stored(arrays.progress[index]), state(stored.running), scratch(memory),
           copy(scratch.take((FAST_WORDS + 2 * PAIRED_WORDS) * settings.site_stride, FAST_WORDS)),
           system(settings, arrays, identity.system, FAST_WORDS || PAIRED_WORDS ? copy : stored_words()) {
-        if (FAST_WORDS || PAIRED_WORDS) for_each(settings.site_stride, [&](int site) { system.words[site] = stored_words()[site]; });
+        if (FAST_WORDS || PAIRED_WORDS)
+            for_each(settings.site_stride, [&](int site) { system.words[site] = stored_words()[site]; });
         sync_lanes();
     }
 
     INLINE void save() {
         sync_lanes();
-        if (FAST_WORDS || PAIRED_WORDS) for_each(settings.site_stride, [&](int site) { stored_words()[site] = system.words[site]; });
-        if (is_leader()) stored.running = state;
+        if (FAST_WORDS || PAIRED_WORDS)
+            for_each(settings.site_stride, [&](int site) { stored_words()[site] = system.words[site]; });
+        if (is_leader())
+            stored.running = state;
     }
 
     INLINE const Stop* stops() const { return arrays.stops + i64(identity.parameter) * settings.stop_stride; }

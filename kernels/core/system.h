@@ -6,7 +6,7 @@
 // A row of the couplings begins with the site itself, and its field in place of a coupling. The
 // residuals are what rounding took from those, in units 2^30 times finer.
 #pragma once
-#include "layout.h"
+#include "structs.h"
 
 constexpr int ROW_LANES = LONG_ROWS ? WIDE : NARROW;
 constexpr int ROW_STRIDE = (ROW + 7) / 8 * 8;
@@ -19,9 +19,11 @@ INLINE int bit_of(const i32* packed, int site) { return packed[site >> 5] >> (si
 template <class Array> INLINE void pack_bits(Array words, int bit, int n_sites, i32* packed) {
     for_each_vector<32>(n_sites, [&](int first) {
         u32 down = 0;
-        UNROLLED for (int part = 0; part < 32; part += WIDE)
+        UNROLLED
+        for (int part = 0; part < 32; part += WIDE)
             down |= ballot_equal(load<WIDE>(words + first + part) >> bit & 1, splat<WIDE>(1)) << part;
-        if (leads_a_vector()) packed[first / 32] = down;
+        if (leads_a_vector())
+            packed[first / 32] = down;
     });
     sync_lanes();
 }
@@ -56,7 +58,8 @@ public:
     const i32 *row_starts, *neighbors, *couplings;
 
     INLINE System(const Settings& settings, const Arrays& arrays, int system, i32* words)
-        : n_sites(settings.n_sites), words(words), row_starts(arrays.row_starts), neighbors(arrays.neighbors + (OWN_GRAPHS ? system * settings.table_size : 0)),
+        : n_sites(settings.n_sites), words(words), row_starts(arrays.row_starts),
+          neighbors(arrays.neighbors + (OWN_GRAPHS ? system * settings.table_size : 0)),
           couplings(arrays.couplings + system * settings.table_size) {
         if constexpr (LATTICE) {
             step = reinterpret<u32>(load<ROW_LANES>(arrays.lattice));
@@ -67,8 +70,10 @@ public:
     }
 
     INLINE Row row_of(int site) const {
-        if constexpr (ROW) return {site, site * ROW_STRIDE, ROW};
-        else return {site, row_starts[site], row_starts[site + 1] - row_starts[site]};
+        if constexpr (ROW)
+            return {site, site * ROW_STRIDE, ROW};
+        else
+            return {site, row_starts[site], row_starts[site + 1] - row_starts[site]};
     }
 
     INLINE Chunk read(Row row, int offset) const {
@@ -94,7 +99,8 @@ public:
     INLINE Bonds bonds_of(int site) const {
         Bonds bonds;
         bonds.site = site;
-        UNROLLED for (int part = 0; part < Bonds::FOURS; ++part) {
+        UNROLLED
+        for (int part = 0; part < Bonds::FOURS; ++part) {
             bonds.sites[part] = reinterpret_cast<const Four*>(neighbors + u32(site) * ROW_STRIDE)[part];
             bonds.couplings[part] = reinterpret_cast<const Four*>(couplings + u32(site) * ROW_STRIDE)[part];
         }
@@ -104,24 +110,32 @@ public:
     // Calls visit(neighbour, coupling) for each, and returns the site's own field.
     template <class Visit> INLINE i32 for_bonds(const Bonds& bonds, Visit visit) const {
         if constexpr (Bonds::FOURS > 0) {
-            UNROLLED for (int entry = 1; entry < ROW; ++entry)
+            UNROLLED
+            for (int entry = 1; entry < ROW; ++entry)
                 visit(bonds.sites[entry / 4].values[entry % 4], bonds.couplings[entry / 4].values[entry % 4]);
             return bonds.couplings[0].values[0];
         } else {
             const Row row = row_of(bonds.site);
             const i32 *sites = neighbors + row.begin, *values = couplings + row.begin;
-            for (int entry = 1; entry < row.length; ++entry) visit(sites[entry], values[entry]);
+            for (int entry = 1; entry < row.length; ++entry)
+                visit(sites[entry], values[entry]);
             return values[0];
         }
     }
-    template <class Visit> INLINE i32 for_bonds(int site, Visit visit) const { return for_bonds(bonds_of(site), visit); }
+    template <class Visit> INLINE i32 for_bonds(int site, Visit visit) const {
+        return for_bonds(bonds_of(site), visit);
+    }
 
     template <class Visit> INLINE void for_row(Row row, Visit visit) const {
-        for (int offset = 0; offset < row.length; offset += ROW_LANES) visit(read(row, offset));
+        for (int offset = 0; offset < row.length; offset += ROW_LANES)
+            visit(read(row, offset));
     }
 
     INLINE void expect(int site) const {
-        if constexpr (ROW) prefetch(neighbors + site * ROW_STRIDE), prefetch(couplings + site * ROW_STRIDE);
+        if constexpr (ROW) {
+            prefetch(neighbors + site * ROW_STRIDE);
+            prefetch(couplings + site * ROW_STRIDE);
+        }
     }
 
     INLINE Pending prepare(int site) const {
@@ -129,13 +143,16 @@ public:
         return {row, words[site], read(row, 0)};
     }
 
-    // For a GPU's lanes, each with a site of its own and one of the first 8 entries of its row. Past the end is the site again.
+    // For a GPU's lanes, each with a site of its own and one of the first 8 entries of its row. Past the end is the
+    // site again.
     template <class Index> INLINE Pending prepare_entry(u32 site, Index index) const {
         const Row row = row_of(site);
         const u32 entry = row.begin + (ROW || index < row.length ? index : 0);
         Index other;
-        if constexpr (LATTICE && sizeof(Index)) other = lattice_neighbors(Index(site));
-        else other = neighbors[entry];
+        if constexpr (LATTICE && sizeof(Index))
+            other = lattice_neighbors(Index(site));
+        else
+            other = neighbors[entry];
         return {row, words[site], {0, row.length, i32(other), couplings[entry], words[other]}};
     }
 
@@ -155,7 +172,8 @@ public:
         sync_lanes();
         update(pending.first);
         if constexpr (!ROW || ROW > ROW_LANES) {
-            ROLLED for (int offset = ROW_LANES; offset < pending.row.length; offset += ROW_LANES)
+            ROLLED
+            for (int offset = ROW_LANES; offset < pending.row.length; offset += ROW_LANES)
                 update(read(pending.row, offset));
         }
         sync_lanes();  // the next flip reads these words, and whatever `changed` wrote

@@ -37,19 +37,25 @@ public:
 
     // The same before a flip. A GPU has few double units, so there it is only noted, for `close_block`.
     INLINE void hold_until_flip(Interval dwell) {
-        if constexpr (!DEFERS) hold(dwell.length());
-        else if (is_leader()) held()[logged].dwell = dwell, held()[logged].energy = state.energy;
+        if constexpr (!DEFERS)
+            hold(dwell.length());
+        else if (is_leader()) {
+            held()[logged].dwell = dwell;
+            held()[logged].energy = state.energy;
+        }
     }
 
     template <class Elapsed> INLINE void flipped(int site, i32 change, Elapsed elapsed) {
-        if (is_leader()) journal[logged] = site;
+        if (is_leader())
+            journal[logged] = site;
         ++logged;
         shift_energy(change, elapsed);
     }
 
     template <class Elapsed> INLINE void shift_energy(i64 change, Elapsed elapsed) {
         state.energy += change;
-        if (probes.needs_best_spins()) update_best_spins();
+        if (probes.needs_best_spins())
+            update_best_spins();
         probes.moved(state.flips + logged, elapsed);
         best_at = state.energy < state.best ? logged : best_at;
         state.best = lesser(state.best, state.energy);
@@ -58,7 +64,8 @@ public:
     // Copying the spins at each new best would cost O(N) a flip during a quench. Instead the best
     // state is recovered once a block, by undoing the flips that followed it.
     INLINE void close_block() {
-        if constexpr (DEFERS) add_up_held();
+        if constexpr (DEFERS)
+            add_up_held();
         update_best_spins();
         state.flips += logged;
         logged = 0;
@@ -72,7 +79,8 @@ public:
         for_each(count, [&](int index) {
             each(index, [&](int site) { toggle(best + (site >> 5), i32(1u << (site & 31))); });
         });
-        if (is_leader()) replica.stored.best_field = replica.stored.field;
+        if (is_leader())
+            replica.stored.best_field = replica.stored.field;
         sync_lanes();
     }
 

@@ -16,5 +16,6 @@ INLINE void run_numbered_task(const Arrays& arrays, i64 task, i64* scratch) {
 
 INLINE void store_sum(i64* result, i64 share) {
     const i64 sum = merge_sums(share);
-    if (is_leader()) *result = sum;
+    if (is_leader())
+        *result = sum;
 }

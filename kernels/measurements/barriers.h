@@ -22,13 +22,16 @@ public:
 
     template <class Elapsed> INLINE void moved(i64, Elapsed elapsed) {
         const bool restarts = state.best == I64_MAX;
-        if (!rarely(restarts || minds(state.energy))) return;
+        if (!rarely(restarts || minds(state.energy)))
+            return;
         const i64 count = restarts ? 0 : summit().n_barriers + 1;
         const double now = elapsed();
         highest = restarts ? 0 : state.energy - state.best;
         sync_lanes();
-        if (is_leader() && count) replica.arrays.barriers[replica.index * capacity() + count - 1] = {highest, now};
-        if (is_leader()) summit() = {highest, count};
+        if (is_leader() && count)
+            replica.arrays.barriers[replica.index * capacity() + count - 1] = {highest, now};
+        if (is_leader())
+            summit() = {highest, count};
         sync_lanes();
     }
 

@@ -8,7 +8,8 @@ public:
         : replica(replica), state(replica.state), weights(replica.arrays.histogram + replica.index * (n_edges() + 1)) {}
 
     INLINE void hold(double dwell) {
-        if (is_leader()) weights[state.bin] += dwell;
+        if (is_leader())
+            weights[state.bin] += dwell;
     }
 
     template <class Elapsed> INLINE void moved(i64, Elapsed) { state.bin = bin_of(state.energy); }
@@ -38,8 +39,10 @@ private:
     INLINE int bin_of(i64 fixed_point) const {
         const double *edges = replica.arrays.edges, energy = double(fixed_point) * replica.identity.unit;
         int bin = state.bin;
-        while (bin > 0 && energy < edges[bin - 1]) --bin;
-        while (bin < n_edges() && energy >= edges[bin]) ++bin;
+        while (bin > 0 && energy < edges[bin - 1])
+            --bin;
+        while (bin < n_edges() && energy >= edges[bin])
+            ++bin;
         return bin;
     }
 };

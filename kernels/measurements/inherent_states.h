@@ -22,21 +22,24 @@ INLINE void run_task(const Arrays& arrays, const i64* row, i64* results, i64* sc
     for_each(n_sites, [&](int site) {
         const int own = starts[site], end = starts[site + 1];
         i64 local = in_units(own) + field;
-        for (int entry = own + 1; entry < end; ++entry) local += in_units(entry) * spins[neighbors[entry]];
+        for (int entry = own + 1; entry < end; ++entry)
+            local += in_units(entry) * spins[neighbors[entry]];
         costs[site] = local * spins[site];
     });
     descend(n_sites, spins, costs, [&](int site, auto body) {
         const int first = starts[site] + 1;
         for_each(starts[site + 1] - first, [&](int place) {
             const int other = neighbors[first + place];
-            if (other != site) body(other, in_units(first + place));  // the site itself pads the row
+            if (other != site)
+                body(other, in_units(first + place));  // the site itself pads the row
         });
     });
 
     i64 high = 0, low = 0;
     for_each(n_sites, [&](int site) {
         const i64 twice = costs[site] + (in_units(starts[site]) + field) * spins[site];
-        high += twice >> 31, low += twice & I32_MAX;
+        high += twice >> 31;
+        low += twice & I32_MAX;
     });
     store_sum(results, high);
     store_sum(results + 1, low);

@@ -19,11 +19,15 @@ public:
 
     template <class Elapsed> INLINE void moved(i64 flips, Elapsed elapsed) {
         state.peak = greater(state.peak, state.energy);
-        if (state.energy >= state.best) return;
-        if (state.best == I64_MAX) state.n_records = 0, state.peak = state.energy;
+        if (state.energy >= state.best)
+            return;
+        if (state.best == I64_MAX) {
+            state.n_records = 0;
+            state.peak = state.energy;
+        }
         if (is_leader())
-            replica.arrays.records[replica.index * capacity() + state.n_records] = {
-                state.energy, state.peak, flips, elapsed()};
+            replica.arrays.records[replica.index * capacity() + state.n_records] = {state.energy, state.peak, flips,
+                                                                                    elapsed()};
         ++state.n_records;
         state.peak = state.energy;
     }

@@ -25,20 +25,25 @@ INLINE void run_task(const Arrays& arrays, const i64* row, i64* results, i64* sc
     for (int pass = 0; pass < (wraps ? 1 : 2); ++pass) {
         u64* const overlap = copy(2);
         const u64 inverted = pass ? ~0ull : 0;
-        for_each(count, [&](int word) { overlap[word] = (differing(2 * word) | differing(2 * word + 1) << 32) ^ inverted; });
+        for_each(count,
+                 [&](int word) { overlap[word] = (differing(2 * word) | differing(2 * word + 1) << 32) ^ inverted; });
         const u64* before = overlap;
         for (int distance = 1; distance <= side / 2; ++distance) {
             sync_lanes();
             u64* const rolled = copy(distance & 1);
             const Shifted next(before, stride), first(before, -(side - 1) * stride);
-            for_each(count, [&](int word) { rolled[word] = next[word] & arrays.onward[word] | first[word] & arrays.wrapped[word]; });
+            for_each(count, [&](int word) {
+                rolled[word] = next[word] & arrays.onward[word] | first[word] & arrays.wrapped[word];
+            });
             i64 unlike = 0;
             for_each(count, [&](int word) { unlike += count_long_bits(rolled[word] & ~overlap[word]); });
             unlike = merge_sums(unlike);
-            if (is_leader()) results[distance] = unlike + (wraps ? unlike : pass ? results[distance] : 0);
+            if (is_leader())
+                results[distance] = unlike + (wraps ? unlike : pass ? results[distance] : 0);
             before = rolled;
         }
         sync_lanes();
     }
-    if (is_leader()) results[0] = 0;
+    if (is_leader())
+        results[0] = 0;
 }

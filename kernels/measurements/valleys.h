@@ -23,7 +23,9 @@ public:
     INLINE explicit Valleys(Replica& replica) : replica(replica), state(replica.state), highest(climb().barrier) {}
 
     // A valley takes two flips.
-    INLINE i64 room(i64 flips) const { return lesser<i64>(flips, greater(2 * (capacity() - climb().n_valleys) - 1, 0)); }
+    INLINE i64 room(i64 flips) const {
+        return lesser<i64>(flips, greater(2 * (capacity() - climb().n_valleys) - 1, 0));
+    }
 
     INLINE bool needs_best_spins() const { return rarely(state.energy < state.best) && climb().is_out; }
 
@@ -31,25 +33,34 @@ public:
     INLINE bool minds(i64 energy) const { return u64(energy) - u64(state.best) > u64(highest); }
 
     template <class Elapsed> INLINE void moved(i64, Elapsed elapsed) {
-        if (!rarely(minds(state.energy))) return;
+        if (!rarely(minds(state.energy)))
+            return;
         const double now = elapsed();
         Climb last = climb();
-        if (state.best == I64_MAX) last = {0, 0, 0, 1};
+        if (state.best == I64_MAX)
+            last = {0, 0, 0, 1};
         if (state.energy > state.best) {
             last = {state.energy - state.best, now, last.n_valleys, 1};
         } else {
             Valley* valleys = replica.arrays.valleys + replica.index * capacity();
             if (last.is_out) {
                 const i64 distance = leave_bottom();
-                if (is_leader() && last.n_valleys) valleys[last.n_valleys - 1].distance = distance;
-                if (is_leader()) valleys[last.n_valleys] = {last.barrier, 0, 0, last.time, 0};
-                ++last.n_valleys, last.is_out = 0;
+                if (is_leader() && last.n_valleys)
+                    valleys[last.n_valleys - 1].distance = distance;
+                if (is_leader())
+                    valleys[last.n_valleys] = {last.barrier, 0, 0, last.time, 0};
+                ++last.n_valleys;
+                last.is_out = 0;
             }
-            if (is_leader()) valleys[last.n_valleys - 1].bottom = state.energy, valleys[last.n_valleys - 1].bottom_time = now;
+            if (is_leader()) {
+                valleys[last.n_valleys - 1].bottom = state.energy;
+                valleys[last.n_valleys - 1].bottom_time = now;
+            }
         }
         highest = last.barrier;
         sync_lanes();
-        if (is_leader()) climb() = last;
+        if (is_leader())
+            climb() = last;
         sync_lanes();
     }
 

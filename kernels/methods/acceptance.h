@@ -12,7 +12,8 @@ struct RoughThreshold {
     static constexpr float DOUBT = 0.02f;
 
     INLINE void operator()(const Bits (&words)[4], Ints (&values)[8], const Identity&, u64) const {
-        UNROLLED for (int part = 0; part < 8; ++part) {
+        UNROLLED
+        for (int part = 0; part < 8; ++part) {
             // A float's bits are log2, but for a bulge in the mantissa m: 0.3466 m (1 - m), to within 0.008.
             const Ints bits = reinterpret<i32>(
                 convert<float>(reinterpret<i32>(part < 4 ? words[part] >> 16 : words[part - 4] & 0xffff)));
@@ -26,7 +27,8 @@ struct RoughThreshold {
 // The x of the test. With the constant GIBBS it is ln(1 + exp(x)) instead, so that 1 / (1 + exp(x)) are accepted.
 INLINE Floats exponent_of(Ints costs, Floats slopes) {
     const Floats x = convert<float>(costs) * slopes;
-    if constexpr (!GIBBS) return x;
+    if constexpr (!GIBBS)
+        return x;
     const Scaled<Floats> power = power_of_two(greater(lesser(x, -x) * 1.442695f, splat<WIDE>(-40.0f)));
     const Floats odds = reinterpret<float>(reinterpret<i32>(power.mantissa) + power.exponent * (1 << 23));
     const Floats likelier = 1.0f / (1.0f + odds);

@@ -17,13 +17,16 @@ struct PassedFlips {
         sync_lanes();
         double sum = sums[group];
         u32 alike = 0;
-        UNROLLED for (int other = 0; other < 32; ++other) {
+        UNROLLED
+        for (int other = 0; other < 32; ++other) {
             const bool is_alike = (from_lane(group, other) == group) & (lanes >> other & 1);
             const double term = from_lane(dwell, other);
-            sum += is_alike ? term : 0, alike |= u32(is_alike) << other;
+            sum += is_alike ? term : 0;
+            alike |= u32(is_alike) << other;
         }
         sync_lanes();
-        if (lane() == highest_bit(alike)) sums[group] = sum;
+        if (lane() == highest_bit(alike))
+            sums[group] = sum;
         sync_lanes();
     }
 };
@@ -45,7 +48,8 @@ public:
     // In between, even lanes add up the area, and odd ones the span.
     INLINE void open() {
         const double area = state.area, span = state.span;
-        sum = lane() % 2 ? span : area, loaded = {};
+        sum = lane() % 2 ? span : area;
+        loaded = {};
         sync_lanes();
         terms[lane()] = terms[32 + lane()] = 0;
         sync_lanes();
@@ -53,16 +57,21 @@ public:
     INLINE void close() {
         catch_up();
         add(loaded);
-        state.area = from_lane(sum, 0), state.span = from_lane(sum, 1);
+        state.area = from_lane(sum, 0);
+        state.span = from_lane(sum, 1);
         turns = earlier_turns = 0;
     }
 
     INLINE bool has_room() const { return turns < 8; }
 
     // Each turn begins with this, and ends with a note, which another member of each quarter keeps.
-    INLINE void add_some() { add(loaded), loaded = own_terms[turns]; }
+    INLINE void add_some() {
+        add(loaded);
+        loaded = own_terms[turns];
+    }
     INLINE void note(const Quarter& quarter, Note note) {
-        if (quarter.member == turns++) kept = note;
+        if (quarter.member == turns++)
+            kept = note;
     }
 
     INLINE void show_the_tally() {
@@ -71,26 +80,34 @@ public:
         const double time = from_lane(as_double(kept.time), keeper), now = state.now;
         const u32 real = ballot(noted), earlier = real & first_lanes(lane());
         const i64 energy = state.energy + running_sum(i64(change));
-        const double previous = from_lane(time, highest_bit(earlier)), dwell = noted ? time - (earlier ? previous : now) : 0;
+        const double previous = from_lane(time, highest_bit(earlier)),
+                     dwell = noted ? time - (earlier ? previous : now) : 0;
         const double area = double(energy - change - state.reference) * dwell;
         const int n_turns = turns;
         catch_up();
         sync_lanes();
-        terms[lane()] = area, terms[32 + lane()] = dwell;
-        if (noted) tally.journal[start + count_bits(earlier)] = site;
+        terms[lane()] = area;
+        terms[32 + lane()] = dwell;
+        if (noted)
+            tally.journal[start + count_bits(earlier)] = site;
         sync_lanes();
-        earlier_turns = n_turns, turns = kept.change = 0;
+        earlier_turns = n_turns;
+        turns = kept.change = 0;
 
         // A flip that sets a new best energy, or that a probe minds, is shown on its own.
-        ROLLED for (u32 unseen = real; unseen;) {
+        ROLLED
+        for (u32 unseen = real; unseen;) {
             const u32 minded = unseen & ballot((energy < state.best) | tally.probes.minds(energy));
             const u32 passed = unseen & (minded - 1) & ~minded;
             const int last = minded ? lowest_bit(minded) : highest_bit(real);
             unseen &= ~1u << last;
-            state.energy = from_lane(minded ? energy - change : energy, last), state.now = from_lane(time, last);
-            tally.logged = start + count_bits(real ^ unseen), tally.unseen = count_bits(unseen);
+            state.energy = from_lane(minded ? energy - change : energy, last);
+            state.now = from_lane(time, last);
+            tally.logged = start + count_bits(real ^ unseen);
+            tally.unseen = count_bits(unseen);
             tally.probes.pass(PassedFlips{passed, energy - change, dwell});
-            if (!rarely(minded)) break;
+            if (!rarely(minded))
+                break;
             tally.probes.hold(from_lane(dwell, last));
             tally.shift_energy(from_lane(change, last), [&] { return Clock(state).elapsed(); });
         }
@@ -111,9 +128,13 @@ private:
     double sum;
 
     INLINE void add(const Terms& some) {
-        UNROLLED for (const double term : some.values) sum += term;
+        UNROLLED
+        for (const double term : some.values)
+            sum += term;
     }
     INLINE void catch_up() {
-        ROLLED for (; turns < earlier_turns; ++turns) add_some();
+        ROLLED
+        for (; turns < earlier_turns; ++turns)
+            add_some();
     }
 };

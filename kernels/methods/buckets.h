@@ -32,13 +32,15 @@ public:
         sizes.add(buckets, change, count);
         const RowInts bits = reinterpret<i32>(splat<ROW_LANES>(1u) << reinterpret<u32>(sites & 31));
         scatter_xor(bitmaps, buckets * n_words + (sites >> 5), bits, count);
-        if constexpr (BLOCK_BITS) Blocks{blocks}.add(buckets << BLOCK_BITS | sites >> 10, change, count);
+        if constexpr (BLOCK_BITS)
+            Blocks{blocks}.add(buckets << BLOCK_BITS | sites >> 10, change, count);
     }
 
     // Member number `index` in order of site, of a bucket with `below` sites in those before it.
     INLINE int member(int bucket, int below, int index) const {
         int first = 0;
-        if constexpr (BLOCK_BITS) first = 32 * (Blocks{blocks}.find(index += below) - (bucket << BLOCK_BITS));
+        if constexpr (BLOCK_BITS)
+            first = 32 * (Blocks{blocks}.find(index += below) - (bucket << BLOCK_BITS));
         return 32 * first + nth_set_bit(bitmaps + bucket * n_words + first, n_words - first, index);
     }
 
@@ -75,8 +77,11 @@ public:
         const RowInts buckets = bucket_of<BITS>(words, shift);
         sizes.add(buckets, change, count);
         one_by_one(2 * sites + 2, ~buckets, count, [&](int entry, int head) {
-            if (change > 0) link(entry, next[head]), link(head, entry);
-            else link(previous[entry], next[entry]);
+            if (change > 0) {
+                link(entry, next[head]);
+                link(head, entry);
+            } else
+                link(previous[entry], next[entry]);
         });
     }
 
@@ -87,8 +92,10 @@ public:
     // Calls listed(site) for each member, as soon as it is known.
     template <class Listed> INLINE void list(int bucket, int size, i32* members, Listed listed) const {
         if (is_leader())
-            for (int index = 0, entry = ~bucket; index < size; ++index)
-                entry = next[entry], listed(members[index] = entry / 2 - 1);
+            for (int index = 0, entry = ~bucket; index < size; ++index) {
+                entry = next[entry];
+                listed(members[index] = entry / 2 - 1);
+            }
     }
 
 private:
@@ -97,5 +104,8 @@ private:
     const int shift;
     i32 *const next, *const previous;
 
-    INLINE void link(int first, int second) { next[first] = second, previous[second] = first; }
+    INLINE void link(int first, int second) {
+        next[first] = second;
+        previous[second] = first;
+    }
 };

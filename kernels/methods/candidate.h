@@ -20,14 +20,20 @@ public:
     INLINE Candidate(Heap& heap, const Quarter& quarter, i32 end) : heap(heap), quarter(quarter) {
         i32 own = heap.node_at<TOP>(0).parts[0];
         u32 holders;
-        UNROLLED for (int place = 0; place < 4; ++place) {
+        UNROLLED
+        for (int place = 0; place < 4; ++place) {
             const i32 least = minimum(own);
             const u32 holding = ballot(own == least);
-            if (place == 0) least_key = least;
-            if (place == 0 || place == quarter.number) key = least, holders = holding;
+            if (place == 0)
+                least_key = least;
+            if (place == 0 || place == quarter.number) {
+                key = least;
+                holders = holding;
+            }
             own = own == least ? I32_MAX : own;
         }
-        is_tied = count_bits(holders) > 1, is_due = key < end;
+        is_tied = count_bits(holders) > 1;
+        is_due = key < end;
         key = lesser(key, end);  // or it might match the padding
         entries[TOP] = highest_bit(is_due ? holders : 1);
         descend<TOP - 1>();
@@ -42,7 +48,8 @@ public:
         i32* const place = heap.keys[0] + claimed;
         const i32 old_key = *place, tag = I32_MAX - quarter.number;
         sync_lanes();
-        if (is_wanted) atomicMax(place, tag);
+        if (is_wanted)
+            atomicMax(place, tag);
         sync_lanes();
         const bool is_held = (*place == tag) & is_wanted;
         return {is_held, old_key, raise<1>(least_of(node<0>()))};
@@ -59,7 +66,8 @@ private:
     // A narrow node is repeated across the lanes.
     template <int LEVEL> INLINE u32 first_place() const { return 4 * quarter.member % Heap::width(LEVEL); }
     template <int LEVEL> INLINE Four node() const {
-        return *reinterpret_cast<const Four*>(heap.keys[LEVEL] + first_place<LEVEL>() + Heap::width(LEVEL) * entries[LEVEL + 1]);
+        return *reinterpret_cast<const Four*>(heap.keys[LEVEL] + first_place<LEVEL>() +
+                                              Heap::width(LEVEL) * entries[LEVEL + 1]);
     }
 
     // Below a stale bound any way will do.
@@ -67,12 +75,14 @@ private:
         Four keys = node<LEVEL>();
         const u32 matches = quarter.matches(keys, key);
         u32 place = Quarter::place_of(matches) % Heap::width(LEVEL);
-        if (Heap::width(LEVEL) == 4) place = keys.values[3] == key ? 3 : keys.values[2] == key ? 2 : keys.values[1] == key;
+        if (Heap::width(LEVEL) == 4)
+            place = keys.values[3] == key ? 3 : keys.values[2] == key ? 2 : keys.values[1] == key;
         entries[LEVEL] = Heap::width(LEVEL) * entries[LEVEL + 1] + place;
         if constexpr (LEVEL == 0) {
             is_real = is_due & (matches != 0);
         } else {
-            UNROLLED for (int part = 0; part < 4; ++part)
+            UNROLLED
+            for (int part = 0; part < 4; ++part)
                 keys.values[part] = first_place<LEVEL>() + part == place ? I32_MAX : keys.values[part];
             others[LEVEL] = least_of(keys);
             descend<LEVEL - 1>();
@@ -82,9 +92,12 @@ private:
     template <int LEVEL> INLINE i32 raise(i32 below) const {
         if constexpr (LEVEL < TOP || Heap::HAS_TOP) {
             const i32 bound = quarter.least(below);
-            if (is_due & !quarter.member) heap.keys[LEVEL][entries[LEVEL]] = bound;
+            if (is_due & !quarter.member)
+                heap.keys[LEVEL][entries[LEVEL]] = bound;
         }
-        if constexpr (LEVEL == TOP) return is_due ? below : I32_MAX;
-        else return raise<LEVEL + 1>(lesser(below, others[LEVEL]));
+        if constexpr (LEVEL == TOP)
+            return is_due ? below : I32_MAX;
+        else
+            return raise<LEVEL + 1>(lesser(below, others[LEVEL]));
     }
 };

@@ -28,7 +28,8 @@ public:
 
     template <class Integers> INLINE Halves<Integers> after(Halves<Integers> wait) const {
         auto due = map_doubles(wait, [&](auto length) { return length + state.now; });
-        if (!rarely(in_burst())) return due;
+        if (!rarely(in_burst()))
+            return due;
         keep_branch();
         return map_doubles(due, [&](auto time) { return time < state.horizon ? -time : time + state.origin; });
     }
@@ -52,7 +53,8 @@ public:
         if (rarely(in_burst())) {
             keep_branch();
             dwell = {time_until_flip(due), 0};
-            if (due >= 0) state.origin = state.horizon = 0;
+            if (due >= 0)
+                state.origin = state.horizon = 0;
         }
         state.now = bit_cast<double>(due & I64_MAX);
         return dwell;
@@ -61,7 +63,8 @@ public:
     // Fails inside another burst, or if the `earliest` pending time would fall within this one.
     INLINE bool open_burst(i64 earliest) {
         const double end = state.now + state.now * 0x1p-32;
-        if (in_burst() || earliest < bit_cast<i64>(end)) return false;
+        if (in_burst() || earliest < bit_cast<i64>(end))
+            return false;
         state.origin = state.now;
         state.horizon = end - state.now;
         state.now = 0;

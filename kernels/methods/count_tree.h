@@ -16,15 +16,18 @@ public:
     }
 
     INLINE void add(RowInts places, i32 change, int count) {
-        UNROLLED for (int level = 0; level <= BELOW; ++level)
+        UNROLLED
+        for (int level = 0; level <= BELOW; ++level)
             scatter_add(counts + start_of(level), places >> NODE_BITS * level, change, count);
     }
 
     // Leaves the rank inside that place. Calls near(first) on learning the NODE places that it is among.
     template <class Near> INLINE int find(int& rank, Near near) const {
         int place = locate<TOP_USED>(counts + start_of(BELOW), rank);
-        UNROLLED for (int level = BELOW - 1; level >= 0; --level) {
-            if (level == 0) near(NODE * place);
+        UNROLLED
+        for (int level = BELOW - 1; level >= 0; --level) {
+            if (level == 0)
+                near(NODE * place);
             place = NODE * place + locate<NODE>(counts + start_of(level) + NODE * place, rank);
         }
         return place;
@@ -34,5 +37,7 @@ public:
     }
 
 private:
-    static INLINE int start_of(int level) { return ((1 << BITS) - (1 << (BITS - NODE_BITS * level))) / (NODE - 1) * NODE; }
+    static INLINE int start_of(int level) {
+        return ((1 << BITS) - (1 << (BITS - NODE_BITS * level))) / (NODE - 1) * NODE;
+    }
 };

@@ -11,13 +11,16 @@ public:
 
     // Makes sure of numbers position .. position + 31. Positions never go back, or on by more than 32.
     INLINE void reach(u32 position) {
-        ROLLED while (rarely(i32(u32(end) - position) < 32)) {
+        ROLLED
+        while (rarely(i32(u32(end) - position) < 32)) {
             Bits words[1][4];
             Ints values[4];
             philox(seed, WAITS, end / 4, words);
             Exponential()(words[0], values, seed, end / 4);
             sync_lanes();
-            UNROLLED for (int word = 0; word < 4; ++word) store(ring + (end & BLOCK) + 32 * word, values[word]);
+            UNROLLED
+            for (int word = 0; word < 4; ++word)
+                store(ring + (end & BLOCK) + 32 * word, values[word]);
             sync_lanes();
             end += BLOCK;
         }

@@ -12,9 +12,12 @@ struct PowerLaw {
     int n_sites;
 
     INLINE void operator()(const Bits (&words)[4], Ints (&ranks)[4], const Identity&, u64) const {
-        UNROLLED for (int word = 0; word < 4; ++word) ranks[word] = splat<WIDE>(0);
+        UNROLLED
+        for (int word = 0; word < 4; ++word)
+            ranks[word] = splat<WIDE>(0);
         for (int range = n_sites; range > 1; range -= range / 2) {
-            UNROLLED for (int word = 0; word < 4; ++word) {
+            UNROLLED
+            for (int word = 0; word < 4; ++word) {
                 const Ints upper = ranks[word] + range / 2;
                 ranks[word] = gather(thresholds, upper - 1, WIDE) < top_31_bits(words[word]) ? upper : ranks[word];
             }

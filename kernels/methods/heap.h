@@ -15,28 +15,35 @@ struct Node {
 
     // Only a whole warp has narrow ones.
     INLINE explicit Node(const i32* keys, int width) {
-        UNROLLED for (int part = 0; part < PARTS; ++part) parts[part] = load<WIDE>(keys + part * WIDE, width);
-        if (width < 32) parts[0] = lane_numbers<WIDE>() < width ? parts[0] : splat<WIDE>(I32_MAX);
+        UNROLLED
+        for (int part = 0; part < PARTS; ++part)
+            parts[part] = load<WIDE>(keys + part * WIDE, width);
+        if (width < 32)
+            parts[0] = lane_numbers<WIDE>() < width ? parts[0] : splat<WIDE>(I32_MAX);
     }
 
     template <class Fours> INLINE explicit Node(const Fours* keys) : parts{least_of(load<WIDE>(keys))} {}
 
     INLINE i32 least() const {
         Ints keys = parts[0];
-        UNROLLED for (int part = 1; part < PARTS; ++part) keys = lesser(keys, parts[part]);
+        UNROLLED
+        for (int part = 1; part < PARTS; ++part)
+            keys = lesser(keys, parts[part]);
         return minimum(keys);
     }
 
     INLINE u32 equal_to(i32 key) const {
         u32 found = 0;
-        UNROLLED for (int part = 0; part < PARTS; ++part)
+        UNROLLED
+        for (int part = 0; part < PARTS; ++part)
             found |= ballot_equal(parts[part], splat<WIDE>(key)) << part * WIDE;
         return found;
     }
 
     INLINE i32 least_without(int entry) const {
         Node rest = *this;
-        UNROLLED for (int part = 0; part < PARTS; ++part)
+        UNROLLED
+        for (int part = 0; part < PARTS; ++part)
             rest.parts[part] = lane_numbers<WIDE>() + part * WIDE == entry ? splat<WIDE>(I32_MAX) : parts[part];
         return rest.least();
     }
@@ -71,7 +78,8 @@ public:
         sync_lanes();
         for_each(n_sites, [&](int site) {
             const i64 time = time_for(site);
-            keys[0][site] = i32(time >> 32), lows[site] = i32(time);
+            keys[0][site] = i32(time >> 32);
+            lows[site] = i32(time);
         });
         rebuild();
     }
@@ -83,8 +91,10 @@ public:
     }
 
     template <int LEVEL> INLINE Node node_at(int node) const {
-        if constexpr (LEVEL == TOP && !HAS_TOP) return Node(reinterpret_cast<const Four*>(keys[TOP - 1]));
-        else return Node(keys[LEVEL] + width(LEVEL) * node, width(LEVEL));
+        if constexpr (LEVEL == TOP && !HAS_TOP)
+            return Node(reinterpret_cast<const Four*>(keys[TOP - 1]));
+        else
+            return Node(keys[LEVEL] + width(LEVEL) * node, width(LEVEL));
     }
 
     // Equal times go to the lowest site.
@@ -94,8 +104,10 @@ public:
             const i32 key = top.least();
             u32 ties = 0;
             int site = descend<TOP>(0, top.equal_to(key), key, ties);
-            if (site < 0) continue;
-            if (rarely(ties) && key < i32(NEVER >> 32)) break_tie<TOP>(0, key, site);
+            if (site < 0)
+                continue;
+            if (rarely(ties) && key < i32(NEVER >> 32))
+                break_tie<TOP>(0, key, site);
             return {site, key};
         }
     }
@@ -130,15 +142,19 @@ public:
 private:
     int n_sites;
 
-    static INLINE constexpr int site_bits(int level) { return level ? 5 * (level - 1) + bits(level - 1) : 0; }  // below an entry
+    static INLINE constexpr int site_bits(int level) {
+        return level ? 5 * (level - 1) + bits(level - 1) : 0;
+    }  // below an entry
     INLINE int size_of(int level) const {
-        if (!HAS_TOP && level) return level < TOP ? 4 * 32 : 0;
+        if (!HAS_TOP && level)
+            return level < TOP ? 4 * 32 : 0;
         return (((n_sites - 1) >> (site_bits(level) + 5)) + 1) * 32;
     }
 
     template <int LEVEL> INLINE void take_memory(Scratch& scratch) {
         keys[LEVEL] = scratch.take(size_of(LEVEL), LEVEL >= SLOW_LEVELS);
-        if constexpr (LEVEL < TOP) take_memory<LEVEL + 1>(scratch);
+        if constexpr (LEVEL < TOP)
+            take_memory<LEVEL + 1>(scratch);
     }
 
     template <int LEVEL> INLINE void build_from(int used) {
@@ -146,9 +162,11 @@ private:
         sync_lanes();
         if constexpr (LEVEL < TOP - !HAS_TOP) {
             const int n_nodes = ((used - 1) >> bits(LEVEL)) + 1;
-            ROLLED for (int node = 0; node < n_nodes; ++node) {
+            ROLLED
+            for (int node = 0; node < n_nodes; ++node) {
                 const i32 least = node_at<LEVEL>(node).least();
-                if (is_leader()) keys[LEVEL + 1][node] = least;
+                if (is_leader())
+                    keys[LEVEL + 1][node] = least;
             }
             build_from<LEVEL + 1>(n_nodes);
         }
@@ -163,7 +181,8 @@ private:
         } else {
             const Node child = node_at<LEVEL - 1>(entry);
             found = child.equal_to(key);
-            if (!rarely(!found)) return descend<LEVEL - 1>(entry, found, key, ties);
+            if (!rarely(!found))
+                return descend<LEVEL - 1>(entry, found, key, ties);
             raise<LEVEL>(entry, child.least());
             sync_lanes();
             return -1;
@@ -173,17 +192,20 @@ private:
     template <int LEVEL> INLINE void raise(int entry, i32 bound) {
         if constexpr (LEVEL == TOP) {
             sync_lanes();
-            if (HAS_TOP) store_one_of_32(keys[TOP], entry, bound);
+            if (HAS_TOP)
+                store_one_of_32(keys[TOP], entry, bound);
         } else {
             const int node = entry >> bits(LEVEL);
             raise<LEVEL + 1>(node, lesser(bound, node_at<LEVEL>(node).least_without(entry & (width(LEVEL) - 1))));
-            if (is_leader()) keys[LEVEL][entry] = bound;
+            if (is_leader())
+                keys[LEVEL][entry] = bound;
         }
     }
 
     template <int LEVEL> INLINE void lower(RowInts sites, RowInts prefixes, int count) {
         if constexpr (LEVEL == TOP) {
-            if (HAS_TOP) scatter_min_32(keys[TOP], sites >> site_bits(TOP), prefixes, count);
+            if (HAS_TOP)
+                scatter_min_32(keys[TOP], sites >> site_bits(TOP), prefixes, count);
         } else {
             scatter_min(keys[LEVEL], sites >> site_bits(LEVEL), prefixes, count);
             lower<LEVEL + 1>(sites, prefixes, count);
@@ -191,10 +213,13 @@ private:
     }
 
     template <int LEVEL> INLINE void break_tie(int node, i32 key, int& winner) const {
-        ROLLED for (u32 found = node_at<LEVEL>(node).equal_to(key); found; found &= found - 1) {
+        ROLLED
+        for (u32 found = node_at<LEVEL>(node).equal_to(key); found; found &= found - 1) {
             const int entry = width(LEVEL) * node + lowest_bit(found);
-            if constexpr (LEVEL > 0) break_tie<LEVEL - 1>(entry, key, winner);
-            else if (u32(lows[entry]) < u32(lows[winner])) winner = entry;
+            if constexpr (LEVEL > 0)
+                break_tie<LEVEL - 1>(entry, key, winner);
+            else if (u32(lows[entry]) < u32(lows[winner]))
+                winner = entry;
         }
     }
 };

@@ -12,10 +12,12 @@ public:
 
     // Each row has a random number.
     INLINE void move(Walkers& walkers, const i32* random) const {
-        ROLLED for (int first = 0; first < walkers.count; first += 64) {
+        ROLLED
+        for (int first = 0; first < walkers.count; first += 64) {
             const int pairs = lesser((walkers.count - first) / 2, 32), n_sites = walkers.n_sites;
             const auto for_walkers = [&](auto body) {
-                ROLLED for (int row = 0; row < 2 * pairs; ++row) {
+                ROLLED
+                for (int row = 0; row < 2 * pairs; ++row) {
                     const int walker = walkers.walker_of[first + row];
                     body(walkers.words_of(walker), walker % WIDE, row / 2);
                 }
@@ -46,12 +48,16 @@ private:
         i32 *const ranks = fresh + stride, *const seeds = ranks + 32;
         const auto count_up = [&](int first, auto each) {
             Ints count = {};
-            for (int site = 0; site < n_sites; ++site) each(count = add_where(u32(differs[site]) >> first, count, splat<WIDE>(1)));
+            for (int site = 0; site < n_sites; ++site)
+                each(count = add_where(u32(differs[site]) >> first, count, splat<WIDE>(1)));
             return count;
         };
-        ROLLED for (int first = 0; first < pairs; first += WIDE) store(ranks + first, count_up(first, [](Ints) {}));
+        ROLLED
+        for (int first = 0; first < pairs; first += WIDE)
+            store(ranks + first, count_up(first, [](Ints) {}));
         for_each(pairs, [&](int pair) { ranks[pair] = i32(u64(u32(random[2 * pair])) * ranks[pair] >> 32); });
-        ROLLED for (int first = 0; first < pairs; first += WIDE) {
+        ROLLED
+        for (int first = 0; first < pairs; first += WIDE) {
             const Ints rank = load<WIDE>(ranks + first);
             Ints seed = {};
             count_up(first, [&](Ints count) { seed = count <= rank ? seed + 1 : seed; });
@@ -59,7 +65,10 @@ private:
         }
         sync_lanes();
         for_each(pairs, [&](int pair) {
-            if (seeds[pair] < n_sites) toggle(open + seeds[pair], i32(1u << pair)), toggle(fresh + seeds[pair], i32(1u << pair));
+            if (seeds[pair] < n_sites) {
+                toggle(open + seeds[pair], i32(1u << pair));
+                toggle(fresh + seeds[pair], i32(1u << pair));
+            }
         });
         sync_lanes();
     }
@@ -71,16 +80,19 @@ private:
             grew = false;
             for (int turn = 0; turn <= last; turn += WIDE) {
                 const int first = backwards ? last - turn : turn;
-                for (u32 due = ~ballot_equal(load<WIDE>(fresh + first), Ints{}) & first_lanes(WIDE); due; due &= due - 1) {
+                for (u32 due = ~ballot_equal(load<WIDE>(fresh + first), Ints{}) & first_lanes(WIDE); due;
+                     due &= due - 1) {
                     const int site = first + lowest_bit(due);
                     const i32 arrived = fresh[site];
                     const Row row = system.row_of(site);
                     sync_lanes();
-                    if (is_leader()) fresh[site] = 0;
+                    if (is_leader())
+                        fresh[site] = 0;
                     for_each(row.length - 1, [&](int bond) {
                         const int entry = row.begin + 1 + bond, other = system.neighbors[entry];
                         const i32 joining = open[other] & arrived & -i32(system.couplings[entry] != 0);
-                        open[other] ^= joining, fresh[other] |= joining;
+                        open[other] ^= joining;
+                        fresh[other] |= joining;
                     });
                     sync_lanes();
                     grew = true;

@@ -11,7 +11,8 @@ public:
 
     INLINE Attempts(Replica& replica, Tally& tally)
         : replica(replica), state(replica.state), system(replica.system), tally(tally),
-          slope(slope_at(replica.stored.temperature, replica.identity.unit, 1)), place(int(state.draws % system.n_sites)) {}
+          slope(slope_at(replica.stored.temperature, replica.identity.unit, 1)),
+          place(int(state.draws % system.n_sites)) {}
 
     INLINE double dwell_until(const Stop&) const { return double(state.draws - state.last_flip); }
     INLINE double elapsed_at(const Stop&) const {
@@ -37,7 +38,9 @@ protected:
     float slope;
     int place;  // in the sweep
 
-    INLINE const i32* sweep_order() const { return sweep_of(replica.arrays.sweep, replica.settings, replica.identity.system); }
+    INLINE const i32* sweep_order() const {
+        return sweep_of(replica.arrays.sweep, replica.settings, replica.identity.system);
+    }
 };
 
 class Metropolis : public Attempts {
@@ -52,14 +55,16 @@ public:
         const int period = replica.settings.numbers[FROZEN_CHECK_PERIOD], room = tally.room(stop);
         const int until_check = period - int(state.draws & (period - 1));
         state.ended = by_flips && room && until_check == period && is_frozen();
-        if (state.ended) return true;
+        if (state.ended)
+            return true;
 
         int left = by_flips ? until_check : int(lesser<i64>(until_check, stop.count - state.draws));
         left = lesser(left, 1 << 18);  // so that the moment fits 64 bits
         // By parts, the block's area is its last energy times its length, less each change times its moment.
         hold_for_steps(state, state.draws - state.last_flip);
         const i64 first = state.draws;
-        block_start = u32(first), moment = 0;
+        block_start = u32(first);
+        moment = 0;
         while (left && tally.logged < room) {
             const int made = SWEEP ? attempt_in_order(left, room) : attempt_at_random(left);
             state.draws += made;
@@ -81,8 +86,10 @@ private:
     // A bit for each accepted one of `count` <= MOST attempts from `position` on, against the present state.
     template <int MOST> INLINE u64 accepted(const i32* chosen, int count, i64 position) {
         u64 found = 0, doubtful = 0;
-        UNROLLED for (int first = 0; first < MOST; first += WIDE) {
-            if (first >= count) break;
+        UNROLLED
+        for (int first = 0; first < MOST; first += WIDE) {
+            if (first >= count)
+                break;
             const Ints words =
                 SWEEP ? gather_nearby(system.words, replica.settings.site_stride, chosen + first, count - first)
                       : gather_listed<WIDE>(system.words, chosen + first, count - first);
@@ -91,7 +98,8 @@ private:
             doubtful |= u64(verdicts.doubtful) << first;
         }
         found &= ~u64(0) >> (64 - count);
-        ROLLED for (doubtful &= found; rarely(doubtful); doubtful &= doubtful - 1) {
+        ROLLED
+        for (doubtful &= found; rarely(doubtful); doubtful &= doubtful - 1) {
             const int attempt = lowest_bit(doubtful);
             const float x = first_of(exponent_of(splat<WIDE>(system.words[chosen[attempt]] >> 1), splat<WIDE>(slope)));
             found ^= u64(!acceptance.full_test(x, position + attempt)) << attempt;
@@ -104,7 +112,8 @@ private:
         const i32* chosen = sites.at(state.draws);
         const int count = lesser(most, WIDE);
         const u64 found = accepted<WIDE>(chosen, count, state.draws);
-        if (!found) return count;
+        if (!found)
+            return count;
         const int first = lowest_bit(found);
         flip(chosen[first], state.draws + first + 1);
         return first + 1;
@@ -116,7 +125,8 @@ private:
         int count = lesser(most, *colour_end - place);
         // Tests run 64 attempts ahead of the flips, or their loads would wait for the flips' stores.
         u64 ahead = 0;
-        ROLLED for (int first = -64; first < count; first += 64) {
+        ROLLED
+        for (int first = -64; first < count; first += 64) {
             u64 found = ahead;
             if (const int later = first + 64; later < count)
                 ahead = accepted<64>(order + later, lesser(count - later, 64), state.draws + later);
@@ -134,7 +144,8 @@ private:
     }
 
     INLINE void flip(int site, i64 attempts) {
-        if constexpr (Measurements::COUNT > 0) tally.probes.hold(double(attempts - state.last_flip));
+        if constexpr (Measurements::COUNT > 0)
+            tally.probes.hold(double(attempts - state.last_flip));
         state.last_flip = attempts;
         const i32 change = system.flip(system.prepare(site), [](const Chunk&, RowInts) {});
         moment += i64(change) * i32(u32(attempts) - block_start);

@@ -23,11 +23,15 @@ public:
             u32 ready = 0, due = 0;
             for_bits(members.unfinished(), [&](int lane) {
                 const i64 draws = members.state(lane).draws;
-                if (draws > now) until = lesser(until, draws);
-                else (members.next_stop(lane).count == now ? due : ready) |= 1u << lane;
+                if (draws > now)
+                    until = lesser(until, draws);
+                else
+                    (members.next_stop(lane).count == now ? due : ready) |= 1u << lane;
             });
-            if (!(ready | due)) return;
-            if (due || ready != sweep.loaded) sweep.unload();
+            if (!(ready | due))
+                return;
+            if (due || ready != sweep.loaded)
+                sweep.unload();
             if (due) {
                 for_bits(due, [&](int lane) { one_alone(members, lane, now, scratch, deadline); });
                 continue;
@@ -69,7 +73,8 @@ private:
             goal.count = lesser(stop.count, until);
             const bool reached = state.next_stop == 0 || dynamics.run(goal);
             tally.close_block();
-            if (reached && (stop.count > until || arrive(replica, tally, dynamics, stop))) break;
+            if (reached && (stop.count > until || arrive(replica, tally, dynamics, stop)))
+                break;
         } while (!deadline.has_passed());
         replica.save();
     }

@@ -9,12 +9,15 @@ public:
     INLINE explicit Ranking(Replica& replica)
         : system(replica.system), costs_are(Costs(replica.arrays.buckets[3 * replica.identity.system])),
           for_few{replica.scratch.take(32, true), replica.scratch.take(32, true)},
-          for_many{replica.scratch.take(replica.settings.site_stride, false), replica.scratch.take(replica.settings.site_stride, false)},
+          for_many{replica.scratch.take(replica.settings.site_stride, false),
+                   replica.scratch.take(replica.settings.site_stride, false)},
           bitmaps(replica, replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 1] + 1),
           lists(replica.scratch.slow, replica.arrays.buckets[3 * replica.identity.system + 2] + 1) {
         replica.scratch.take(greater(Bitmaps::words_for(replica), Lists::words_for(replica)), false);  // for either
-        if (uses_lists()) lists.clear();
-        else bitmaps.clear();
+        if (uses_lists())
+            lists.clear();
+        else
+            bitmaps.clear();
         sync_lanes();
         for (int first = 0; first < system.n_sites; first += ROW_LANES)
             enter(lane_numbers<ROW_LANES>() + first, load<ROW_LANES>(system.words + first), 1,
@@ -32,9 +35,11 @@ public:
         int inside = rank;
         const int bucket = uses_lists() ? lists.find(inside) : bitmaps.sizes.find(inside);
         const int size = (uses_lists() ? lists.sizes.counts : bitmaps.sizes.counts)[bucket];
-        if (costs_are == ONE_A_BUCKET) return bitmaps.member(bucket, rank - inside, int(u64(tie) * size >> 32));
+        if (costs_are == ONE_A_BUCKET)
+            return bitmaps.member(bucket, rank - inside, int(u64(tie) * size >> 32));
         // A GPU would wait long for what it has just written to global memory.
-        if (SIDE_BY_SIDE > 1 && size <= 32) return select_in(bucket, size, inside, tie, for_few);
+        if (SIDE_BY_SIDE > 1 && size <= 32)
+            return select_in(bucket, size, inside, tie, for_few);
         return select_in(bucket, size, inside, tie, for_many);
     }
 
@@ -61,16 +66,24 @@ private:
     INLINE bool uses_lists() const { return FINE_BITS && costs_are == SPREAD_OUT; }
 
     INLINE void enter(RowInts sites, RowInts words, i32 change, int count) {
-        if (uses_lists()) lists.enter(sites, words, change, count);
-        else bitmaps.enter(sites, words, change, count);
+        if (uses_lists())
+            lists.enter(sites, words, change, count);
+        else
+            bitmaps.enter(sites, words, change, count);
     }
 
     INLINE int select_in(int bucket, int size, int rank, u32 tie, Room room) {
         i32 *const members = room.members, *const costs = room.costs;
-        if (uses_lists()) lists.list(bucket, size, members, [&](int site) { system.expect(site), prefetch(system.words + site); });
-        else bitmaps.list(bucket, size, members);
+        if (uses_lists())
+            lists.list(bucket, size, members, [&](int site) {
+                system.expect(site);
+                prefetch(system.words + site);
+            });
+        else
+            bitmaps.list(bucket, size, members);
         sync_lanes();
-        if (size == 1) return members[0];
+        if (size == 1)
+            return members[0];
         const Ints absent = splat<WIDE>(I32_MAX);
         for (int first = 0; first < size; first += WIDE) {
             const auto present = lane_numbers<WIDE>() < size - first;
@@ -87,7 +100,8 @@ private:
         }
         for (int first = 0;; first += WIDE)
             for (u32 tied = ballot_equal(load<WIDE>(costs + first), splat<WIDE>(found.value)); tied; tied &= tied - 1)
-                if (!skip--) return members[first + lowest_bit(tied)];
+                if (!skip--)
+                    return members[first + lowest_bit(tied)];
     }
 
     // These two find the value in `costs` with `rank` others before it.
@@ -95,7 +109,9 @@ private:
         sync_lanes();
         const Ints cost = load<WIDE>(costs);
         Ints below = splat<WIDE>(0);
-        UNROLLED for (int other = 0; other < FEW; ++other) below = costs[other] < cost ? below + 1 : below;
+        UNROLLED
+        for (int other = 0; other < FEW; ++other)
+            below = costs[other] < cost ? below + 1 : below;
         const i32 value = -minimum(below <= rank ? -cost : splat<WIDE>(I32_MAX));
         return {value, count_bits(ballot_equal(cost, splat<WIDE>(value)))};
     }
@@ -122,8 +138,10 @@ private:
             }
             const bool lower = rank < count;
             const i32 edge = minimum(lower ? negated_most : least);
-            high = lower ? -edge : high, up_to = lower ? count : up_to;
-            low = lower ? low : edge, below = lower ? below : count;
+            high = lower ? -edge : high;
+            up_to = lower ? count : up_to;
+            low = lower ? low : edge;
+            below = lower ? below : count;
         }
         return {low, up_to - below};
     }

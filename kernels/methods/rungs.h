@@ -11,7 +11,9 @@ struct Rung {
 };
 
 // An exchange is accepted if the hot energy less the cold one, times their gap, is at most the threshold.
-INLINE double gap_between(const Progress& cold, const Progress& hot) { return (1 / cold.temperature - 1 / hot.temperature) * cold.unit; }
+INLINE double gap_between(const Progress& cold, const Progress& hot) {
+    return (1 / cold.temperature - 1 / hot.temperature) * cold.unit;
+}
 
 // The bits of floats.
 INLINE Ints exchange_thresholds(Bits random) {
@@ -22,7 +24,13 @@ INLINE Ints exchange_thresholds(Bits random) {
 INLINE void note_exchange(Rung& cold, Rung& hot, bool accepted, bool is_coldest, bool is_hottest) {
     const i64 swapped = (cold.heading ^ hot.heading) * accepted;
     i64 below = cold.heading ^ swapped, above = hot.heading ^ swapped;
-    if (is_coldest) cold.round_trips += below == COOLING, below = WARMING;
-    if (is_hottest) above += above == WARMING;
-    cold.exchanges += accepted, cold.heading = below, hot.heading = above;
+    if (is_coldest) {
+        cold.round_trips += below == COOLING;
+        below = WARMING;
+    }
+    if (is_hottest)
+        above += above == WARMING;
+    cold.exchanges += accepted;
+    cold.heading = below;
+    hot.heading = above;
 }

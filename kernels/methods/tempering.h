@@ -1,6 +1,6 @@
 // Parallel tempering. A step is a sweep, with the constant CLUSTER_MOVES a move of Houdayer's, and exchanges.
 //
-// A crew's rows go from cold to hot, and at each temperature by run. An exchange swaps which walker is at which row.
+// A bundle's rows go from cold to hot, and at each temperature by run. An exchange swaps which walker is at which row.
 // Points, probes and the best energy see the state that a temperature holds after each step.
 #pragma once
 #include "houdayer.h"
@@ -29,19 +29,21 @@ private:
     Scratch scratch;
     Walkers walkers;
     const Houdayer houdayer;
-    Looks looks;
+    Readouts readouts;
     i32 *thresholds, *cluster_seeds, *improved;
     double* gaps;  // in 1/T to the next higher temperature, times the unit of energy
 
     INLINE Tempering(const Settings& settings, const Arrays& arrays, i64 first, Scratch memory)
         : settings(settings), arrays(arrays), first(first), scratch(memory), walkers(settings, arrays, first, scratch),
-          houdayer(settings, scratch), looks(settings, arrays, scratch) {
-        const int room = (settings.crew + 31) & -32;
+          houdayer(settings, scratch), readouts(settings, arrays, scratch) {
+        const int room = (settings.bundle + 31) & -32;
         gaps = reinterpret_cast<double*>(scratch.take(2 * room, false));
-        thresholds = scratch.take(room, false), cluster_seeds = scratch.take(room, false), improved = scratch.take(room, false);
+        thresholds = scratch.take(room, false);
+        cluster_seeds = scratch.take(room, false);
+        improved = scratch.take(room, false);
     }
 
-    INLINE int width() const { return settings.crew / settings.numbers[N_RUNGS]; }
+    INLINE int width() const { return settings.bundle / settings.numbers[N_RUNGS]; }
 
     INLINE void run(Deadline deadline) {
         const Running& lead = walkers.stored(0).running;
@@ -50,30 +52,40 @@ private:
         bool is_loaded = false;
         do {
             const i64 done = lead.draws;
-            if (lead.next_stop && !is_loaded) load_rows(), is_loaded = true;
-            if (Measurements::COUNT && is_full()) break;  // the host makes room and launches again
-            if (Looks::EXIST && is_loaded && looks.next(first) == double(done)) {
-                ROLLED for (int row = 0; row < settings.crew; row += looks.runs())
-                    looks.take(first + row, [&](int member, i32* packed) { walkers.pack(row + member, packed); });
+            if (lead.next_stop && !is_loaded) {
+                load_rows();
+                is_loaded = true;
+            }
+            if (Measurements::COUNT && is_full())
+                break;  // the host makes room and launches again
+            if (Readouts::EXIST && is_loaded && readouts.next(first) == double(done)) {
+                ROLLED
+                for (int row = 0; row < settings.bundle; row += readouts.runs())
+                    readouts.take(first + row, [&](int member, i32* packed) { walkers.pack(row + member, packed); });
             } else if (stops[lead.next_stop].count == done) {
-                if (is_loaded) walkers.store_rows();
+                if (is_loaded)
+                    walkers.store_rows();
                 pass_stop();
-                if (lead.next_stop == identity.n_stops) return;
+                if (lead.next_stop == identity.n_stops)
+                    return;
             } else {
                 step(done);
             }
         } while (!deadline.has_passed());
-        if (is_loaded) walkers.store_rows();
+        if (is_loaded)
+            walkers.store_rows();
     }
 
     INLINE void load_rows() {
-        for_each(settings.crew - width(), [&](int row) { gaps[row] = gap_between(walkers.stored(row), walkers.stored(row + width())); });
+        for_each(settings.bundle - width(),
+                 [&](int row) { gaps[row] = gap_between(walkers.stored(row), walkers.stored(row + width())); });
         walkers.load_rows();
     }
 
     INLINE bool is_full() const {
         bool full = false;
-        ROLLED for (int row = 0; row < settings.crew; ++row) {
+        ROLLED
+        for (int row = 0; row < settings.bundle; ++row) {
             Replica replica(settings, arrays, int(first + row), scratch);
             full |= Measurements(replica).room(1) == 0;
         }
@@ -81,7 +93,8 @@ private:
     }
 
     INLINE void pass_stop() {
-        ROLLED for (int row = 0; row < settings.crew; ++row) {
+        ROLLED
+        for (int row = 0; row < settings.bundle; ++row) {
             Replica replica(settings, arrays, int(first + row), scratch);
             start_if_fresh(replica);
             Tally tally(replica);
@@ -96,17 +109,22 @@ private:
 
     INLINE void step(i64 done) {
         walkers.sweep(done);
-        ROLLED for (int row = 0; row < settings.crew; row += WIDE) {
+        ROLLED
+        for (int row = 0; row < settings.bundle; row += WIDE) {
             Bits random[1][4];
             walkers.seeds([&](const i32* of_rows) { return load<WIDE>(of_rows + row); }).draw(EXCHANGES, done, random);
             store(thresholds + row, exchange_thresholds(random[0][0]));
             store(cluster_seeds + row, reinterpret<i32>(random[0][1]));
         }
         sync_lanes();
-        if (CLUSTER_MOVES) houdayer.move(walkers, cluster_seeds);
+        if (CLUSTER_MOVES)
+            houdayer.move(walkers, cluster_seeds);
         // In this fixed order a walker keeps its direction while it is accepted, so trips are not random walks.
-        ROLLED for (int parity = 0; parity < 2; ++parity) exchange(parity);
-        if constexpr (Measurements::COUNT > 0) show_probes(done);
+        ROLLED
+        for (int parity = 0; parity < 2; ++parity)
+            exchange(parity);
+        if constexpr (Measurements::COUNT > 0)
+            show_probes(done);
         account();
     }
 
@@ -119,15 +137,18 @@ private:
             const double cost = double(walkers.energies[falling] - walkers.energies[rising]) * gaps[cold];
             const bool accepted = cost <= double(bit_cast<float>(thresholds[cold]));
             const int lower = accepted ? falling : rising, upper = rising + falling - lower;
-            walkers.walker_of[cold] = lower, walkers.walker_of[hot] = upper;
-            walkers.row_of[lower] = cold, walkers.row_of[upper] = hot;
-            note_exchange(rungs[cold], rungs[hot], accepted, cold < runs, hot + runs >= settings.crew);
+            walkers.walker_of[cold] = lower;
+            walkers.walker_of[hot] = upper;
+            walkers.row_of[lower] = cold;
+            walkers.row_of[upper] = hot;
+            note_exchange(rungs[cold], rungs[hot], accepted, cold < runs, hot + runs >= settings.bundle);
         });
         sync_lanes();
     }
 
     INLINE void show_probes(i64 done) const {
-        ROLLED for (int row = 0; row < settings.crew; ++row) {
+        ROLLED
+        for (int row = 0; row < settings.bundle; ++row) {
             Replica replica(settings, arrays, int(first + row), scratch);
             Measurements probes(replica);
             const i64 before = replica.state.energy;
@@ -141,7 +162,7 @@ private:
     }
 
     INLINE void account() const {
-        for_each(settings.crew, [&](int row) {
+        for_each(settings.bundle, [&](int row) {
             Running& state = walkers.stored(row).running;
             hold_for_steps(state, 1);
             state.last_flip = ++state.draws;
@@ -150,7 +171,9 @@ private:
             state.best = lesser(state.best, state.energy);
         });
         sync_lanes();
-        ROLLED for (int row = 0; row < settings.crew; ++row)
-            if (rarely(improved[row])) walkers.pack(row, arrays.best_spins + (first + row) * ((settings.n_sites + 31) / 32));
+        ROLLED
+        for (int row = 0; row < settings.bundle; ++row)
+            if (rarely(improved[row]))
+                walkers.pack(row, arrays.best_spins + (first + row) * ((settings.n_sites + 31) / 32));
     }
 };

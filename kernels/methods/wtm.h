@@ -16,7 +16,8 @@ public:
         : replica(replica), state(replica.state), system(replica.system), tally(tally), heap(replica),
           clock(replica.state), exponentials({}, replica.identity, replica.scratch, state.draws) {
         rates.set_temperature(replica.stored.temperature, replica.identity.unit);
-        if (state.next_stop) heap.set_each([&](int site) { return stored_times()[site]; });
+        if (state.next_stop)
+            heap.set_each([&](int site) { return stored_times()[site]; });
     }
 
     // Runs one block of flips, up to number `most` of it, and says whether `stop` is reached.
@@ -33,13 +34,15 @@ public:
 
         while (tally.logged < room) {
             // 1. The spin with the lowest flipping time flips.
-            if (rarely(!next_holds)) next = heap.earliest();
+            if (rarely(!next_holds))
+                next = heap.earliest();
             const int site = next.site;
             const i64 due = heap.time_of(site);
             Pending pending = system.prepare(site);
             heap.remove(site);
             next = heap.earliest();
-            if (LEVELS > 2) system.expect(next.site);  // a large lattice's rows are not in the cache
+            if (LEVELS > 2)
+                system.expect(next.site);  // a large lattice's rows are not in the cache
             if (rarely(due >= limit)) {
                 sync_lanes();
                 heap.set_all_to(pending.first.sites, due, 1);
@@ -64,12 +67,14 @@ public:
 
             redraw = RATES == SYMMETRIC_RATES && bit_cast<i64>(state.now) < bit_cast<i64>(INSTANT);
             if (rarely(crowded | was_in_burst | redraw)) {
-                if (crowded) rebase = reschedule_precisely(pending.row);
+                if (crowded)
+                    rebase = reschedule_precisely(pending.row);
                 limit = limit_at(stop);
                 next_holds &= !crowded;
             }
             state.draws += pending.row.length;
-            if (rarely(redraw | rebase)) break;  // these cost O(N), so the deadline is due for a look
+            if (rarely(redraw | rebase))
+                break;  // these cost O(N), so the deadline is due for a check
         }
 
         // Instant flips cannot age the other waits, so those are drawn afresh.
@@ -95,8 +100,10 @@ public:
 
     // Waits are memoryless, so redrawing them all at the new rates is exact.
     INLINE void begin_stage(const Stop& stop) {
-        if (replica.settings.by_flips) clock.move_epoch();
-        else clock.jump_to(stop.time);
+        if (replica.settings.by_flips)
+            clock.move_epoch();
+        else
+            clock.jump_to(stop.time);
         rates.set_temperature(replica.stored.temperature, replica.identity.unit);
         redraw_all();
     }
@@ -130,7 +137,8 @@ protected:
         system.for_row(row, [&](const Chunk& chunk) { heap.set_all_to(chunk.sites, NEVER, chunk.count); });
         sync_lanes();
         const bool rebase = !clock.open_burst(heap.time_of(heap.earliest().site));
-        if (rebase) move_epoch();
+        if (rebase)
+            move_epoch();
         sync_lanes();
         system.for_row(row, [&](const Chunk& chunk) {
             heap.set(chunk.sites, clock.after(waits_for(chunk, chunk.words)), chunk.count);
@@ -150,7 +158,8 @@ protected:
         for (int first = 0; first < system.n_sites; first += WIDE) {
             const Ints numbers = exponentials.template vector_at<WIDE>(state.draws + first);
             const Halves<Ints> wait = rates.wait<WIDE>(load<WIDE>(system.words + first), numbers);
-            store(heap.keys[0] + first, wait.high), store(heap.lows + first, wait.low);
+            store(heap.keys[0] + first, wait.high);
+            store(heap.lows + first, wait.low);
         }
         state.draws += system.n_sites;
         heap.rebuild();

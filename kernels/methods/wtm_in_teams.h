@@ -46,7 +46,8 @@ public:
         Running& state = replica.state;
         bool is_active = count > 0;
         rejoin_teams();  // a team without a replica has read another's
-        if (is_active) start_if_fresh(replica);
+        if (is_active)
+            start_if_fresh(replica);
         Tally tally(replica);
         WtmInTeams dynamics(replica, tally);
         dynamics.exponentials.stride = settings.fast_size;
@@ -57,13 +58,18 @@ public:
             if (dynamics.flip_in_step(stop, is_active, is_running)) {
                 const int room = dynamics.room(stop);
                 const bool reached = !is_running || dynamics.run(stop, tally.logged + 1);
-                if (reached || tally.logged >= room) tally.close_block();
+                if (reached || tally.logged >= room)
+                    tally.close_block();
                 is_active = !(reached && arrive(replica, tally, dynamics, stop)) && !deadline.has_passed();
-                if (!is_active) tally.close_block();
+                if (!is_active)
+                    tally.close_block();
             }
             rejoin_teams();
         }
-        if (count) dynamics.settle(), replica.save();
+        if (count) {
+            dynamics.settle();
+            replica.save();
+        }
     }
 
 private:
@@ -73,16 +79,22 @@ private:
 
     // In each turn a team flips or repairs a stale bound. Ends when any needs more, and says whether this one does.
     INLINE bool flip_in_step(const Stop& stop, bool is_active, bool is_running) {
-        pin(system.couplings), pin(heap.lows), pin(tally.journal);
-        if constexpr (!FAST_WORDS) pin(system.words);
-        if constexpr (SLOW_LEVELS > 0) pin(heap.keys[0]);
+        pin(system.couplings);
+        pin(heap.lows);
+        pin(tally.journal);
+        if constexpr (!FAST_WORDS)
+            pin(system.words);
+        if constexpr (SLOW_LEVELS > 0)
+            pin(heap.keys[0]);
         const i64 limit = limit_at(stop);
         // The last flip of a block goes alone, since more may follow from it.
-        const int most = is_running && !clock.in_burst() && exponentials.is_within_reach(state.draws) ? room(stop) - 1 : 0;
+        const int most =
+            is_running && !clock.in_burst() && exponentials.is_within_reach(state.draws) ? room(stop) - 1 : 0;
         for (bool is_held_up = is_active && tally.logged >= most;; is_held_up |= is_active && tally.logged >= most) {
             const bool is_short = is_active && exponentials.lacks(state.draws);
             if (rarely(votes_of_all_teams(is_held_up || is_short))) {
-                if (votes_of_all_teams(is_held_up)) return is_held_up;
+                if (votes_of_all_teams(is_held_up))
+                    return is_held_up;
                 exponentials.refill_in_step(is_short);
             }
             const Four top = keys_at(heap.keys[1], is_active);
@@ -92,7 +104,9 @@ private:
             Four leaves = keys_at(heap.keys[0] + 32 * node, is_active);
             const u32 places = places_of(key, leaves, is_active);
             const int place = lowest_bit(places), site = 32 * node + place;
-            UNROLLED for (int part = 0; part < 4; ++part) leaves.values[part] = place == 4 * lane() + part ? I32_MAX : leaves.values[part];
+            UNROLLED
+            for (int part = 0; part < 4; ++part)
+                leaves.values[part] = place == 4 * lane() + part ? I32_MAX : leaves.values[part];
             const i32 rest = least_in_step(leaves);
             const bool flips = places, is_tied = (nodes & (nodes - 1)) | (places & (places - 1));
 
@@ -100,7 +114,8 @@ private:
             i64 due = 0;
             i32 exponential = 0;
             if (flips) {
-                pending = system.prepare(site), due = heap.time_of(site);
+                pending = system.prepare(site);
+                due = heap.time_of(site);
                 exponential = load<WIDE>(exponentials.held_at(state.draws));
             }
             const RowInts words = System::words_after(pending, pending.first);
@@ -111,13 +126,15 @@ private:
             is_held_up = votes_of_all_teams(is_rare) & team_mask();
 
             rejoin_teams();
-            if (is_active && !is_held_up && is_leader()) heap.keys[1][node] = rest;
+            if (is_active && !is_held_up && is_leader())
+                heap.keys[1][node] = rest;
             rejoin_teams();
             if (flips && !is_held_up) {
                 tally.hold(bit_cast<double>(due) - state.now);
                 state.now = bit_cast<double>(due);
                 scatter(system.words, pending.first.sites, words, ROW);
-                heap.put(pending.first.sites, map_doubles(wait, [&](double length) { return length + state.now; }), ROW);
+                heap.put(pending.first.sites, map_doubles(wait, [&](double length) { return length + state.now; }),
+                         ROW);
                 tally.flipped(site, pending.word & ~1, [&] { return clock.elapsed(); });
                 state.draws += ROW;
             }
@@ -134,7 +151,9 @@ private:
     // A bit for each place of the node that holds `key`.
     static INLINE u32 places_of(i32 key, Four keys, bool is_wanted) {
         u32 own = 0;
-        UNROLLED for (int part = 0; part < 4; ++part) own = keys.values[part] == key ? own + (1 << part) : own;
+        UNROLLED
+        for (int part = 0; part < 4; ++part)
+            own = keys.values[part] == key ? own + (1 << part) : own;
         return merge_in_step(is_wanted ? own << 4 * lane() : 0, [](i32 a, i32 b) { return a | b; });
     }
 };

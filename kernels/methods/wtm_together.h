@@ -18,11 +18,14 @@ public:
     INLINE bool run(const Stop& stop) {
         const int room = lesser(tally.room(stop), flips_until_rebase());
         for (;;) {
-            if (!clock.in_burst()) flip_together(i32(limit_at(stop) >> 32), room);
+            if (!clock.in_burst())
+                flip_together(i32(limit_at(stop) >> 32), room);
             const int before = tally.logged;
             const bool reached = WaitingTimeMethod::run(stop, before + 1);
-            const bool was_rebased = state.now == 0 && !clock.in_burst();  // in O(N), so the deadline is due for a look
-            if (reached || was_rebased || tally.logged == before || tally.logged >= room) return reached;
+            const bool was_rebased =
+                state.now == 0 && !clock.in_burst();  // in O(N), so the deadline is due for a check
+            if (reached || was_rebased || tally.logged == before || tally.logged >= room)
+                return reached;
         }
     }
 
@@ -32,12 +35,17 @@ private:
 
     // Until the key `end`, or flip number `room` of the block, or a flip that must go alone.
     INLINE void flip_together(i32 end, int room) {
-        pin<FAST_WORDS>(system.words), pin(system.couplings), pin<false>(heap.lows);
-        UNROLLED for (int level = 0; level < LEVELS; ++level) level < SLOW_LEVELS ? pin(heap.keys[level]) : pin<true>(heap.keys[level]);
+        pin<FAST_WORDS>(system.words);
+        pin(system.couplings);
+        pin<false>(heap.lows);
+        UNROLLED
+        for (int level = 0; level < LEVELS; ++level)
+            level < SLOW_LEVELS ? pin(heap.keys[level]) : pin<true>(heap.keys[level]);
         backlog.open();
         for (bool goes_on = true; goes_on;) {
             u32 made = tally.logged, drawn = state.draws;
-            do goes_on = turn(pinned(end), pinned(room), made, drawn);
+            do
+                goes_on = turn(pinned(end), pinned(room), made, drawn);
             while (goes_on & backlog.has_room());
             state.draws += drawn - u32(state.draws);
             backlog.show_the_tally();
@@ -74,18 +82,25 @@ private:
         const bool is_instant = RATES == SYMMETRIC_RATES && next.key <= bit_cast<i64>(INSTANT) >> 32;
         const bool is_too_short = is_active & (wait.high < Clock::shortest_wait(next.key));
         const bool must_wait = is_overlapping | next.is_tied | (place >= room) | is_instant | is_too_short;
-        const i32 pending = lesser(lesser(end, claim.rivals), is_overdue ? claim.old_key : must_wait ? next.key : I32_MAX);
+        const i32 pending = lesser(lesser(end, claim.rivals), is_overdue  ? claim.old_key
+                                                              : must_wait ? next.key
+                                                                          : I32_MAX);
         const i32 limit = minimum(lesser(pending, greater(due.high, is_active ? next.key + 1 : I32_MAX)));
 
         // The flips before the least of those are committed.
         const bool is_made = next.is_real & (next.key < limit), commits = is_made & is_active;
         const u32 committed = ballot(commits);
         sync_lanes();
-        if (claim.is_held) heap.put_keys(site, commits ? due.high : claim.old_key, 32);
-        if (commits) system.words[site] = word, heap.lows[site] = due.low;
+        if (claim.is_held)
+            heap.put_keys(site, commits ? due.high : claim.old_key, 32);
+        if (commits) {
+            system.words[site] = word;
+            heap.lows[site] = due.low;
+        }
         sync_lanes();
         backlog.note(quarter, {now, i32(next.site), is_made ? flip.word | 1 : 0});
-        drawn += count_bits(committed), made += count_bits(committed & Quarter::LEADERS);
+        drawn += count_bits(committed);
+        made += count_bits(committed & Quarter::LEADERS);
         return next.least_key < limit;
     }
 };

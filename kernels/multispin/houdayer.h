@@ -13,8 +13,12 @@ public:
             sync_lanes();
             for_each(members / 2, [&](int pair) { plant(word, first, 2 * pair); });
             sync_lanes();
-            lattice.with_bonds(word, [&](const auto* bonds) { while (grow(word, bonds)) {} });
-            for_each(lattice.n_sites, [&](int place) { lattice.spin(place, word) ^= cluster[place] | cluster[place] << 1; });
+            lattice.with_bonds(word, [&](const auto* bonds) {
+                while (grow(word, bonds)) {
+                }
+            });
+            for_each(lattice.n_sites,
+                     [&](int place) { lattice.spin(place, word) ^= cluster[place] | cluster[place] << 1; });
             sync_lanes();
         });
         lattice.find_energies();
@@ -28,11 +32,14 @@ private:
 
     // At the first of some random sites where the runs differ. The move does not change which that is.
     INLINE void plant(int word, int first, int member) const {
-        const u32 start = pack.column(Pack::CLUSTER_START)[first + member], step = pack.column(Pack::CLUSTER_STEP)[first + member];
-        ROLLED for (u32 turn = 0; turn < TRIES; ++turn) {
+        const u32 start = pack.column(Pack::CLUSTER_START)[first + member],
+                  step = pack.column(Pack::CLUSTER_STEP)[first + member];
+        ROLLED
+        for (u32 turn = 0; turn < TRIES; ++turn) {
             const int place = lattice.place_of(int(u64(start + turn * step) * lattice.n_sites >> 32));
             const u32 both = reinterpret_cast<const u32*>(&lattice.spin(place, word))[member / 32] >> member % 32;
-            if ((both ^ both >> 1) & 1) return toggle(reinterpret_cast<i32*>(cluster + place) + member / 32, i32(1u << member % 32));
+            if ((both ^ both >> 1) & 1)
+                return toggle(reinterpret_cast<i32*>(cluster + place) + member / 32, i32(1u << member % 32));
         }
     }
 
@@ -44,12 +51,17 @@ private:
                 const int place = begin + offset;
                 Loaded<Neighbors> others = lattice.around(place);
                 Word reached = {};
-                UNROLLED for (int slot = 0; slot < DEGREE; ++slot) {
-                    if constexpr (IS_PLAIN) reached |= others.in<1>(cluster, slot);
-                    else reached |= others.in<1>(cluster, slot) & bonds[i64(place) * BOND_WORDS + DEGREE + slot];
+                UNROLLED
+                for (int slot = 0; slot < DEGREE; ++slot) {
+                    if constexpr (IS_PLAIN)
+                        reached |= others.in<1>(cluster, slot);
+                    else
+                        reached |= others.in<1>(cluster, slot) & bonds[i64(place) * BOND_WORDS + DEGREE + slot];
                 }
-                const Word spins = lattice.spin(place, word), joining = reached & (spins ^ spins >> 1) & ~cluster[place];
-                cluster[place] |= joining, joined |= joining;
+                const Word spins = lattice.spin(place, word),
+                           joining = reached & (spins ^ spins >> 1) & ~cluster[place];
+                cluster[place] |= joining;
+                joined |= joining;
             });
         });
         return merge_sums(has_any(joined));

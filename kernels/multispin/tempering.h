@@ -1,5 +1,5 @@
 // What follows a multispin sweep under tempering. The constants:
-//   LADDER_WIDTH   runs at each temperature of a crew. An exchange swaps bits that are so far apart.
+//   LADDER_WIDTH   runs at each temperature of a bundle. An exchange swaps bits that are so far apart.
 //   CLUSTER_MOVES  Houdayer's move comes first
 #pragma once
 #include "../methods/rungs.h"
@@ -23,8 +23,9 @@ public:
     INLINE void set_temperatures() const {
         for_each(pack.count, [&](int member) {
             Member& own = pack.members[member];
-            own.rung = member % pack.settings.crew / LADDER_WIDTH;
-            if (own.rung < hottest()) own.gap = gap_between(pack.stored(member), pack.stored(member + LADDER_WIDTH));
+            own.rung = member % pack.settings.bundle / LADDER_WIDTH;
+            if (own.rung < hottest())
+                own.gap = gap_between(pack.stored(member), pack.stored(member + LADDER_WIDTH));
         });
     }
 
@@ -34,15 +35,18 @@ public:
             Bits random[1][4];
             pack.draw(first, EXCHANGES << 24, random);
             store(pack.column(Pack::THRESHOLD) + first, exchange_thresholds(random[0][0]));
-            if (!CLUSTER_MOVES) continue;
+            if (!CLUSTER_MOVES)
+                continue;
             store(pack.column(Pack::CLUSTER_START) + first, reinterpret<i32>(random[0][1]));
             store(pack.column(Pack::CLUSTER_STEP) + first, reinterpret<i32>(random[0][2]));
         }
     }
 
     INLINE void move() const {
-        if (CLUSTER_MOVES) houdayer.move();
-        decide(0), decide(1);
+        if (CLUSTER_MOVES)
+            houdayer.move();
+        decide(0);
+        decide(1);
         swap_spins();
     }
 
@@ -64,11 +68,14 @@ private:
         const i32* const thresholds = pack.column(Pack::THRESHOLD);
         for_each(pack.count, [&](int member) {
             Member &cold = members[member], &hot = members[member + LADDER_WIDTH];
-            if (cold.rung % 2 != parity || cold.rung == last) return;
+            if (cold.rung % 2 != parity || cold.rung == last)
+                return;
             const i32 rise = hot.energy - cold.energy;
             cold.exchanges = double(rise) * cold.gap <= double(bit_cast<float>(thresholds[member]));
-            cold.energy += rise * cold.exchanges, hot.energy -= rise * cold.exchanges;
-            note_exchange(rungs[member], rungs[member + LADDER_WIDTH], cold.exchanges, cold.rung == 0, cold.rung + 1 == last);
+            cold.energy += rise * cold.exchanges;
+            hot.energy -= rise * cold.exchanges;
+            note_exchange(rungs[member], rungs[member + LADDER_WIDTH], cold.exchanges, cold.rung == 0,
+                          cold.rung + 1 == last);
         });
         sync_lanes();
     }
@@ -76,12 +83,14 @@ private:
     // Each member of that word gets the bit of the member that is `distance` further on.
     static INLINE Word shifted(const Word (&words)[PACK_WORDS], int word, int distance) {
         const int lane = WORD_LANES * word + (distance >> 5), bits = distance & 31;
-        return bits ? lanes_from(words, lane) >> bits | lanes_from(words, lane + 1) << (32 - bits) : lanes_from(words, lane);
+        return bits ? lanes_from(words, lane) >> bits | lanes_from(words, lane + 1) << (32 - bits)
+                    : lanes_from(words, lane);
     }
 
     INLINE void swap_spins() const {
         Word cold[2][PACK_WORDS];
-        UNROLLED for (int word = 0; word < PACK_WORDS; ++word) {
+        UNROLLED
+        for (int word = 0; word < PACK_WORDS; ++word) {
             const Member* const own = pack.members + word * WORD_BITS;
             const Word exchanges = word_of(WORD_BITS, [&](int member) { return own[member].exchanges; });
             cold[1][word] = exchanges & word_of(WORD_BITS, [&](int member) { return own[member].rung % 2; });
@@ -89,12 +98,21 @@ private:
         }
         for_each(lattice.n_sites, [&, lattice = lattice](int place) {
             Word spins[PACK_WORDS], changes[PACK_WORDS];
-            UNROLLED for (int word = 0; word < PACK_WORDS; ++word) spins[word] = lattice.spin(place, word);
-            UNROLLED for (const auto& chosen : cold) {
-                UNROLLED for (int word = 0; word < PACK_WORDS; ++word) changes[word] = (spins[word] ^ shifted(spins, word, LADDER_WIDTH)) & chosen[word];
-                UNROLLED for (int word = 0; word < PACK_WORDS; ++word) spins[word] = parity(spins[word], changes[word], shifted(changes, word, -LADDER_WIDTH));
+            UNROLLED
+            for (int word = 0; word < PACK_WORDS; ++word)
+                spins[word] = lattice.spin(place, word);
+            UNROLLED
+            for (const auto& chosen : cold) {
+                UNROLLED
+                for (int word = 0; word < PACK_WORDS; ++word)
+                    changes[word] = (spins[word] ^ shifted(spins, word, LADDER_WIDTH)) & chosen[word];
+                UNROLLED
+                for (int word = 0; word < PACK_WORDS; ++word)
+                    spins[word] = parity(spins[word], changes[word], shifted(changes, word, -LADDER_WIDTH));
             }
-            UNROLLED for (int word = 0; word < PACK_WORDS; ++word) lattice.spin(place, word) = spins[word];
+            UNROLLED
+            for (int word = 0; word < PACK_WORDS; ++word)
+                lattice.spin(place, word) = spins[word];
         });
     }
 };

@@ -6,20 +6,22 @@
 
 extern "C" __attribute__((visibility("default"))) int replicas_at_once() { return Layout::AT_ONCE; }
 
-extern "C" __attribute__((flatten, visibility("default"))) void advance_replicas(const Settings* shared_settings,
-                                                                                 const Arrays* shared_arrays,
-                                                                                 i32* cursor, i32* scratch, i64* taken) {
+extern "C" __attribute__((flatten, visibility("default"))) void
+advance_replicas(const Settings* shared_settings, const Arrays* shared_arrays, i32* cursor, i32* scratch, i64* taken) {
     // Local copies, which the compiler knows that no store can change.
     const Settings settings = *shared_settings;
     const Arrays arrays = *shared_arrays;
     const Deadline deadline = {ticks(), settings.slice};
     i32* const slow = scratch + settings.fast_size;
-    scratch_ends[0] = scratch, scratch_ends[1] = slow;
+    scratch_ends[0] = scratch;
+    scratch_ends[1] = slow;
     do {
         const int turn = __atomic_fetch_add(cursor, settings.group, __ATOMIC_RELAXED);
-        if (turn >= settings.n_queued) break;
+        if (turn >= settings.n_queued)
+            break;
         Layout::advance(settings, arrays, arrays.queue + turn, lesser<int>(settings.group, settings.n_queued - turn),
                         {scratch, slow}, deadline);
     } while (!deadline.has_passed());
-    taken[0] = scratch_ends[0] - scratch, taken[1] = scratch_ends[1] - slow;
+    taken[0] = scratch_ends[0] - scratch;
+    taken[1] = scratch_ends[1] - slow;
 }

@@ -14,12 +14,14 @@ extern "C" __global__ void __launch_bounds__(32 * LARGEST_BLOCK, RESIDENT_WARPS 
     // The shuffle tells the compiler that this is the same in all lanes, and so is all that follows.
     const int in_block = WARPS > 1 ? 0 : __shfl_sync(WHOLE_WARP, int(threadIdx.x / 32), 0) * TEAMS;
     const int first = blockIdx.x * settings.group + in_block, turn = first + team();
-    if (first >= settings.n_queued) return;
+    if (first >= settings.n_queued)
+        return;
     const Arrays arrays = {ARRAY_NAMES};
     // A team past the end of the queue has no replica, but the others of its warp need its lanes.
     const bool has_replica = TEAMS == 1 || turn < settings.n_queued;
     const int count = WARPS > 1 ? lesser(settings.group, settings.n_queued - first) : has_replica;
     Layout::advance(settings, arrays, queue + (has_replica ? turn : first), count,
-                    {shared_memory + MERGE_WORDS + (in_block + team()) * settings.fast_size, scratch + (WARPS > 1 ? blockIdx.x : turn) * settings.slow_size},
+                    {shared_memory + MERGE_WORDS + (in_block + team()) * settings.fast_size,
+                     scratch + (WARPS > 1 ? blockIdx.x : turn) * settings.slow_size},
                     {ticks(), settings.slice});
 }

@@ -33,7 +33,8 @@ template <int WIDTH> INLINE Lanes<i32, WIDTH> gather_listed(const i32* from, con
 template <> INLINE Lanes<i32, 16> gather_listed<16>(const i32* from, const i32* list, int) {
     const u32* at = reinterpret_cast<const u32*>(list);
     __m512i parts[2] = {_mm512_set1_epi32(from[at[0]]), _mm512_set1_epi32(from[at[8]])};
-    UNROLLED for (int lane = 1; lane < 8; ++lane) {
+    UNROLLED
+    for (int lane = 1; lane < 8; ++lane) {
         parts[0] = _mm512_mask_set1_epi32(parts[0], 0x101 << lane, from[at[lane]]);
         parts[1] = _mm512_mask_set1_epi32(parts[1], 0x101 << lane, from[at[lane + 8]]);
     }
@@ -71,15 +72,19 @@ template <class T, class Indices, class Vector, class Update>
 INLINE void update_each(T* to, Indices at, Vector values, int count, Update update) {
     Spilled<u32, Indices> places(at);
     Spilled<T, Vector> news(values);
-    UNROLLED for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane)
-        if (lane < count) update(to[places.lanes[lane]], news.lanes[lane]);
+    UNROLLED
+    for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane)
+        if (lane < count)
+            update(to[places.lanes[lane]], news.lanes[lane]);
 }
 
 template <class T, class Indices, class Vector> INLINE void scatter(T* to, Indices at, Vector values, int count) {
 #if defined(HAS_AVX512)
     const u32 active = (1u << count) - 1;
-    if constexpr (WIDTH_OF<Vector> == 16) _mm512_mask_i32scatter_epi32(to, active, (__m512i)at, (__m512i)values, 4);
-    else _mm256_mask_i32scatter_epi32(to, active, (__m256i)at, (__m256i)values, 4);
+    if constexpr (WIDTH_OF<Vector> == 16)
+        _mm512_mask_i32scatter_epi32(to, active, (__m512i)at, (__m512i)values, 4);
+    else
+        _mm256_mask_i32scatter_epi32(to, active, (__m256i)at, (__m256i)values, 4);
 #else
     update_each(to, at, values, count, [](T& place, T value) { place = value; });
 #endif
@@ -93,11 +98,14 @@ template <class Vector> INLINE void scatter_min(i32* to, Vector at, Vector value
 template <class Vector> INLINE void scatter_min_32(i32* to, Vector at, Vector values, int count) {
 #if defined(HAS_AVX512)
     Spilled<i32, Vector> places(at), news(values);
-    UNROLLED for (int half = 0; half < 32; half += 16) {
+    UNROLLED
+    for (int half = 0; half < 32; half += 16) {
         __m512i least = (__m512i)load<16>(to + half);
-        UNROLLED for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane) {
+        UNROLLED
+        for (int lane = 0; lane < WIDTH_OF<Vector>; ++lane) {
             const __mmask16 place = ballot_equal(lane_numbers<16>() + half, splat<16>(places.lanes[lane]));
-            if (lane < count) least = _mm512_mask_min_epi32(least, place, least, _mm512_set1_epi32(news.lanes[lane]));
+            if (lane < count)
+                least = _mm512_mask_min_epi32(least, place, least, _mm512_set1_epi32(news.lanes[lane]));
         }
         store(to + half, least);
     }
@@ -107,7 +115,8 @@ template <class Vector> INLINE void scatter_min_32(i32* to, Vector at, Vector va
 }
 
 INLINE void store_one_of_32(i32* to, int at, i32 value) {
-    UNROLLED for (int part = 0; part < 32; part += WIDE)
+    UNROLLED
+    for (int part = 0; part < 32; part += WIDE)
         store(to + part, lane_numbers<WIDE>() + part == at ? splat<WIDE>(value) : load<WIDE>(to + part));
 }
 

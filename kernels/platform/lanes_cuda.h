@@ -86,7 +86,9 @@ template <class T, class From> INLINE T reinterpret(From values) { return bit_ca
 INLINE float first_of(float values) { return values; }  // of lanes that all hold the same
 template <class T> INLINE T lesser(T a, T b) { return b < a ? b : a; }
 template <class T> INLINE T greater(T a, T b) { return a < b ? b : a; }
-INLINE i32 least_of(Four four) { return lesser(lesser(four.values[0], four.values[1]), lesser(four.values[2], four.values[3])); }
+INLINE i32 least_of(Four four) {
+    return lesser(lesser(four.values[0], four.values[1]), lesser(four.values[2], four.values[3]));
+}
 INLINE float lesser(float a, float b) { return fminf(a, b); }
 INLINE float greater(float a, float b) { return fmaxf(a, b); }
 
@@ -112,14 +114,19 @@ struct Interleaved {
 };
 template <bool> INLINE void pin(Interleaved& array) { pin(array.first); }
 
-template <bool> struct WordsOf { using Type = i32*; };
-template <> struct WordsOf<true> { using Type = Interleaved; };
+template <bool> struct WordsOf {
+    using Type = i32*;
+};
+template <> struct WordsOf<true> {
+    using Type = Interleaved;
+};
 using Words = WordsOf<PAIRED_WORDS>::Type;
 
 template <int WIDTH, class Array> INLINE auto load(Array from) { return from[lane()]; }
 template <class Array, class T> INLINE void store(Array to, T values) { to[lane()] = values; }
 INLINE void store_one_of_32(i32* to, int at, i32 value) {
-    if (is_leader()) to[at] = value;
+    if (is_leader())
+        to[at] = value;
 }
 
 INLINE void prefetch(const void*) {}  // other warps fill the wait
@@ -135,19 +142,23 @@ INLINE i32 gather_nearby(const i32* from, int, const i32* list, int count) {
 }
 
 template <class Array> INLINE void scatter(Array to, i32 at, i32 values, int count) {
-    if (lane() < count) to[at] = values;
+    if (lane() < count)
+        to[at] = values;
 }
 
 // Unlike scatter, these allow several lanes to name one place.
 INLINE void scatter_min(i32* to, i32 at, i32 values, int count) {
-    if (lane() < count) atomicMin(to + at, values);
+    if (lane() < count)
+        atomicMin(to + at, values);
 }
 INLINE void scatter_min_32(i32* to, i32 at, i32 values, int count) { scatter_min(to, at, values, count); }  // at < 32
 INLINE void scatter_add(i32* to, i32 at, i32 amount, int count) {
-    if (lane() < count) atomicAdd(to + at, amount);
+    if (lane() < count)
+        atomicAdd(to + at, amount);
 }
 INLINE void scatter_xor(i32* to, i32 at, i32 values, int count) {
-    if (lane() < count) atomicXor(to + at, values);
+    if (lane() < count)
+        atomicXor(to + at, values);
 }
 
 INLINE u32 ballot_equal(i32 a, i32 b) { return ballot(a == b); }
@@ -163,7 +174,8 @@ INLINE i32 sum_of(i32 values) {
 #if __CUDA_ARCH__ >= 800
     return __reduce_add_sync(team_mask(), values);
 #else
-    UNROLLED for (int distance = TEAM / 2; distance; distance /= 2)
+    UNROLLED
+    for (int distance = TEAM / 2; distance; distance /= 2)
         values += __shfl_xor_sync(team_mask(), values, distance);
     return values;
 #endif
@@ -173,7 +185,8 @@ INLINE i32 minimum(i32 values) {
 #if __CUDA_ARCH__ >= 800
     return __reduce_min_sync(team_mask(), values);
 #else
-    UNROLLED for (int distance = TEAM / 2; distance; distance /= 2)
+    UNROLLED
+    for (int distance = TEAM / 2; distance; distance /= 2)
         values = lesser(values, __shfl_xor_sync(team_mask(), values, distance));
     return values;
 #endif
@@ -181,19 +194,23 @@ INLINE i32 minimum(i32 values) {
 
 // Loops whose turns are independent are dealt out to the lanes; merge_sums adds up their shares.
 template <class Body> INLINE void for_each(int count, Body body) {
-    ROLLED for (int index = TEAM * warp_number() + lane(); index < count; index += SIDE_BY_SIDE) body(index);
+    ROLLED
+    for (int index = TEAM * warp_number() + lane(); index < count; index += SIDE_BY_SIDE)
+        body(index);
 }
 
 // The same for vectors: body(first) takes the STEP items from there on.
 template <int STEP, class Body> INLINE void for_each_vector(int count, Body body) {
-    for (int first = STEP * warp_number(); first < count; first += STEP * WARPS) body(first);
+    for (int first = STEP * warp_number(); first < count; first += STEP * WARPS)
+        body(first);
 }
 
 // The leader alone takes the values of the lanes in turn.
 template <class Body> INLINE void one_by_one(i32 firsts, i32 seconds, int count, Body body) {
     for (int index = 0; index < count; ++index) {
         const i32 first = from_lane(firsts, index), second = from_lane(seconds, index);
-        if (is_leader()) body(first, second);
+        if (is_leader())
+            body(first, second);
     }
 }
 
@@ -201,7 +218,9 @@ INLINE void toggle(i32* word, i32 bits) { atomicXor(word, bits); }
 INLINE void lower_to(i64* place, i64 value) { atomicMin(place, value); }
 
 template <class Merge> INLINE i64 merge_lanes(i64 share, Merge merge) {
-    UNROLLED for (int distance = TEAM / 2; distance; distance /= 2) share = merge(share, __shfl_xor_sync(team_mask(), share, distance));
+    UNROLLED
+    for (int distance = TEAM / 2; distance; distance /= 2)
+        share = merge(share, __shfl_xor_sync(team_mask(), share, distance));
     return from_lane(share, 0);  // tells the compiler that all lanes agree
 }
 
@@ -210,10 +229,13 @@ template <class Merge> INLINE i64 merge_warps(i64 value, Merge merge) {
     if constexpr (WARPS > 1) {
         i64* const of_warps = reinterpret_cast<i64*>(shared_memory);
         sync_lanes();
-        if (leads_a_vector()) of_warps[warp_number()] = value;
+        if (leads_a_vector())
+            of_warps[warp_number()] = value;
         sync_lanes();
         value = of_warps[0];
-        UNROLLED for (int other = 1; other < WARPS; ++other) value = merge(value, of_warps[other]);
+        UNROLLED
+        for (int other = 1; other < WARPS; ++other)
+            value = merge(value, of_warps[other]);
     }
     return value;
 }
@@ -234,9 +256,11 @@ INLINE void add_pairs(double& first, double& second, const double* terms, int st
 }
 
 template <int LANES = TEAM, class T> INLINE T running_sum(T values) {
-    UNROLLED for (int distance = 1; distance < LANES; distance *= 2) {
+    UNROLLED
+    for (int distance = 1; distance < LANES; distance *= 2) {
         const T earlier = __shfl_up_sync(team_mask(), values, distance, TEAM);
-        if (lane() >= distance) values += earlier;
+        if (lane() >= distance)
+            values += earlier;
     }
     return values;
 }
@@ -271,7 +295,8 @@ INLINE void list_set_bits(const i32* bitmap, int n_words, int count, i32* positi
         const u32 occupied = ballot(bits);
         const bool is_sparse = listed + count_bits(occupied) == count;  // no word has two
         const i32 end = listed + (is_sparse ? count_bits(occupied << (31 - lane())) : running_sum(count_bits(bits)));
-        for (; bits; bits &= bits - 1) positions[end - count_bits(bits)] = 32 * (first + lane()) + lowest_bit(bits);
+        for (; bits; bits &= bits - 1)
+            positions[end - count_bits(bits)] = 32 * (first + lane()) + lowest_bit(bits);
         listed = is_sparse ? count : from_lane(end, 31);
     }
 }

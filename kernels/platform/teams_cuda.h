@@ -9,7 +9,8 @@ template <class T> INLINE T from_team(T value, int team) { return __shfl_sync(WH
 
 // Within each team.
 template <class Merge> INLINE i32 merge_in_step(i32 values, Merge merge) {
-    UNROLLED for (int distance = TEAM / 2; distance; distance /= 2)
+    UNROLLED
+    for (int distance = TEAM / 2; distance; distance /= 2)
         values = merge(values, __shfl_xor_sync(WHOLE_WARP, values, distance));
     return values;
 }

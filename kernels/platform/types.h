@@ -9,7 +9,6 @@ using u64 = unsigned long long;
 constexpr i32 I32_MAX = 0x7fffffff;
 constexpr i32 I32_MIN = -I32_MAX - 1;
 constexpr i64 I64_MAX = 0x7fffffffffffffff;
-constexpr i64 I64_MIN = -I64_MAX - 1;
 
 // Lanes of 64-bit values, kept as their 32-bit halves.
 template <class Integers> struct Halves {

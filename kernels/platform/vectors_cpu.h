@@ -149,7 +149,8 @@ template <class Vector> INLINE u32 sign_bits(Vector values) {
 
 template <class Vector> INLINE u32 ballot_equal(Vector a, Vector b) {
 #if defined(HAS_AVX512)
-    if constexpr (WIDTH_OF<Vector> == 16) return _mm512_cmpeq_epi32_mask((__m512i)a, (__m512i)b);
+    if constexpr (WIDTH_OF<Vector> == 16)
+        return _mm512_cmpeq_epi32_mask((__m512i)a, (__m512i)b);
     else
 #endif
         return sign_bits(a == b);
@@ -157,7 +158,8 @@ template <class Vector> INLINE u32 ballot_equal(Vector a, Vector b) {
 
 template <class Vector> INLINE u32 ballot_less(Vector a, Vector b) {
 #if defined(HAS_AVX512)
-    if constexpr (WIDTH_OF<Vector> == 16) return _mm512_cmplt_epi32_mask((__m512i)a, (__m512i)b);
+    if constexpr (WIDTH_OF<Vector> == 16)
+        return _mm512_cmplt_epi32_mask((__m512i)a, (__m512i)b);
     else
 #endif
         return sign_bits(a < b);
@@ -185,7 +187,8 @@ INLINE Lanes<signed char, WIDE> narrowed(Lanes<i32, WIDE> values) {
 #if defined(HAS_AVX512)
     return (Lanes<signed char, WIDE>)_mm512_cvtepi32_epi8((__m512i)values);
 #elif defined(__AVX2__)
-    const __m128i shorts = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)values), _mm256_extracti128_si256((__m256i)values, 1));
+    const __m128i shorts =
+        _mm_packs_epi32(_mm256_castsi256_si128((__m256i)values), _mm256_extracti128_si256((__m256i)values, 1));
     return bit_cast<Lanes<signed char, WIDE>>(_mm_cvtsi128_si64(_mm_packs_epi16(shorts, shorts)));
 #else
     return convert<signed char>(values);
@@ -204,7 +207,9 @@ INLINE Lanes<i32, WIDE> widened(Lanes<signed char, WIDE> values) {
 
 INLINE i32 sum_of(Lanes<i32, WIDE> values) {
     i32 sum = 0;
-    UNROLLED for (int lane = 0; lane < WIDE; ++lane) sum += values[lane];
+    UNROLLED
+    for (int lane = 0; lane < WIDE; ++lane)
+        sum += values[lane];
     return sum;
 }
 

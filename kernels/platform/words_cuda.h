@@ -18,7 +18,8 @@ template <u32 TABLE> INLINE Word by_table(Word a, Word b, Word c) {
     return a;
 #else
     Word result = 0;
-    for (int row = 0; row < 8; ++row) result |= TABLE >> row & 1 ? (row & 4 ? a : ~a) & (row & 2 ? b : ~b) & (row & 1 ? c : ~c) : 0;
+    for (int row = 0; row < 8; ++row)
+        result |= TABLE >> row & 1 ? (row & 4 ? a : ~a) & (row & 2 ? b : ~b) & (row & 1 ? c : ~c) : 0;
     return result;
 #endif
 }
@@ -29,18 +30,23 @@ INLINE Word where(Word mask, Word if_set, Word otherwise) { return by_table<0xca
 INLINE bool has_any(Word bits) { return bits; }
 
 // The 32-bit parts of consecutive words, from number `first` on. Those outside are zero.
-template <int COUNT> INLINE Word lanes_from(const Word (&words)[COUNT], int first) { return 0 <= first && first < COUNT ? words[first] : 0; }
+template <int COUNT> INLINE Word lanes_from(const Word (&words)[COUNT], int first) {
+    return 0 <= first && first < COUNT ? words[first] : 0;
+}
 
 // Several warps may add to one place.
 INLINE void add_to(i32& sum, i32 term) { atomicAdd(&sum, term); }
 INLINE void add_to(i64& sum, i64 term) { atomicAdd(reinterpret_cast<u64*>(&sum), u64(term)); }
 
 // The members for which is_chosen(member) holds.
-template <class IsChosen> INLINE Word word_of(int members, IsChosen is_chosen) { return ballot(lane() < members && is_chosen(lane())); }
+template <class IsChosen> INLINE Word word_of(int members, IsChosen is_chosen) {
+    return ballot(lane() < members && is_chosen(lane()));
+}
 
 // A vector's worth of members, from `first` on, each set their bit in words[place]. The place `nowhere` is never read.
 INLINE void set_bits(Word* words, int first, i32 place, i32 nowhere) {
-    if (place < nowhere) atomicOr(words + place, 1u << lane());
+    if (place < nowhere)
+        atomicOr(words + place, 1u << lane());
 }
 
 template <class Map> INLINE i32 map_lanes(u32 values, Map map) { return map(values, lane()); }
@@ -48,7 +54,8 @@ template <class Map> INLINE i32 map_lanes(u32 values, Map map) { return map(valu
 // Bit b of lane l becomes bit l of lane b.
 INLINE u32 transposed(u32 bits) {
     u32 low = 0xffff;
-    UNROLLED for (int distance = 16; distance; distance /= 2, low ^= low << distance) {
+    UNROLLED
+    for (int distance = 16; distance; distance /= 2, low ^= low << distance) {
         const bool is_upper = lane() & distance;
         const u32 other = __shfl_xor_sync(WHOLE_WARP, bits, distance);
         bits = where(is_upper ? ~low : low, bits, __funnelshift_l(other, other, is_upper ? 32 - distance : distance));
@@ -61,7 +68,8 @@ template <class StringOf, class Put> INLINE void read_strings(int n_items, int m
     const i32* const string = string_of(lesser(lane(), members - 1));
     for_each_vector<32>(n_items, [&](int first) {
         const Word word = transposed(string[first / 32]);
-        if (first + lane() < n_items) put(first + lane(), word);
+        if (first + lane() < n_items)
+            put(first + lane(), word);
     });
 }
 
@@ -70,24 +78,31 @@ template <class StringOf, class Get> INLINE void write_strings(int n_items, int 
     i32* const string = lane() < members ? string_of(lane()) : nullptr;
     for_each_vector<32>(n_items, [&](int first) {
         const u32 bits = transposed(first + lane() < n_items ? get(first + lane()) : 0);
-        if (string) string[first / 32] = bits;
+        if (string)
+            string[first / 32] = bits;
     });
 }
 
 // Counts, for each member, the items that have its bit set in each of some words: terms(item, words) fills these in.
 // take(member, counts) gets the counts in parts, which it must add up by add_to. Calls with different `turn`s that
 // have few items go to different warps.
-template <int COUNT, class Terms, class Take> INLINE void count_items(int begin, int end, int members, int turn, Terms terms, Take take) {
+template <int COUNT, class Terms, class Take>
+INLINE void count_items(int begin, int end, int members, int turn, Terms terms, Take take) {
     constexpr int EACH = 3;  // items of a lane, whose sum has two bits
-    ROLLED for (int first = begin + (warp_number() + turn) % WARPS * 32 * EACH; first < end; first += WARPS * 32 * EACH) {
+    ROLLED
+    for (int first = begin + (warp_number() + turn) % WARPS * 32 * EACH; first < end; first += WARPS * 32 * EACH) {
         Word words[EACH][COUNT] = {};
-        UNROLLED for (int own = 0; own < EACH; ++own)
-            if (const int item = first + 32 * own + lane(); item < end) terms(item, words[own]);
+        UNROLLED
+        for (int own = 0; own < EACH; ++own)
+            if (const int item = first + 32 * own + lane(); item < end)
+                terms(item, words[own]);
         i32 counts[COUNT];
-        UNROLLED for (int kind = 0; kind < COUNT; ++kind) {
+        UNROLLED
+        for (int kind = 0; kind < COUNT; ++kind) {
             const Word a = words[0][kind], b = words[1][kind], c = words[2][kind];
             counts[kind] = count_bits(transposed(parity(a, b, c))) + 2 * count_bits(transposed(majority(a, b, c)));
         }
-        if (lane() < members) take(lane(), counts);
+        if (lane() < members)
+            take(lane(), counts);
     }
 }

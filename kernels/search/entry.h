@@ -22,7 +22,8 @@ EXPORTED bool anneal(i64 n_sites, i64 n_bonds, const i32* ends, const i64* value
     Random random = {seed};
     const Glass glass(n_sites, n_bonds, ends, values);
     Array<i64> fields(CostTree::room(n_sites));
-    if (out_of_memory) return false;
+    if (out_of_memory)
+        return false;
     const i64 end = start + nanoseconds - (ticks() - start);  // the descent takes about as long as the layout did
     budget->work = timed_anneal(glass, temperatures, n_temperatures, end, random, *budget, state, fields);
     *energy = glass.minimize(state, fields);
@@ -36,9 +37,11 @@ EXPORTED bool quench(i64 n_sites, i64 n_bonds, const i32* ends, const i64* value
     const Glass glass(n_sites, n_bonds, ends, values);
     Array<Spin> spins(n_sites);
     Array<i64> tree(CostTree::room(n_sites));
-    if (out_of_memory) return false;
+    if (out_of_memory)
+        return false;
     for (; count--; costs += n_sites) {
-        for (int site = 0; site < n_sites; ++site) spins[site] = 1 - 2 * random.below(2);
+        for (int site = 0; site < n_sites; ++site)
+            spins[site] = 1 - 2 * random.below(2);
         glass.minimize(spins, tree);
         memcpy(costs, tree, n_sites * sizeof(i64));
     }

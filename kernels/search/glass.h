@@ -54,12 +54,16 @@ struct Glass {
     // Rows are in the order of the bonds.
     Glass(int n_sites, i64 n_bonds, const i32* ends, const i64* values)
         : n_sites(n_sites), starts(n_sites + 2), couplings(2 * n_bonds), neighbors(2 * n_bonds) {
-        if (out_of_memory) return;
-        for (i64 end = 0; end < 2 * n_bonds; ++end) ++starts[ends[end] + 2];
-        for (int site = 0; site < n_sites; ++site) starts[site + 2] += starts[site + 1];
+        if (out_of_memory)
+            return;
+        for (i64 end = 0; end < 2 * n_bonds; ++end)
+            ++starts[ends[end] + 2];
+        for (int site = 0; site < n_sites; ++site)
+            starts[site + 2] += starts[site + 1];
         for (i64 end = 0; end < 2 * n_bonds; ++end) {
             const i64 entry = starts[ends[end] + 1]++;
-            neighbors[entry] = ends[end ^ 1], couplings[entry] = values[end / 2];
+            neighbors[entry] = ends[end ^ 1];
+            couplings[entry] = values[end / 2];
         }
     }
 
@@ -72,15 +76,18 @@ struct Glass {
         i64 entry = 0, least = 0, twice = 0;
         for (int site = 0; site < n_sites; ++site) {
             i64 field = 0;
-            for (; entry < ends[site]; ++entry) field += values[entry] * spins[others[entry]];
+            for (; entry < ends[site]; ++entry)
+                field += values[entry] * spins[others[entry]];
             costs[site] = field * spins[site];
             least = lesser(least, costs[site]);
         }
         if (least < 0)
             descend(n_sites, spins, costs, [&](int site, auto body) {
-                for (i64 each = ends[site - 1]; each < ends[site]; ++each) body(others[each], values[each]);
+                for (i64 each = ends[site - 1]; each < ends[site]; ++each)
+                    body(others[each], values[each]);
             });
-        for (int site = 0; site < n_sites; ++site) twice -= costs[site];
+        for (int site = 0; site < n_sites; ++site)
+            twice -= costs[site];
         return twice / 2;
     }
 };

@@ -14,7 +14,8 @@ inline void quick_anneal(const Glass& glass, int sweeps, Random& random, Spin* s
     Array<i32> couplings(glass.n_entries()), all_up(n_sites), room((n_sites + 1) * WIDE);
     Array<double> scales(n_sites);
     Array<float> heats(n_sites);
-    if (out_of_memory) return;
+    if (out_of_memory)
+        return;
     double typical = 0;
     for (int site = 0; site < n_sites; ++site) {
         double largest = 0;
@@ -36,20 +37,27 @@ inline void quick_anneal(const Glass& glass, int sweeps, Random& random, Spin* s
     }
 
     u32 seeds[ANNEALS];
-    for (u32& seed : seeds) seed = random.next() | 1;
+    for (u32& seed : seeds)
+        seed = random.next() | 1;
     Ints* const down = reinterpret_cast<Ints*>((u64(static_cast<i32*>(room)) + sizeof(Ints) - 1) & -sizeof(Ints));
     const i64* const ends = glass.starts + 1;
     const i32 *const neighbors = glass.neighbors, *const weights = couplings;
     for (int first = 0; first < ANNEALS; first += WIDE) {
         Lanes<u32, WIDE> bits = load<WIDE>(seeds + first);
-        const auto draw = [&] { return bits ^= bits << 13, bits ^= bits >> 17, reinterpret<i32>(bits ^= bits << 5); };
-        for (int site = 0; site < n_sites; ++site) down[site] = draw() >> 31;
+        const auto draw = [&] {
+            bits ^= bits << 13;
+            bits ^= bits >> 17;
+            return reinterpret<i32>(bits ^= bits << 5);
+        };
+        for (int site = 0; site < n_sites; ++site)
+            down[site] = draw() >> 31;
         for (int sweep = 0; sweep < sweeps; ++sweep) {
             const float temperature = float(HOT * 0x1p-23 * (sweeps - 1 - sweep) / sweeps);
             i64 entry = 0;
             for (int site = 0; site < n_sites; ++site) {
                 Ints opposed = {};
-                for (const i64 end = ends[site]; entry < end; ++entry) opposed += down[neighbors[entry]] & weights[entry];
+                for (const i64 end = ends[site]; entry < end; ++entry)
+                    opposed += down[neighbors[entry]] & weights[entry];
                 const Ints cost = ((all_up[site] - 2 * opposed) ^ down[site]) - down[site];
                 // The bits of a float are nearly its logarithm.
                 const Ints exponential = (158 << 23) - reinterpret<i32>(convert<float>((draw() & I32_MAX) | 1));
@@ -57,6 +65,7 @@ inline void quick_anneal(const Glass& glass, int sweeps, Random& random, Spin* s
             }
         }
         for (int lane = 0; lane < WIDE; ++lane)
-            for (int site = 0; site < n_sites; ++site) states[i64(first + lane) * n_sites + site] = down[site][lane] | 1;
+            for (int site = 0; site < n_sites; ++site)
+                states[i64(first + lane) * n_sites + site] = down[site][lane] | 1;
     }
 }

@@ -9,24 +9,29 @@ inline i64 timed_anneal(const Glass& glass, const double* temperatures, int n_te
     constexpr int BETWEEN_READINGS = 4096;  // attempts
     const i64 *const ends = glass.starts + 1, *const couplings = glass.couplings;
     const i32* const neighbors = glass.neighbors;
-    for (int site = 0; site < glass.n_sites; ++site) spins[site] = 1 - 2 * random.below(2);
+    for (int site = 0; site < glass.n_sites; ++site)
+        spins[site] = 1 - 2 * random.below(2);
     i64 energy = 0, attempts = 0;
     for (int site = 0; site < glass.n_sites; ++site) {
-        for (i64 entry = ends[site - 1]; entry < ends[site]; ++entry) fields[site] += couplings[entry] * spins[neighbors[entry]];
+        for (i64 entry = ends[site - 1]; entry < ends[site]; ++entry)
+            fields[site] += couplings[entry] * spins[neighbors[entry]];
         energy -= spins[site] * fields[site];
     }
     energy /= 2;
     int site = 0;
     for (i64 start = ticks(), now = start; now < end && energy > budget.target && !budget.is_stopped(); now = ticks()) {
         // A flip changes the energy by twice its cost.
-        const float scale = float(0.5 * 0.693147 * 0x1p-23 * temperatures[(now - start) * n_temperatures / (end - start)]);
+        const float scale =
+            float(0.5 * 0.693147 * 0x1p-23 * temperatures[(now - start) * n_temperatures / (end - start)]);
         for (int left = BETWEEN_READINGS; left; --left, site = site + 1 == glass.n_sites ? 0 : site + 1) {
             // The bits of a float are nearly its logarithm.
             const i32 exponential = (159 << 23) - bit_cast<i32>(float(random.next() | 1));
-            if (float(spins[site] * fields[site]) > scale * float(exponential)) continue;
+            if (float(spins[site] * fields[site]) > scale * float(exponential))
+                continue;
             const i64 change = 2 * (spins[site] = -spins[site]);
             energy -= change * fields[site];
-            for (i64 entry = ends[site - 1]; entry < ends[site]; ++entry) fields[neighbors[entry]] += change * couplings[entry];
+            for (i64 entry = ends[site - 1]; entry < ends[site]; ++entry)
+                fields[neighbors[entry]] += change * couplings[entry];
         }
         attempts += BETWEEN_READINGS;
     }

@@ -11,7 +11,7 @@ from conftest import FIXTURES
 from support import every_measurement
 
 import gpu_wtm as gw
-from gpu_wtm._format.facts import FACTS
+from gpu_wtm._format.metadata import METADATA
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SIZES = [3, 4]
@@ -48,7 +48,7 @@ def concatenated(parts, labels=SIZES):
 
 
 def as_format_1(result):
-    return result.drop_vars([*FACTS, "interval_flips"], errors="ignore").assign_attrs(format_version=1)
+    return result.drop_vars([*METADATA, "interval_flips"], errors="ignore").assign_attrs(format_version=1)
 
 
 def assert_alike(found, expected):

@@ -11,7 +11,8 @@ typedef unsigned long long Pairs __attribute__((vector_size(64)));
 
 template <class Lane> inline __m512i lane_by_lane(Lane lane) {
     Sixteen result;
-    for (int i = 0; i < 16; ++i) result[i] = lane(i);
+    for (int i = 0; i < 16; ++i)
+        result[i] = lane(i);
     return (__m512i)result;
 }
 inline int at(__m512i values, int i) { return ((Sixteen)values)[i]; }
@@ -27,17 +28,20 @@ inline __m512i shuffle(__m512i values, int order) {
 }
 inline unsigned as_mask(Sixteen truths) {
     unsigned mask = 0;
-    for (int i = 0; i < 16; ++i) mask |= (truths[i] & 1) << i;
+    for (int i = 0; i < 16; ++i)
+        mask |= (truths[i] & 1) << i;
     return mask;
 }
 inline int least_of(__m512i values) {
     int least = at(values, 0);
-    for (int i = 1; i < 16; ++i) least = at(values, i) < least ? at(values, i) : least;
+    for (int i = 1; i < 16; ++i)
+        least = at(values, i) < least ? at(values, i) : least;
     return least;
 }
 template <class Vector> inline void scatter_by_lane(void* to, unsigned mask, Vector places, Vector values) {
     for (unsigned i = 0; i < sizeof(Vector) / 4; ++i)
-        if (mask >> i & 1) static_cast<int*>(to)[places[i]] = values[i];
+        if (mask >> i & 1)
+            static_cast<int*>(to)[places[i]] = values[i];
 }
 template <class Vector> inline Vector smaller(Vector a, Vector b) { return a < b ? a : b; }
 template <class Vector> inline Vector larger(Vector a, Vector b) { return a > b ? a : b; }
@@ -60,5 +64,7 @@ template <class Vector> inline Vector larger(Vector a, Vector b) { return a > b 
 #define _mm512_cmplt_epi32_mask(a, b) as_mask((Sixteen)(a) < (Sixteen)(b))
 #define _mm512_cmp_ps_mask(a, b, less) as_mask((a) < (b))
 #define _mm512_reduce_min_epi32 least_of
-#define _mm512_mask_i32scatter_epi32(to, mask, places, values, _) scatter_by_lane(to, mask, (Sixteen)(places), (Sixteen)(values))
-#define _mm256_mask_i32scatter_epi32(to, mask, places, values, _) scatter_by_lane(to, mask, (Eight)(places), (Eight)(values))
+#define _mm512_mask_i32scatter_epi32(to, mask, places, values, _)                                                      \
+    scatter_by_lane(to, mask, (Sixteen)(places), (Sixteen)(values))
+#define _mm256_mask_i32scatter_epi32(to, mask, places, values, _)                                                      \
+    scatter_by_lane(to, mask, (Eight)(places), (Eight)(values))

@@ -8,9 +8,11 @@ int main() {
     void* blocks[COUNT];
     i64 sizes[COUNT], taken[2];
     for (int block = 0; block < COUNT; ++block) {
-        if (fread(sizes + block, 8, 1, stdin) != 1) return 1;
+        if (fread(sizes + block, 8, 1, stdin) != 1)
+            return 1;
         blocks[block] = aligned_alloc(128, sizes[block] / 128 * 128 + 128);
-        if (i64(fread(blocks[block], 1, sizes[block], stdin)) != sizes[block]) return 1;
+        if (i64(fread(blocks[block], 1, sizes[block], stdin)) != sizes[block])
+            return 1;
     }
     Arrays arrays;
     __builtin_memcpy(&arrays, blocks + 2, sizeof arrays);
@@ -18,5 +20,6 @@ int main() {
     settings->group = lesser<int>(settings->group, replicas_at_once());  // the host has counted its own lanes
     i32 cursor = 0;
     advance_replicas(settings, &arrays, &cursor, static_cast<i32*>(blocks[1]), taken);
-    for (int block = 0; block < COUNT; ++block) fwrite(blocks[block], 1, sizes[block], stdout);
+    for (int block = 0; block < COUNT; ++block)
+        fwrite(blocks[block], 1, sizes[block], stdout);
 }

@@ -274,9 +274,9 @@ def test_the_serial_layout_fits_the_shared_memory_of_any_gpu():
             assert variant.blocks(job)[3].shared_bytes <= 48 * 1024, variant.constants
 
 
-@pytest.mark.parametrize(("replicas", "crews_in_a_block"), [(2, 1), (20, 1), (23, 6), (10_000, 12)])
+@pytest.mark.parametrize(("replicas", "bundles_in_a_block"), [(2, 1), (20, 1), (23, 6), (10_000, 12)])
 def test_blocks_keep_the_most_replicas_resident_and_are_small_until_the_card_is_full(
-    replicas, crews_in_a_block, emulate, monkeypatch
+    replicas, bundles_in_a_block, emulate, monkeypatch
 ):
     """Each block costs 1 KB of shared memory, so one SM holds 10 blocks of one replica, 2 of six, or 1 of 12."""
     emulate()
@@ -285,4 +285,4 @@ def test_blocks_keep_the_most_replicas_resident_and_are_small_until_the_card_is_
     with forcing("together"):
         (backend,) = choose(job, "cuda", 1)
     with closing(backend.open(Batch(job, np.arange(1), fresh_state(job, np.arange(1))))) as session:
-        assert session.launchers[session.variant].block_for(replicas).crews == crews_in_a_block
+        assert session.launchers[session.variant].block_for(replicas).bundles == bundles_in_a_block

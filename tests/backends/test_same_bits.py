@@ -13,7 +13,7 @@ import gpu_wtm as gw
 from gpu_wtm._backends import task_runner, verify
 from gpu_wtm._backends.cpu import CpuBackend
 from gpu_wtm._backends.variant import Variant
-from gpu_wtm._base.layout import aligned_zeros
+from gpu_wtm._base.structs import aligned_zeros
 from gpu_wtm._run import runner
 
 temperatures = st.sampled_from([0, 0.01, 0.1, 0.6, 2.5])

@@ -263,7 +263,7 @@ def test_a_control_groups_quota_and_usage_count(files, tmp_path, monkeypatch):
 
 
 def test_a_replica_too_large_for_a_checkpoint_is_refused_at_the_start(tmp_path, monkeypatch):
-    monkeypatch.setattr("gpu_wtm._job.results.available_bytes", lambda: 2**50)
+    monkeypatch.setattr("gpu_wtm._job.dataset.available_bytes", lambda: 2**50)
     glass, points = gw.edwards_anderson((1000, 1000), periodic=False), np.arange(9000)
     with pytest.raises(ValueError, match=r"one replica takes 1\.1\d GB, and the checkpoint .* can hold 1 GB"):
         gw.simulate(

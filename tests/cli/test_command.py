@@ -238,3 +238,20 @@ def test_tempering_prints_a_table_by_temperature_and_a_job_array_shares_its_ladd
     assert json.loads(command(f"{line} --json")[1])["round_trips"]["dims"] == ["time"]
     assert "either --ladder" in command("run --method tempering")[2]
     assert "is for --method tempering" in command("run --cluster-moves")[2]
+
+
+@pytest.mark.parametrize(
+    ("options", "answer"),
+    [
+        ("--flips-per-spin 10", "Best energy per spin after 10 flips per spin: "),
+        ("--time 10 -T 1 2 --method metropolis", "Energy per spin at time 10, T = 1: "),
+    ],
+)
+def test_a_run_leads_with_its_answer_its_speed_and_its_file(options, answer, command):
+    lines = command(f"run -L 3 --samples 20 --seed 1 {options} --out a.nc")[1].splitlines()
+    result, top = xr.load_dataset("a.nc"), lines[: lines.index("")]
+    values = result.energy_per_spin[0] if "time" in result.dims else result.best_energy_per_spin
+    assert float(lines[0].removeprefix(answer).split()[0]) == pytest.approx(values[..., -1].mean(), abs=1e-3)
+    assert ("1.1e+04 attempts" if "time" in result.dims else "5.4e+03 flips") in top[-2]
+    assert top[-1] == "Saved to a.nc."
+    assert lines[-1].startswith("mean best energy per spin: ")

@@ -8,7 +8,8 @@ long arena_used = 228 * 1024 / 4;
 
 static long long read_number() {
     long long number;
-    if (std::fread(&number, sizeof number, 1, stdin) != 1) fail("the launch is cut short");
+    if (std::fread(&number, sizeof number, 1, stdin) != 1)
+        fail("the launch is cut short");
     return number;
 }
 
@@ -17,16 +18,21 @@ struct Argument {
     void* data = arena.words + (arena_used += GAP_WORDS);
 
     Argument() {
-        if (arena_used + long(size / 4) + GAP_WORDS > ARENA_WORDS) fail("the arguments are too large to emulate");
+        if (arena_used + long(size / 4) + GAP_WORDS > ARENA_WORDS)
+            fail("the arguments are too large to emulate");
         memory::allocate(arena_used, size / 4);
         arena_used += (size + 255) / 256 * 64;
-        if (size && std::fread(data, size, 1, stdin) != 1) fail("an argument is cut short");
+        if (size && std::fread(data, size, 1, stdin) != 1)
+            fail("an argument is cut short");
     }
 
     template <class T> T as() const {
-        if constexpr (std::is_pointer_v<T>) return static_cast<T>(data);
-        else if (size != sizeof(T)) fail("a struct has the wrong size");
-        else return *static_cast<T*>(data);
+        if constexpr (std::is_pointer_v<T>)
+            return static_cast<T>(data);
+        else if (size != sizeof(T))
+            fail("a struct has the wrong size");
+        else
+            return *static_cast<T*>(data);
     }
 };
 
@@ -43,21 +49,27 @@ template <class... Types> void launch(void (*)(Types...)) {
         // Shared memory starts as rubbish. Warps with replicas of their own may touch only their own share.
         const long share = shared_bytes / 4 / (WARPS > 1 ? 1 : threads / 32);
         std::memset(arena.words, 0xa5, shared_bytes);
-        if (WARPS > 1) memory::allocate(0, share);
+        if (WARPS > 1)
+            memory::allocate(0, share);
         memory::block_epoch = memory::epoch + 1;
         warp::start(threads);
         for (int waiting = threads; waiting;) {
-            memory::barrier_epoch = memory::epoch + 1, waiting = 0;
+            memory::barrier_epoch = memory::epoch + 1;
+            waiting = 0;
             for (int first = 0; first < threads; first += 32) {
-                if (WARPS == 1) memory::allocate(first / 32 * share, share);
+                if (WARPS == 1)
+                    memory::allocate(first / 32 * share, share);
                 waiting += 32 * (warp::run(first) == warp::BARRIER);
-                if (WARPS == 1) memory::allocate(first / 32 * share, share, false);
+                if (WARPS == 1)
+                    memory::allocate(first / 32 * share, share, false);
             }
-            if (waiting % threads) fail("not every warp of a block reaches a __syncthreads");
+            if (waiting % threads)
+                fail("not every warp of a block reaches a __syncthreads");
         }
     }
     for (const Argument& argument : arguments)
-        if (argument.size) std::fwrite(argument.data, 1, argument.size, stdout);
+        if (argument.size)
+            std::fwrite(argument.data, 1, argument.size, stdout);
     std::fprintf(stderr, "%lld %lld", warp::whole_meetings, warp::partial_meetings);
 }
 

@@ -11,7 +11,7 @@ import gpu_wtm as gw
 from gpu_wtm import _backends
 from gpu_wtm._backends.numpy.methods.clock import Clock
 from gpu_wtm._backends.numpy.methods.exponentials import exponentials
-from gpu_wtm._base.layout import PROGRESS
+from gpu_wtm._base.structs import PROGRESS
 from gpu_wtm._job.batch import Batch
 from gpu_wtm._job.job import make_job
 from gpu_wtm._job.state import fresh_state

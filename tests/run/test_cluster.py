@@ -131,7 +131,7 @@ def test_a_back_end_that_workers_lack_is_an_error(client):
 
 def test_the_command_takes_a_schedulers_address(client, command):
     line = "run --size 4 --samples 6 --flips-per-spin 10 --seed 1"
-    assert command(f"{line} --scheduler {client.scheduler.address}")[:2] == command(line)[:2]
+    assert command(f"{line} --json --scheduler {client.scheduler.address}")[:2] == command(f"{line} --json")[:2]
 
 
 @pytest.mark.slow

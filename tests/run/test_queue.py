@@ -16,7 +16,7 @@ import gpu_wtm as gw
 from gpu_wtm import _backends
 from gpu_wtm._backends.cpu import CpuBackend, CpuSession
 from gpu_wtm._backends.interface import BatchTooLarge, DeviceFailed, unfinished_rows
-from gpu_wtm._run import cluster, crew, releases, runner
+from gpu_wtm._run import cluster, cluster_job, releases, runner, worker
 from gpu_wtm._run.collector import Collector
 
 pytest.importorskip("distributed")
@@ -84,7 +84,7 @@ class Session(CpuSession):
 
 
 class Client:
-    """Runs each task at once. Workers come and go, and Dask may make a crew anew."""
+    """Runs each task at once. Workers come and go, and Dask may make a resident anew."""
 
     status = "running"
 
@@ -102,7 +102,7 @@ class Client:
     def submit(self, function, *arguments, workers, pure):
         task = Future()
         arguments = [each.result() if isinstance(each, Future) else each for each in arguments]
-        if function is crew.work_shift and self.mishaps.happens(0.02):
+        if function is worker.carry_out and self.mishaps.happens(0.02):
             arguments[0] = None
         try:
             task.set_result(function(*arguments))
@@ -148,9 +148,9 @@ def run_through(mishaps, path):
 
     with (
         mock.patch.object(_backends, "choose", mishaps.devices),
-        mock.patch.object(crew, "choose", mishaps.devices),
+        mock.patch.object(cluster_job, "choose", mishaps.devices),
         mock.patch.object(releases, "_complaint", lambda _: None),
-        mock.patch.multiple(cluster, SHIFT_SECONDS=1e-9, _ROLL_CALL_SECONDS=0, _LOSSES_PER_WORKER=99),
+        mock.patch.multiple(cluster, ORDER_SECONDS=1e-9, _ROLL_CALL_SECONDS=0, _LOSSES_PER_WORKER=99),
         mock.patch.multiple(Collector, _collect=counting, finish=finishing),
     ):
         result = None

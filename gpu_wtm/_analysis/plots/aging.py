@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .. import coherence, heat
 from .. import quakes as records
-from ..results import checked
+from ..inputs import checked
 from ..statistics import averaged
 from .curves import DOTS, LABELS, curves_of, draw, estimate, finish, joined, new_axes, note, on_a_log_axis
 
@@ -40,8 +40,8 @@ def quake_waits(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> A
     """The density of ln(t_k / t_(k-1)), with its exponential dashed. It takes the keywords of `gw.quake_waits` too."""
     waits = records.quake_waits(result, **_taken(options, "since", "until", "bins", "of", "apart"))
     ax, label = ax or new_axes(), options.pop("label", "")
-    for name, look, curve in curves_of(waits, "log_wait"):
-        style = look | {"label": joined(label, name)} | DOTS | options
+    for name, appearance, curve in curves_of(waits, "log_wait"):
+        style = appearance | {"label": joined(label, name)} | DOTS | options
         colour = draw(ax, curve["log_wait"].values, curve, **style)
         ax.plot(curve["log_wait"], curve["exponential"], color=colour, linestyle="--", linewidth=1)
     _on_a_log_scale(ax)

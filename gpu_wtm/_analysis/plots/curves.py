@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
-from ..._format.facts import AXES
-from ..entries import named
+from ..._format.metadata import AXES
+from ..parameter_values import named
 
 LABELS = {
     "time": "time $t$",
@@ -53,8 +53,8 @@ def estimate(
     if along not in values.dims and (x not in values.coords or dims):
         raise ValueError(f"there is no dimension {x!r} to draw against, only {list(values.dims)}")
     ax = ax or new_axes()
-    for name, look, curve in curves_of(values, along):
-        draw(ax, curve[x].values, curve, **look | {"label": joined(label, name)} | style)
+    for name, appearance, curve in curves_of(values, along):
+        draw(ax, curve[x].values, curve, **appearance | {"label": joined(label, name)} | style)
     finish(ax, _literal(x), ylabel)
     return ax
 
@@ -82,17 +82,17 @@ def curves_of(values: xr.Dataset, x: str) -> Iterator[tuple[str, dict[str, Any],
     styled = styled if styled is not None and sizes[styled] <= len(_LINESTYLES) else None
     coloured = [size if place != styled else 1 for place, size in enumerate(sizes)]
     for indices in itertools.product(*map(range, sizes)):
-        look: dict[str, Any] = {} if styled is None else {"linestyle": _LINESTYLES[indices[styled]]}
+        appearance: dict[str, Any] = {} if styled is None else {"linestyle": _LINESTYLES[indices[styled]]}
         colour = int(np.ravel_multi_index(indices, coloured, mode="clip")) if others else 0
         if (count := math.prod(coloured)) > 10:
-            look["color"] = plt.get_cmap("viridis")(0.9 * colour / (count - 1))
+            appearance["color"] = plt.get_cmap("viridis")(0.9 * colour / (count - 1))
         elif styled is not None:
-            look["color"] = f"C{colour}"
+            appearance["color"] = f"C{colour}"
         curve = values.isel(dict(zip(others, indices, strict=True)))
         curve = curve.isel({x: curve["mean"].notnull().values})
         if curve.sizes[x]:
             names = (label_of(values[name], index) for name, index in zip(others, indices, strict=True))
-            yield ", ".join(names), look, curve
+            yield ", ".join(names), appearance, curve
 
 
 def draw(ax: Axes, positions: np.ndarray, curve: xr.Dataset, **style: Any) -> Any:

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from ..._base import checks
 from .. import crossings
-from ..parts import at_shared_points, by_part
-from ..results import checked, fact, require
+from ..inputs import checked, metadata_of, require
+from ..ragged import at_shared_points, per_member
 from ..statistics import averaged
 from .curves import DOTS, LABELS, curves_of, draw, finish, joined, new_axes, note, place_legend
 from .curves import estimate as draw_estimate
@@ -40,7 +40,7 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
 
     def binned(part: xr.Dataset) -> xr.Dataset:
         part = part.isel(time=(part["time"] > 0).values)
-        lengths, times = fact(part, "time") - fact(part, "interval_start").fillna(0), part["time"].values
+        lengths, times = metadata_of(part, "time") - metadata_of(part, "interval_start").fillna(0), part["time"].values
         weighted, doubling = part[variable].reset_coords(drop=True) * lengths, np.floor(np.log2(times[-1] / times))
         bins = [
             (weighted.isel(time=chosen).sum("time", skipna=False) / lengths.isel(time=chosen).sum("time")).expand_dims(
@@ -51,7 +51,7 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
         return averaged(xr.concat(bins, "time"))
 
     style = DOTS | {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
-    ax = draw_estimate(by_part(result, binned), "time", ax, **style)
+    ax = draw_estimate(per_member(result, binned), "time", ax, **style)
     ax.set(xscale="log", xlabel="time $t$ at the end of the bin")
     return ax
 
@@ -79,9 +79,9 @@ def collapse(estimate: xr.Dataset, temperature: float, nu: float, ax: Axes | Non
     critical, exponent = map(checks.positive_number, ("temperature", "nu"), given)
     ax, label = ax or new_axes(), style.pop("label", "")
     ylabel = style.pop("ylabel", "")
-    for name, look, curve in curves_of(estimate, x):
+    for name, appearance, curve in curves_of(estimate, x):
         scaled = (curve[x].values - critical) * float(curve[across]) ** (1 / exponent)
-        draw(ax, scaled, curve, **look | DOTS | {"label": joined(label, name)} | style)
+        draw(ax, scaled, curve, **appearance | DOTS | {"label": joined(label, name)} | style)
     finish(ax, r"$(T - T_c)\, L^{1/\nu}$", ylabel)
     note(ax, rf"$T_c$ = {critical:.4g}, $\nu$ = {exponent:.3g}")
     return ax

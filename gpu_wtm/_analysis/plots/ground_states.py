@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..results import holds_ground_states
+from ..inputs import holds_ground_states
 from .curves import joined, label_of, new_axes, place_legend
 
 _LABELS = {"energy_per_spin": r"lowest energy per spin $\varepsilon_0$", "steps": "effort spent (sweeps)"}

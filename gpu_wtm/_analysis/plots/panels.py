@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import distribution, observables
-from ..entries import entry_dimensions
-from ..parts import by_part
-from ..results import checked, fact, states_are_not_thermal
+from ..inputs import checked, metadata_of, states_are_not_thermal
+from ..parameter_values import entry_dimensions
+from ..ragged import per_member
 from ..statistics import averaged, last_point
 from .curves import LABELS, curves_of, draw, estimate, finish, joined, new_axes, note
 
@@ -59,13 +59,18 @@ def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
     result = checked(result, "autocorrelation", "Autocorrelation(waiting_times)")
     axis, label = result.attrs["axis"], style.pop("label", "")
     curves = averaged(result["autocorrelation"])
-    curves = curves.where(fact(result, axis) > fact(result, "waiting_time"))
+    curves = curves.where(metadata_of(result, axis) > metadata_of(result, "waiting_time"))
     if curves["mean"].isnull().all():
         raise ValueError("this result has no point after a waiting time, so there is no autocorrelation to draw")
     ax = ax or new_axes()
     curves = curves if "waiting_time" in curves.dims else curves.expand_dims("waiting_time")
-    for name, look, curve in curves_of(curves.transpose(..., "waiting_time"), axis):
-        draw(ax, (curve[axis] - curve["waiting_time"]).values, curve, **look | {"label": joined(label, name)} | style)
+    for name, appearance, curve in curves_of(curves.transpose(..., "waiting_time"), axis):
+        draw(
+            ax,
+            (curve[axis] - curve["waiting_time"]).values,
+            curve,
+            **appearance | {"label": joined(label, name)} | style,
+        )
     finish(ax, axis, "$C(t_w, t)$")
     ax.set(xscale="log", xlabel="$t - t_w$" + ("" if axis == "time" else " (flips per spin)"))
     return ax
@@ -133,5 +138,5 @@ def at_the_end(values: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     """Each part of a join has an end of its own."""
     axis = result.attrs["axis"]
     if f"has_{axis}" in result.coords:
-        values = values.assign_coords({f"has_{axis}": fact(result, f"has_{axis}")})
-    return by_part(values, lambda part: last_point(part, axis).drop_vars(axis, errors="ignore"))
+        values = values.assign_coords({f"has_{axis}": metadata_of(result, f"has_{axis}")})
+    return per_member(values, lambda part: last_point(part, axis).drop_vars(axis, errors="ignore"))

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import response
+from ..inputs import is_ever, metadata_of, require
 from ..perturbations import Perturbation
-from ..results import fact, is_ever, require
 from ..statistics import averaged
 from .curves import DOTS, curves_of, draw, estimate, finish, joined, new_axes, note
 
@@ -17,8 +17,13 @@ def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
     """χ(t_w, t) against t - t_w."""
     curves = response.linear_response(result, background=style.pop("background", None))
     ax, label = ax or new_axes(), style.pop("label", "")
-    for name, look, curve in curves_of(_after_the_change(curves), "time"):
-        draw(ax, (curve["time"] - curve["waiting_time"]).values, curve, **look | {"label": joined(label, name)} | style)
+    for name, appearance, curve in curves_of(_after_the_change(curves), "time"):
+        draw(
+            ax,
+            (curve["time"] - curve["waiting_time"]).values,
+            curve,
+            **appearance | {"label": joined(label, name)} | style,
+        )
     finish(ax, "time", r"linear response $\chi(t_w, t)$")
     ax.set(xscale="log", xlabel="$t - t_w$")
     return ax
@@ -43,15 +48,15 @@ def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style:
         for each in found
     ]
     means = xr.concat([averaged(each)["mean"] for each in at_changes], dimension, join="outer")
-    temperature = fact(listed, "temperature_now").isel(
+    temperature = metadata_of(listed, "temperature_now").isel(
         {dimension: [each.place for each in found]}, missing_dims="ignore"
     )
     curves = response.linear_response(result, background=background)
     curves = (curves * temperature).assign(correlation=response.labelled(means.to_dataset(), dimension, found)["mean"])
     ax, label = ax or new_axes(), style.pop("label", "")
-    for name, look, curve in curves_of(_after_the_change(curves), "time"):
-        look |= {"label": joined(label, name)} | DOTS
-        draw(ax, curve["correlation"].values, curve, **look | style)
+    for name, appearance, curve in curves_of(_after_the_change(curves), "time"):
+        appearance |= {"label": joined(label, name)} | DOTS
+        draw(ax, curve["correlation"].values, curve, **appearance | style)
     ends = np.array([float(means.min()), 1])
     obstacles = [_why_no_line(listed.isel({dimension: each.place}), each) for each in found]
     kinds = {each.is_cut for each, obstacle in zip(found, obstacles, strict=True) if not obstacle}
@@ -71,11 +76,13 @@ def _why_no_line(entry: xr.Dataset, perturbation: Perturbation) -> str | None:
     field = perturbation.field
     reasons = {
         "on top of a field": perturbation.base != 0,
-        "for couplings that favour a sign": (fact(entry, "sign_symmetric") != 1).any(),
+        "for couplings that favour a sign": (metadata_of(entry, "sign_symmetric") != 1).any(),
         "for a pulse": field.changes > 1,
-        "for a cut in random fields": perturbation.is_cut and (fact(entry, "random_fields") != 0).any(),
+        "for a cut in random fields": perturbation.is_cut and (metadata_of(entry, "random_fields") != 0).any(),
         "from a random start": not field.changes and is_ever(entry, "random_start"),
-        "while T changes": (fact(entry, "steady_since") > field.last_change + 1 / fact(entry, "n_sites")).any(),
+        "while T changes": (
+            metadata_of(entry, "steady_since") > field.last_change + 1 / metadata_of(entry, "n_sites")
+        ).any(),
     }
     return next((reason for reason, applies in reasons.items() if applies), None)
 

@@ -17,10 +17,10 @@ from ..._base.notices import FewRunsWarning
 from ..._format import captions
 from ..fluctuations import specific_heat
 from ..heat import is_meant_for_heat
+from ..inputs import checked, has_any_field, has_uniform_field, holds_ground_states
 from ..order import binder_ratio, correlation_length
 from ..perturbations import is_perturbed
 from ..quakes import PROFILED
-from ..results import checked, has_any_field, has_uniform_field, holds_ground_states
 from . import aging, equilibrium, panels, response
 from .curves import estimate, show_literally
 from .ground_states import ground_states

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._base.layout import StopKind
+from ..._base.structs import StopKind
 from ..._job.batch import Batch
 from ..._job.job import Job
 from ..._job.state import bytes_per_replica, lists_short_of_room
@@ -55,8 +55,12 @@ class NumpySession:
             f".methods.{'multispin_' * bool(batch.job.signs)}{batch.job.method._name}", __name__
         )
         self.dynamics: Dynamics = reference.Dynamics(self.ensemble, self.tally)
-        looker = batch.job.looker
-        self.looks = looker[0]._looks(self.tally.arrays, self.ensemble.spins, batch.job.outline) if looker else None
+        readout_measurement = batch.job.readout_measurement
+        self.readouts = (
+            readout_measurement[0]._readouts(self.tally.arrays, self.ensemble.spins, batch.job.outline)
+            if readout_measurement
+            else None
+        )
 
     def launch(self, seconds: float, goes_on: object = None) -> None:
         try:
@@ -73,12 +77,12 @@ class NumpySession:
         while (r := np.flatnonzero(state["next_stop"] < identities["n_stops"])).size:
             stop = stops.take(identities["parameter"][r].astype(np.intp) * stops.shape[1] + state["next_stop"][r])
             reached = (state["next_stop"][r] == 0) | (state["ended"][r] == 1)
-            looks_first = self._aim_at_looks(r, stop)
+            readout_is_first = self._aim_at_readouts(r, stop)
             if not reached.all():
                 reached[~reached] = self.dynamics.step(r[~reached], stop.compress(~reached))
-            if self.looks and (reached & looks_first).any():
-                self.looks.take(r[reached & looks_first])
-                reached &= ~looks_first
+            if self.readouts and (reached & readout_is_first).any():
+                self.readouts.take(r[reached & readout_is_first])
+                reached &= ~readout_is_first
             if reached.any():
                 self._arrive(r[reached], stop[reached])
             if time.perf_counter() >= deadline or lists_short_of_room(self.batch.job, self.tally.arrays):
@@ -93,14 +97,14 @@ class NumpySession:
     def close(self) -> None:
         """Nothing is held."""
 
-    def _aim_at_looks(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """Moves those stops up that a look comes before, or together with, and says which."""
-        if not self.looks:
+    def _aim_at_readouts(self, r: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """Moves those stops up that a readout comes before, or together with, and says which."""
+        if not self.readouts:
             return np.zeros(len(r), bool)
-        look, position = self.looks.next(r), stop["count" if self.tally.counts_steps else "time"]
-        looks_first = (look <= position) & (self.ensemble.state["next_stop"][r] > 0)
-        position[looks_first] = look[looks_first]
-        return looks_first
+        readout, position = self.readouts.next(r), stop["count" if self.tally.counts_steps else "time"]
+        readout_is_first = (readout <= position) & (self.ensemble.state["next_stop"][r] > 0)
+        position[readout_is_first] = readout[readout_is_first]
+        return readout_is_first
 
     def _arrive(self, arrived: np.ndarray, stops: np.ndarray) -> None:
         state, dynamics, tally = self.ensemble.state, self.dynamics, self.tally

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.layout import PROGRESS, pack_spins, unpack_spins
 from ..._base.random import numbers_at
+from ..._base.structs import PROGRESS, pack_spins, unpack_spins
 from ..._job.batch import Batch
 from ..._job.state import present_spins
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.layout import pack_spins
+from ..._base.structs import pack_spins
 from ..._model.fixed_point import RESIDUAL_SCALE
 from .ensemble import Ensemble
 

@@ -1,4 +1,4 @@
-"""The structs of kernels/core/layout.h as NumPy types. Checkpoints store Progress and Observation."""
+"""The structs of kernels/core/structs.h as NumPy types. Checkpoints store Progress and Observation."""
 
 import math
 from enum import IntEnum
@@ -27,7 +27,7 @@ class StopKind(IntEnum):
 SETTINGS = struct(
     ("<i8", "slice slow_size table_size"),
     ("<i4", "fast_size n_queued n_sites site_stride block by_flips stop_stride"),
-    ("<i4", "n_points first_point_snapshot n_snapshots has_residuals group insists crew"),
+    ("<i4", "n_points first_point_snapshot n_snapshots has_residuals group insists bundle"),
     (f"({MOST_NUMBERS},)<i4", "numbers"),
 )
 STOP = struct(("<f8", "time"), ("<i8", "count"), ("<f8", "temperature field"), ("<i4", "kind slot"))

@@ -12,7 +12,7 @@ from .._model.schedules import Schedule, as_schedule, read_values
 
 AXES = ("time", "flips_per_spin")
 COMMON_NOISE = ", common noise"
-FACTS = {
+METADATA = {
     # Texts, for people.
     "glass": "the model, with its seed or digest",
     "dynamics": "the method, its seed and its axis",
@@ -76,7 +76,7 @@ def protocol_of(temperature: Any, field: Any, gamma: float) -> str:
     return f"{spelled(temperature)}; {spelled(field)}; {spelled(gamma)}"
 
 
-def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_every_point: bool) -> xr.Dataset:
+def with_metadata(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_every_point: bool) -> xr.Dataset:
     """Those of format 2, from the attributes of a result whose attributes still describe all of it."""
     attrs, axis = result.attrs, result.attrs["axis"]
     is_thermal, positions = "temperature" in attrs, result[axis].variable
@@ -90,7 +90,7 @@ def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_ever
     entries = xr.broadcast(*(xr.DataArray(each) for each in values.values()))
     protocols = np.vectorize(protocol_of, otypes=[object])(*(each.values for each in entries)).astype(str)
     zero = xr.zeros_like(temperature + field, float)
-    facts: dict[str, Any] = {
+    metadata: dict[str, Any] = {
         "glass": label_of(attrs),
         "n_sites": attrs["n_spins"],
         "n_links": attrs["n_bonds"],
@@ -102,7 +102,7 @@ def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_ever
         "steady_since": zero + np.maximum(warmed, switched),
     }
     for name in ("temperature_now", "field_now", "steady_since"):
-        facts[name] = facts[name].transpose(..., *positions.dims)
+        metadata[name] = metadata[name].transpose(..., *positions.dims)
 
     def since_previous(values: xr.Variable) -> xr.Variable:
         return values - values.shift({axis: 1}, fill_value=0) if axis in values.dims else values
@@ -110,7 +110,7 @@ def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_ever
     start = rounded(positions.to_base_variable())
     start = start.shift({axis: 1}, fill_value=0) if axis in start.dims else start * 0
     # Points before the first may have been left out, unless the first is where the default ones begin.
-    facts["interval_start"] = start.where(has_every_point | (start > 0) | (positions <= 1))
+    metadata["interval_start"] = start.where(has_every_point | (start > 0) | (positions <= 1))
     if "flips" in result:
         flips = result["flips"].variable
         counts = since_previous(flips).where(flips >= 0, -1)
@@ -120,25 +120,27 @@ def with_facts(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_ever
     if axis == "flips_per_spin" and {"flips", "elapsed"} <= set(result.data_vars):
         # A replica that froze short of its flips stays in its last state for ever.
         ended = (flips >= 0) & (flips < np.rint(positions * attrs["n_spins"]))
-        facts["duration"] = since_previous(result["elapsed"].variable).where(~ended, np.inf)
+        metadata["duration"] = since_previous(result["elapsed"].variable).where(~ended, np.inf)
     if "histogram_duration" in result:
-        facts["histogram_duration"] = result["histogram_duration"].variable
-    labelled = as_coordinates(facts)
+        metadata["histogram_duration"] = result["histogram_duration"].variable
+    labelled = as_coordinates(metadata)
     for name, dimension in schedule_dimensions(attrs).items():
         if dimension in result.coords:
             labelled[dimension] = result[dimension].assign_attrs(long_name=name).variable
     return result.assign_coords(labelled)
 
 
-def as_coordinates(facts: Mapping[str, Any]) -> dict[str, xr.Variable]:
-    labelled = {name: xr.as_variable(value, name).to_base_variable().copy(deep=False) for name, value in facts.items()}
+def as_coordinates(metadata: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    labelled = {
+        name: xr.as_variable(value, name).to_base_variable().copy(deep=False) for name, value in metadata.items()
+    }
     for name, variable in labelled.items():
-        variable.attrs, variable.encoding = {"long_name": FACTS[name]}, {}
+        variable.attrs, variable.encoding = {"long_name": METADATA[name]}, {}
     return labelled
 
 
-def without_facts(data: Any) -> Any:
-    return data.drop_vars(FACTS, errors="ignore")
+def without_metadata(data: Any) -> Any:
+    return data.drop_vars(METADATA, errors="ignore")
 
 
 def schedule_dimensions(attributes: Mapping[str, Any]) -> dict[str, str]:

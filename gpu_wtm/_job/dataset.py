@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.layout import State, unpack_spins
 from .._base.resources import available_bytes, readable_size
+from .._base.structs import State, unpack_spins
 from .._base.version import RESULT_FORMAT, __version__
 from .._model.recorded import Recorded, Variable
 from .._model.tasks import ByReference, TaskRunner
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Results:
+class ResultArrays:
     """Arrays on (setting, sample, run or group, ...). What no batch has filled holds the missing value."""
 
     def __init__(self, job: Job, runner: TaskRunner | None = None) -> None:
@@ -53,7 +53,7 @@ class Results:
     def dataset(self, backend: str, partial: bool) -> xr.Dataset:
         import xarray as xr
 
-        from .._format.facts import SUMS, with_facts
+        from .._format.metadata import SUMS, with_metadata
         from .._format.upgrade import upgraded
 
         job, lists = self.job, self.job.method._lists()
@@ -89,7 +89,7 @@ class Results:
             "format_version": RESULT_FORMAT,
         }
         result = xr.Dataset(variables, coordinates, attributes)
-        return upgraded(with_facts(result, job.model.disorder.traits(), job.steps_per_unit, has_every_point=True))
+        return upgraded(with_metadata(result, job.model.disorder.traits(), job.steps_per_unit, has_every_point=True))
 
 
 def describe(job: Job) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-// What the host hands to a kernel. gpu_wtm/_base/layout.py mirrors these structs, and a test compares them.
+// What the host hands to a kernel. gpu_wtm/_base/structs.py mirrors these structs, and a test compares them.
 //
 // Ahead of all the source, the host defines what the job's method and measurements declare:
 //   struct Arrays  a pointer to each table and each array of state
@@ -26,7 +26,7 @@ struct Settings {
     i32 n_queued;
     i32 n_sites;
     i32 site_stride;
-    i32 block;  // flips between looks at the deadline
+    i32 block;  // flips between checks of the deadline
     i32 by_flips;
     i32 stop_stride;
     i32 n_points;
@@ -35,7 +35,7 @@ struct Settings {
     i32 has_residuals;
     i32 group;    // entries of the queue that a CPU thread takes at a time, or that a GPU's block takes
     i32 insists;  // the layout is not to give way to a faster one
-    i32 crew;     // consecutive replicas that advance together; the queue names the first
+    i32 bundle;   // consecutive replicas that advance together; the queue names the first
     i32 numbers[8];
 };
 
@@ -74,8 +74,14 @@ struct Running {
     double epoch;
     double epoch_error;
     // Methods that count steps have no clock. They keep the area exactly instead, as 128 bits.
-    union { double origin; u64 area_low; };
-    union { double horizon; i64 area_high; };
+    union {
+        double origin;
+        u64 area_low;
+    };
+    union {
+        double horizon;
+        i64 area_high;
+    };
     double now;
     i32 next_stop;
     i32 n_records;

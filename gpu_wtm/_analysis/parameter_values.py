@@ -7,8 +7,8 @@ import xarray as xr
 
 from .._base.notices import listing, warn
 from .._format.captions import schedule_in_short
-from .._format.facts import AXES
-from .parts import REPEATS
+from .._format.metadata import AXES
+from .ragged import REPEATS
 
 SYMBOLS = {"temperature": "T", "field": "H", "gamma": "γ", "waiting_time": "t_w", "time": "t"}
 

@@ -7,11 +7,11 @@ import xarray as xr
 
 from .._base.files import AnyPath, read_result
 from .._base.notices import warn
-from .._format.facts import AXES
+from .._format.metadata import AXES
 from .._format.upgrade import check_size, upgraded
 from .._model.generators import generate_from
 from .._model.glass import SpinGlass
-from .parts import mixture_in, with_presence
+from .ragged import mixture_in, with_presence
 
 
 def require(result: xr.Dataset, variable: str = "flips", measurement: str = "") -> xr.Dataset:
@@ -33,7 +33,7 @@ def holds_ground_states(result: Any) -> bool:
 
 
 def checked(result: xr.Dataset, variable: str = "flips", measurement: str = "") -> xr.Dataset:
-    """The result with its facts, its points in order, and marks on the entries that a join left empty."""
+    """The result with its metadata, its points in order, and marks on the entries that a join left empty."""
     result = upgraded(require(result, variable, measurement))
     if mixture := mixture_in(result):
         raise ValueError(mixture)
@@ -54,7 +54,7 @@ def opened(source: xr.Dataset | AnyPath) -> xr.Dataset:
     return upgraded(source if holds_ground_states(source) else require(source))
 
 
-def fact(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
+def metadata_of(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
     try:
         return result[name].reset_coords(drop=True)
     except KeyError:
@@ -62,7 +62,7 @@ def fact(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
 
 
 def is_ever(data: xr.Dataset | xr.DataArray, flag: str) -> bool:
-    """Whether that fact is 1 for any entry."""
+    """Whether that coordinate is 1 anywhere."""
     return flag in data.coords and bool((data[flag].variable == 1).any())
 
 
@@ -97,10 +97,10 @@ def glass_of(result: xr.Dataset | xr.DataArray | AnyPath) -> SpinGlass:
     <SpinGlass: 64 spins, 192 bonds, samples 2:4>
     """
     data = result if isinstance(result, xr.DataArray) else with_presence(opened(result))
-    labels = np.unique(fact(data, "glass").values.astype(str))
+    labels = np.unique(metadata_of(data, "glass").values.astype(str))
     if len(labels) > 1:
         raise ValueError(f"this result joins {len(labels)} glasses; select one, along {data['glass'].dims[0]!r}")
-    numbers = np.ravel(fact(data, "sample").values)
+    numbers = np.ravel(metadata_of(data, "sample").values)
     if "has_sample" in data.coords:
         numbers = numbers[np.ravel(data["has_sample"].any(set(data["has_sample"].dims) - {"sample"}).values)]
     first, stop = int(numbers.min()), int(numbers.max()) + 1

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._format.facts import AXES
+from .._format.metadata import AXES
 from .._format.typed import Data
 
 REPEATS = ("run", "pair", "quartet")
@@ -48,15 +48,15 @@ def with_presence(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset:
+def per_member(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset:
     """Calls the function on parts without gaps, and joins what it returns."""
-    joined = _by_part(data, function)
+    joined = _per_member(data, function)
     if joined is None:
         raise ValueError("no part of the joined result has this selection")
     return joined
 
 
-def _by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset | None:
+def _per_member(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset | None:
     # A part without pairs may still have all else.
     data = data.drop_vars([f"has_{name}" for name in _WITNESSES if name not in data.dims], errors="ignore")
     names = [name for name in MARKS if name in data.coords]
@@ -64,7 +64,9 @@ def _by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset |
         mark, own = data[name].variable.fillna(False).astype(bool), name.removeprefix("has_")
         if not mark.any():
             return (
-                _by_part(data.drop_dims(own), function) if own in _WITNESSES and isinstance(data, xr.Dataset) else None
+                _per_member(data.drop_dims(own), function)
+                if own in _WITNESSES and isinstance(data, xr.Dataset)
+                else None
             )
         if not mark.all():
             trimmed = [own] if own in _WITNESSES else mark.dims
@@ -74,7 +76,7 @@ def _by_part(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset |
     outer = [name for name in outer if data.sizes[name] > 1]
     if not outer:
         return function(data.drop_vars(names))
-    parts = [_by_part(data.isel({outer[0]: [index]}), function) for index in range(data.sizes[outer[0]])]
+    parts = [_per_member(data.isel({outer[0]: [index]}), function) for index in range(data.sizes[outer[0]])]
     found = [part for part in parts if part is not None]
     options: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override", "join": "outer"}
     return xr.concat(found, outer[0], combine_attrs=_common_attributes, **options)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._base.layout import OBSERVATION, PROGRESS, packed_size, site_stride
+from .._base.structs import OBSERVATION, PROGRESS, packed_size, site_stride
 from .._model.needs import Needs, Outline, StateArray
 
 
