@@ -1,5 +1,7 @@
 """A dimod sampler that stands in for the one in dwave-samplers. It needs the extra `dimod`."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -43,10 +45,18 @@ class _Timing(dict):
 
 
 class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
-    """Simulated annealing by sweeps, with many reads at once.
+    """A dimod sampler that stands in for the simulated annealing of dwave-samplers, and makes many reads at once.
 
-    >>> SimulatedAnnealingSampler().sample_ising({"a": 1}, {("a", "b"): -1}, seed=1).first.energy.item()
-    -2.0
+    Args:
+        backend: "cuda", "cpu" or "numpy", which all give the same bits. "auto" takes the GPUs, unless they cannot be
+            used or the job is too small for them.
+        threads: how many cores to use; by default all that the process may.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> sampler = gw.dimod.SimulatedAnnealingSampler()
+        >>> sampler.sample_ising({"a": 1}, {("a", "b"): -1}, seed=1).first.energy.item()
+        -2.0
     """
 
     def __init__(self, *, backend: str = "auto", threads: int | None = None) -> None:
@@ -81,9 +91,33 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         proposal_acceptance_criteria: str = "Metropolis",
         **kwargs: Any,
     ) -> dimod.SampleSet:
-        """The final state of each read. Arguments mean what they do in dwave-samplers.
+        """Anneals a model once for each read. The arguments mean what they do in dwave-samplers.
 
-        Without `beta_range`, the temperatures come from a short trial on the problem.
+        Args:
+            bqm: the model, of SPIN or BINARY variables with any labels.
+            beta_range: the first and the last inverse temperature, which may be infinite. By default they come from a
+                short trial on the problem.
+            num_reads: the number of anneals; by default one for each initial state, or one.
+            num_sweeps: the sweeps of each anneal; 1,000 by default.
+            num_sweeps_per_beta: the sweeps at each temperature.
+            beta_schedule_type: "geometric", "linear" or "custom".
+            seed: the seed. Without one, a seed is drawn and recorded in `info`.
+            interrupt_function: is called after each read. If it returns True or raises, the reads so far are returned.
+            beta_schedule: the inverse temperatures of a "custom" schedule.
+            initial_states: the states to start from; by default random ones.
+            initial_states_generator: how to make further ones: "random", "tile" or "none".
+            randomize_order: whether each attempt picks a random site, in place of a sweep.
+            proposal_acceptance_criteria: "Metropolis" or "Gibbs".
+            **kwargs: are ignored, with dimod's warning.
+
+        Returns:
+            A SampleSet with the final state of each read, and with `info["timing"]`.
+
+        Examples:
+            >>> import gpu_wtm as gw
+            >>> import dimod
+            >>> len(gw.dimod.SimulatedAnnealingSampler().sample(dimod.BQM({0: 1}, {}, 0, "SPIN"), num_reads=5))
+            5
         """
         started = time.perf_counter_ns()
         self.remove_unknown_kwargs(**kwargs)

@@ -104,4 +104,5 @@ def test_a_list_of_schedules_is_selected_by_its_schedule():
     schedules = [gw.Steps({0: 1, 5: 0.5}), gw.Ramp(1, 0.2, 9)]
     result = gw.simulate(gw.edwards_anderson((3, 3), seed=1), gw.WTM(schedules), time=10, seed=1)
     assert result.sel(schedule=gw.Ramp(1, 0.2, 9)).identical(result.isel(schedule=1))
+    assert gw.WTM(np.array([*schedules, 0.7])) == gw.WTM([*schedules, 0.7])
     assert result.sel(schedule=schedules[::-1]).identical(result.isel(schedule=[1, 0]))

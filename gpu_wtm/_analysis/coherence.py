@@ -1,5 +1,7 @@
 """The coherence length of an aging glass, by the method of the Janus collaboration (arXiv:0811.2864)."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -23,13 +25,31 @@ _OUTPUTS = ("mean", "error", "cutoff", "tail_share", "is_noise", "is_cut_short")
 
 
 def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Dataset:
-    """ξ12 = I2 / I1 at each point, in lattice spacings, with I_k = ∫ r^k C4(r) dr from 0 to L/2.
+    """Computes ξ12, the size of the domains in which two aging runs agree, in lattice spacings.
 
-    From `cutoff` on, the first distance at which C4 is under 3 errors, a fit to its tail stands in for the data.
-    `tail_share` is that part of I2. The error is from a bootstrap, which chooses the cut-off and the fit anew each
-    time. ξ12 is NaN if even C4(1) is lost in the noise.
+        ξ12 = I2 / I1, with I_k = ∫ r^k C4(r) dr from 0 to L/2, by the trapezoid rule.
 
-    If the sides of the lattice differ, as in a film, it is along the longest axes, or along `axis`.
+    Far out, C4 is mostly noise, which the weight r² would magnify. So we follow the Janus collaboration
+    (arXiv:0811.2864). From the first distance at which C4 is under 3 errors, a fit of A r^(-α) exp(-(r/ξ)^β) stands in
+    for the data. β may be from 1 to 2, and α is 0, 1/4 or 1/2 in one, two or more dimensions. The error is from a
+    bootstrap, which chooses the cut-off and the fit anew each time.
+
+    It warns in a field, and if the lattice is so small that ξ12 is low by more than both its error and 3%.
+
+    Args:
+        result: a result with `SpatialCorrelation`.
+        axis: for a lattice whose sides differ, the axis to measure along. By default those are the longest.
+
+    Returns:
+        A Dataset with `mean` and `error` at each point. `cutoff` is the distance at which the fit takes over, and
+        `tail_share` its part of I2. ξ12 is NaN if even C4(1) is lost in the noise.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((12, 12, 12), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=40, runs=4, measure=gw.SpatialCorrelation(), seed=2)
+        >>> gw.coherence_length(result)["mean"].dims
+        ('time',)
     """
     result = checked(result, "c4", "SpatialCorrelation()")
     c4 = c4_along(result, axis)

@@ -1,5 +1,7 @@
 """The critical temperature and exponents of a scan over sizes, by the quotient method."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Hashable
 from itertools import pairwise
@@ -34,17 +36,33 @@ class Curves(NamedTuple):
 
 
 def critical_point(scan: xr.Dataset, of: str = "overlap", *, burn_in: float | None = None) -> xr.Dataset:
-    """T_c, ν and η on `quantity`, for each pair of successive sizes. A pair is labelled by its larger size.
+    """Estimates T_c, ν and η from each pair of successive sizes, by the quotient method.
 
-    "temperature" is where ξ_L/L of the two sizes cross. There, with s the ratio of their sides, the slopes of ξ_L/L
-    are in the ratio s^(1/ν), and the susceptibilities in the ratio s^(2 - η). The errors are from a bootstrap over
-    samples, or over the runs of a single sample, and include the interpolation between temperatures. They leave out
-    the corrections to scaling, which show as a drift from pair to pair.
+    T_c is where ξ_L/L of the two sizes cross. If their sides are in the ratio s, then at that temperature
+
+        the slopes of ξ_L/L are in the ratio s^(1/ν), and the susceptibilities in the ratio s^(2 - η).
+
+    All temperatures share their samples. So the errors come from a bootstrap over the samples, or over the runs of a
+    single sample, which finds the crossing anew each time. They include the interpolation between temperatures. They
+    leave out the corrections to scaling, which show as a drift from pair to pair.
 
     Args:
-        scan: results on lattices of one shape, with `Moments` and a list of temperatures, from `gw.join`.
-        of: "overlap" for a spin glass. "magnetization" takes the Binder ratio of m and N ⟨m²⟩, for a ferromagnet.
-        burn_in: where the thermal averages start; by default at half of each run.
+        scan: results on lattices of one shape from `join`, with `Moments` and a list of temperatures.
+        of: "overlap" for a spin glass. For a ferromagnet, "magnetization" takes the Binder ratio of m and N ⟨m²⟩.
+        burn_in: the time at which the thermal average starts; by default half the run.
+
+    Returns:
+        A Dataset with `mean` and `error` along `size`, the larger of each pair, and `quantity`: "temperature", "nu" and
+        "eta".
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> method, options = gw.Tempering([2, 2.15, 2.3, 2.45, 2.6]), dict(time=4000, runs=16, measure=gw.Moments())
+        >>> glasses = [gw.edwards_anderson((L, L), couplings="ferro") for L in (6, 12)]
+        >>> results = [gw.simulate(glass, method, seed=glass.n_spins, **options) for glass in glasses]
+        >>> found = gw.critical_point(gw.join(results, "size", [6, 12]), of="magnetization")
+        >>> abs(found["mean"].sel(quantity="temperature").item() - 2.269) < 0.1  # Onsager's
+        True
     """
     is_glass = checks.one_of("of", of, ("overlap", "magnetization")) == "overlap"
     scan = with_waves(scan) if is_glass else checked(scan, "magnetization")

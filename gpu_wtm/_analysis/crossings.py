@@ -1,5 +1,7 @@
 """Where the curves of successive sizes cross."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -22,12 +24,27 @@ class Crossing(NamedTuple):
 
 
 def crossing(estimate: xr.Dataset) -> xr.Dataset:
-    """The temperature where the curves of successive sizes cross, with its error, and their `level` there.
+    """Finds the temperature at which the curves of successive sizes cross.
 
-    `estimate` has "mean" and "error" on `temperature` and `size`, such as `binder_ratio(scan)`, or `xi / xi["size"]`
-    for `xi = correlation_length(scan)`. Each crossing is labelled by the larger size. Curves are interpolated by
-    cubics, and the error is half the range in which they differ by less than their errors, the interpolation's
-    included. Where that matters, a warning names the temperatures to add.
+    The curves are interpolated by cubics, and the sizes may have different temperatures. The error is half the range in
+    which two curves differ by less than their errors, those of the interpolation included. If the temperatures are too
+    far apart, a warning names those to add. It also warns if the curves do not cross, cross twice, or only merge.
+
+    Args:
+        estimate: `mean` and `error` along `temperature` and `size`. Examples are `binder_ratio(scan)`, and
+            `xi / xi["size"]` with `xi = correlation_length(scan)`.
+
+    Returns:
+        A Dataset with `mean` and `error` of the temperature, and the `level` of the curves there. Each pair is labelled
+        by its larger `size`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> import xarray as xr
+        >>> T, L = xr.Coordinates({"temperature": [0.9, 1, 1.2, 1.3], "size": [4, 8]}).values()
+        >>> lines = xr.Dataset({"mean": (1.1 - T) * L, "error": 0.01 + 0 * T * L})
+        >>> round(gw.crossing(lines)["mean"].item(), 2)
+        1.1
     """
     x, across = axes_of(estimate)
     estimate = estimate[["mean", "error"]].reset_coords(drop=True).sortby([x, across]).transpose(..., across, x)

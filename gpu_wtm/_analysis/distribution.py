@@ -1,5 +1,7 @@
 """The distribution of the overlap."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 
@@ -13,10 +15,25 @@ from .thermal import Window
 def overlap_distribution(
     result: xr.Dataset, *, burn_in: float | None = None, bins: int = 33, symmetrized: bool = False
 ) -> xr.Dataset:
-    """P(q) on `q`, from `Overlap` at the points from `burn_in` on (by default half the run).
+    """Computes the distribution P(q) of the overlap, averaged over the samples.
 
-    `symmetrized` averages it with P(-q), which it equals without a field. A bin that few samples reach has a lopsided
-    uncertainty, and its error is that of the upper side.
+    A bin that few samples reach has a lopsided uncertainty, and its error is that of the upper side.
+
+    Args:
+        result: a result along time, with `Overlap` and many points after the burn-in.
+        burn_in: the time at which the thermal average starts; by default half the run.
+        bins: the number of bins from -1 to 1.
+        symmetrized: whether to average P(q) with P(-q), which it equals without a field.
+
+    Returns:
+        A Dataset with `mean` and `error` of the density, along `q`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=range(10, 201, 10), runs=2, measure=gw.Overlap(), seed=2)
+        >>> gw.overlap_distribution(result)["mean"].dims
+        ('q',)
     """
     bins, symmetrized = checks.whole_number("bins", bins), checks.flag("symmetrized", symmetrized)
     result = checked(result, "overlap", "Overlap()")

@@ -1,5 +1,7 @@
 """Responses that follow from fluctuations in equilibrium."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 
@@ -14,19 +16,51 @@ from .thermal import Window, widened
 
 
 def specific_heat(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """N (⟨ε²⟩ - ⟨ε⟩²) / T², from the moments or the points after `burn_in` (by default half the run).
+    """Computes the specific heat per spin from the fluctuations of the energy.
 
-    With two runs or more, ⟨ε⟩² is a product of different runs, so correlated points do not bias it; but runs that
-    are stuck in different valleys inflate it. With one run, points must be further apart than the correlation time.
+        c = N [⟨ε²⟩ - ⟨ε⟩²] / T²
+
+    With two runs or more, ⟨ε⟩² is a product of different runs, so correlated points do not bias it. But runs that are
+    stuck in different valleys inflate it. With one run, the points must be further apart than the correlation time.
+
+    Args:
+        result: a result along time, with `Moments` or with many points after the burn-in.
+        burn_in: the time at which the thermal average starts; by default half the run.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> gw.specific_heat(result)["mean"].item() > 0
+        True
     """
     compute = partial(_fluctuation, name="e", power=2, what="the specific heat")
     return in_equilibrium(result, "energy_per_spin", "moment_e2", burn_in, compute)
 
 
 def magnetic_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, absolute: bool = False) -> xr.Dataset:
-    """N (⟨m²⟩ - ⟨m⟩²) / T, where ⟨m⟩ is 0 without a field. Otherwise like the specific heat.
+    """Computes the susceptibility from the fluctuations of the magnetization.
 
-    `absolute` takes ⟨|m|⟩ for ⟨m⟩, as is usual for a finite ferromagnet, whose susceptibility then peaks near T_c.
+        χ = N [⟨m²⟩ - ⟨m⟩²] / T, where ⟨m⟩ is 0 without a field.
+
+    Args:
+        result: a result along time, with `Moments` or with many points after the burn-in.
+        burn_in: the time at which the thermal average starts; by default half the run.
+        absolute: whether the mean absolute value of m stands for ⟨m⟩. That is usual for a finite ferromagnet, whose
+            susceptibility then peaks near T_c.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> round(gw.magnetic_susceptibility(result)["mean"].item() * 3)  # Curie's law: χ T = 1
+        1
     """
     compute = partial(_fluctuation, name="abs_m", power=1, what="the susceptibility")
     return in_equilibrium(

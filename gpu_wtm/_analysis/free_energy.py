@@ -1,5 +1,7 @@
 """The free energy and the entropy, by integrating the energy from infinite temperature."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from functools import partial
@@ -25,23 +27,51 @@ _LEAST_STEP = 0.4  # to a further temperature that refines an interval, in lengt
 
 
 def free_energy(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """f = T (∫ ε dβ - ln 2) per spin, on `temperature`. The integral runs from β = 0 to 1/T.
+    """Computes the free energy per spin, by integrating the energy from infinite temperature.
 
-    It uses ε and its variance at each temperature of the list, so that should reach far above T_c. The error includes
-    the integration's, which is also given as `integration_error`. Where that matters, a warning names the temperatures
-    to add. Averages are from the moments or the points after `burn_in`, by default half the run.
+        f = T (∫ ε dβ - ln 2), with the integral from β = 0 to 1/T.
 
-    >>> import gpu_wtm as gw
-    >>> pair, method = gw.SpinGlass([(0, 1)], [1.0]), gw.Tempering([1, 1.5, 2, 4])
-    >>> result = gw.simulate(pair, method, time=4000, runs=16, measure=gw.Moments(), seed=1)
-    >>> round(float(free_energy(result)["mean"].sel(temperature=1)), 1)  # -ln(4 cosh 1) / 2
-    -0.9
+    It uses ε and its slope, which is -N times its variance. So a few temperatures go a long way, but the hottest should
+    be well above T_c. If the integration's error matters, a warning names the temperatures to add.
+
+    Args:
+        result: a result along time with a list of temperatures, best with `Moments`.
+        burn_in: the time at which the thermal average starts; by default half the run.
+
+    Returns:
+        A Dataset with `mean` and `error` along `temperature`. The error includes `integration_error`, which is also
+        given.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> pair, method = gw.SpinGlass([(0, 1)], [1.0]), gw.Tempering([1, 1.5, 2, 4])
+        >>> result = gw.simulate(pair, method, time=4000, runs=16, measure=gw.Moments(), seed=1)
+        >>> round(gw.free_energy(result)["mean"].sel(temperature=1).item(), 1)  # -ln(4 cosh 1) / 2
+        -0.9
     """
     return in_equilibrium(result, "energy_per_spin", "moment_e2", burn_in, partial(_integrated, of_entropy=False))
 
 
 def entropy(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """s = (ε - f) / T per spin, on `temperature`. Otherwise like `free_energy`."""
+    """Computes the entropy per spin from the energy and the `free_energy`.
+
+        s = (ε - f) / T
+
+    Args:
+        result: a result along time with a list of temperatures, best with `Moments`.
+        burn_in: the time at which the thermal average starts; by default half the run.
+
+    Returns:
+        A Dataset with `mean` and `error` along `temperature`. The error includes `integration_error`, which is also
+        given.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> pair, method = gw.SpinGlass([(0, 1)], [1.0]), gw.Tempering([1, 1.5, 2, 4])
+        >>> result = gw.simulate(pair, method, time=4000, runs=16, measure=gw.Moments(), seed=1)
+        >>> round(gw.entropy(result)["mean"].sel(temperature=1).item(), 1)  # (ln(4 cosh 1) - tanh 1) / 2
+        0.5
+    """
     return in_equilibrium(result, "energy_per_spin", "moment_e2", burn_in, partial(_integrated, of_entropy=True))
 
 

@@ -1,5 +1,7 @@
 """The dynamic exponent of an aging glass."""
 
+from __future__ import annotations
+
 import warnings
 from functools import partial
 
@@ -21,12 +23,27 @@ _BENT = 3.5  # errors of the curvature
 
 
 def growth_exponent(result: xr.Dataset, since: float | None = None, until: float | None = None) -> xr.Dataset:
-    """z in ξ12 ∝ t^(1/z), from a straight line through ln ξ12 against ln t. It needs `SpatialCorrelation`.
+    """Estimates the exponent z with which the `coherence_length` grows, from a line through ln ξ12 against ln t.
 
-    The error is from a bootstrap that takes the same samples at all times. A warning says if the line does not fit.
+        ξ12 ∝ t^(1/z)
+
+    All times share their samples, so the error is from a bootstrap that repeats the whole fit. A warning says if the
+    line is bent. Keep L above 7 ξ12.
 
     Args:
-        since, until: the first and the last time of the fit; by default from 8 to the end of the run.
+        result: a result along time, with `SpatialCorrelation`.
+        since: the first time of the fit; 8 by default.
+        until: the last time of the fit; by default the end of the run.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((12, 12, 12), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=40, runs=4, measure=gw.SpatialCorrelation(), seed=2)
+        >>> gw.growth_exponent(result)["mean"].item() > 2
+        True
     """
     result = checked(result, "c4", "SpatialCorrelation()")
     if result.attrs["axis"] != "time":

@@ -1,5 +1,7 @@
 """The distribution of the heat that an aging glass exchanges."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -21,10 +23,29 @@ def heat_distribution(
     bins: int | ArrayLike = 41,
     variable: str = "energy_per_spin",
 ) -> xr.Dataset:
-    """The density of the total energy E(t + lag) - E(t), on `heat`. It is negative where the glass gives heat off.
+    """Computes the distribution of the heat that the glass takes up in a given time.
 
-    It takes every two points from `since` to `until` that are `lag` apart, by default their spacing. `bins` is a
-    number or the edges. `variable` may be "inherent_energy_per_spin", which leaves out most reversible fluctuations.
+        heat = E(t + lag) - E(t), for the total energy.
+
+    It is negative where the glass gives heat off. Quakes show as a tail on that side.
+
+    Args:
+        result: a result along time, with evenly spaced points. It needs no measurement.
+        lag: all pairs of points that are this far apart count. By default it is the spacing of the points.
+        since: the first time that counts.
+        until: the last time that counts; by default the end of the run.
+        bins: the number of bins, or their edges.
+        variable: "inherent_energy_per_spin", from `InherentStates`, leaves out most of the reversible fluctuations.
+
+    Returns:
+        A Dataset with `mean` and `error` of the density, along `heat`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=range(10, 201, 10), runs=2, measure=gw.Overlap(), seed=2)
+        >>> gw.heat_distribution(result)["mean"].dims
+        ('heat',)
     """
     checks.one_of("variable", variable, ("energy_per_spin", "inherent_energy_per_spin"))
     result = checked(result, variable, "InherentStates()")

@@ -1,5 +1,7 @@
 """Takes in a result, whatever has been done to it, or says why statistics do not apply."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -90,11 +92,20 @@ def warn_if_partial(data: xr.Dataset | xr.DataArray) -> None:
 
 
 def glass_of(result: xr.Dataset | xr.DataArray | AnyPath) -> SpinGlass:
-    """The generated glass that a result, a part of it or its file was computed on, with the samples that it has.
+    """Makes again the glass on which a result was computed. That works for generated models, not for your own
+    couplings.
 
-    >>> import gpu_wtm as gw
-    >>> glass_of(gw.simulate(gw.edwards_anderson((4, 4, 4), 9), gw.WTM(1), time=1).sel(sample=[2, 3]))
-    <SpinGlass: 64 spins, 192 bonds, samples 2:4>
+    Args:
+        result: a result, a part of one, or the path of its file.
+
+    Returns:
+        The glass, with the samples that the result has.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.glass_of(gw.simulate(glass, gw.WTM(1), time=1).sel(sample=[2, 3]))
+        <SpinGlass: 64 spins, 192 bonds, samples 2:4>
     """
     data = result if isinstance(result, xr.DataArray) else with_presence(opened(result))
     labels = np.unique(metadata_of(data, "glass").values.astype(str))

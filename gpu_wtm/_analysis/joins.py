@@ -1,5 +1,7 @@
 """Joins results: the parts of a job array, and scans over a parameter."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Hashable, Iterable, Sequence
 from functools import reduce
@@ -20,12 +22,25 @@ _PARAMETERS = ("temperature", "field", "gamma")
 
 
 def merge(parts: Iterable[xr.Dataset | AnyPath]) -> xr.Dataset:
-    """One result from results, or their files, that ran the same job on different samples.
+    """Makes one result of results that ran the same job on different samples, as a job array does.
 
-    Parts that overlap, differ in any parameter or are partial are refused. A gap gives a warning.
+    Results that overlap, differ in a parameter or were interrupted are refused, and a gap in the samples gets a
+    warning. Given initial states cannot be compared.
 
-    Parts along `time` may have different points. A thermal average then takes the second half of each sample's own run,
-    and a sample that is in several parts is taken from the longest.
+    Results along time may have run for different times. A thermal average then takes the second half of each sample's
+    own run. A sample that is in several of them is taken from the longest.
+
+    Args:
+        parts: the results, or the paths of their files.
+
+    Returns:
+        The Dataset that one job over all these samples would have given, in the present format.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.merge([gw.simulate(part, gw.WTM(1), time=1, seed=2) for part in (glass[:5], glass[5:])]).sizes["sample"]
+        20
     """
     names, results = _opened_all("merge", parts)
     if lopsided := [name for name in ADDED_LATER if any(name not in each.variables for each in results)]:
@@ -81,14 +96,24 @@ def _on_all_points(results: list[xr.Dataset]) -> list[xr.Dataset]:
 
 
 def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[Any]) -> xr.Dataset:
-    """ResultArrays, or their files, side by side on the new dimension `name`. Every statistic and plot takes that.
+    """Puts results side by side along a new dimension, as for a scan over sizes. Every statistic and plot takes that.
 
-    They may differ in size or any parameter, and in their samples, runs and points.
+    The results may differ in any parameter, and in their samples, runs and points. What one lacks is left out of its
+    averages. Give each size its own seed: with one seed, sizes share couplings, and a warning says so.
 
-    >>> import gpu_wtm as gw
-    >>> scan = [gw.simulate(gw.edwards_anderson((L, L, L), 2, seed=L), gw.WTM(1), time=1) for L in (3, 4)]
-    >>> join(scan, "size", [3, 4]).n_sites.values.tolist()
-    [27, 64]
+    Args:
+        results: the results, or the paths of their files.
+        name: the name of the new dimension. `crossing` and `critical_point` expect "size".
+        labels: its value for each result.
+
+    Returns:
+        One Dataset.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> results = [gw.simulate(gw.edwards_anderson((L, L, L), 2, seed=L), gw.WTM(1), time=1) for L in (3, 4)]
+        >>> gw.join(results, "size", [3, 4]).n_sites.values.tolist()
+        [27, 64]
     """
     names, parts = _opened_all("join", results)
     index = _checked_labels(name, labels, parts)

@@ -1,5 +1,7 @@
 """The acceptance rate and the link-overlap test. Each is a Dataset with "mean" and "error"."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 
@@ -18,7 +20,23 @@ _NOT_GAUSSIAN = (
 
 
 def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
-    """Flips per spin and unit of time, since the previous point. For Metropolis, the share of attempts accepted."""
+    """Computes a(T), the flips per spin and unit of time since the previous point.
+
+    For Metropolis this is the share of attempts that are accepted. The WTM's lead over Metropolis grows as 1/a(T).
+
+    Args:
+        result: a result of a thermal method.
+
+    Returns:
+        A Dataset with `mean` and `error` at each point.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> 0.3 < gw.acceptance_rate(result)["mean"][-1].item() < 0.6
+        True
+    """
     result = checked(result)
     axis, start = result.attrs["axis"], metadata_of(result, "interval_start")
     if (metadata_of(result, "is_thermal") == 0).any():
@@ -43,10 +61,29 @@ def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
 
 
 def equilibration(result: xr.Dataset) -> xr.Dataset:
-    """ε + (z/2) J² (1 - q_link)/T at each point. From a random start it falls to 0 as the samples equilibrate.
+    """Tests for equilibrium by the link overlap, after Katzgraber, Palassini and Young.
 
-    The test of Katzgraber, Palassini and Young, for Gaussian couplings of variance J² without a field.
-    They may be diluted.
+        ε + (z/2) J² (1 - q_link) / T
+
+    From a random start this falls to 0 as the samples equilibrate. Here z is the number of neighbours, and J² the
+    variance of the couplings. It holds for the average over independent Gaussian couplings without a field.
+
+    Args:
+        result: a result along time, with `Overlap` or `Moments`.
+
+    Returns:
+        A Dataset with `mean` and `error` at each point.
+
+    Note:
+        Couplings given as arrays are judged by their moments, and J² is measured unless it can be 1. The bonds may be
+        diluted. Then only those that exist count, by the variables `link_distance` and `moment_link_distance`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> abs(gw.equilibration(result)["mean"][-1].item()) < 0.1
+        True
     """
     return per_member(
         with_link_overlap(result),

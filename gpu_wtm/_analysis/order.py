@@ -1,5 +1,7 @@
 """Moments of the order parameter: the spin-glass susceptibility, Binder ratios and the correlation length."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -20,9 +22,25 @@ _LARGEST_SPREAD = 0.25  # of χ(k)/χ(0). Beyond it, a set of samples often lack
 
 
 def spin_glass_susceptibility(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """Σ [(⟨s s⟩ - ⟨s⟩⟨s⟩)²] / N, from the moments or the points after `burn_in` (by default half the run).
+    """Computes the spin-glass susceptibility, which diverges at T_c.
 
-    Without a field that is N [⟨q²⟩]. In a field, uniform or random, it takes runs in fours.
+        χ_SG = Σ [(⟨s s⟩ - ⟨s⟩⟨s⟩)²] / N, summed over all pairs of sites.
+
+    Without a field that is N [⟨q²⟩]. In a field, uniform or random, the runs must come in fours.
+
+    Args:
+        result: a result along time, with `Moments`, or with `Overlap` and many points after the burn-in.
+        burn_in: the time at which the thermal average starts; by default half the run.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> gw.spin_glass_susceptibility(result)["mean"].item() > 1
+        True
     """
     return in_equilibrium(result, "overlap", "moment_q2", burn_in, _susceptibility)
 
@@ -33,10 +51,31 @@ def _susceptibility(window: Window) -> xr.Dataset:
 
 
 def correlation_length(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
-    """ξ_L = √(χ(0)/χ(k) - 1) / (2 sin(k/2)) in lattice spacings, with k = 2π/L. It takes Moments on a lattice.
+    """Computes the finite-size correlation length of the overlap, in lattice spacings.
 
-    χ(k) = N [⟨|q(k)|²⟩] is averaged over the axes, or over the longest if they differ. In a field it is the connected
-    one, which takes runs in fours. Where noise makes χ(k) the larger, ξ_L is 0.
+        ξ_L = √(χ(0) / χ(k) - 1) / (2 sin(k/2)), with k = 2π/L.
+
+    χ(k) is the spin-glass susceptibility at that wave number, averaged over the axes, or over the longest ones if they
+    differ. In a field it is the connected one, for which the runs must come in fours. Where noise makes χ(k) the
+    larger, ξ_L is 0.
+
+    Args:
+        result: a result on a lattice, with `Moments` and an even number of runs.
+        burn_in: the time at which the thermal average starts; by default half the run.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Note:
+        It warns on open boundaries, where 2π/L is not the longest wave. It also warns deep in the ordered phase if χ(k)
+        comes from a few samples, since another set of samples may lack those.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> gw.correlation_length(result)["mean"].item() < 1
+        True
     """
     return in_equilibrium(with_waves(result), "moment_qk2", "moment_qk2", burn_in, _correlation_length)
 
@@ -114,9 +153,26 @@ def _connected_squares(result: xr.Dataset) -> xr.DataArray | None:
 
 
 def binder_ratio(result: xr.Dataset, *, burn_in: float | None = None, of: str = "overlap") -> xr.Dataset:
-    """(3 - [⟨q⁴⟩] / [⟨q²⟩]²) / 2, from the moments or the points after `burn_in` (by default half the run).
+    """Computes the Binder ratio, which goes from 0 in the paramagnet towards 1 in the ordered phase.
 
-    That is without a field. With `of="magnetization"` it is that of m, for ferromagnets and random fields.
+        g = (3 - [⟨q⁴⟩] / [⟨q²⟩]²) / 2
+
+    The curves of different sizes cross near T_c. The ratio of the overlap needs a glass without a field.
+
+    Args:
+        result: a result along time, with `Moments`, or with `Overlap` and many points after the burn-in.
+        burn_in: the time at which the thermal average starts; by default half the run.
+        of: "overlap", or "magnetization" to put m in the place of q, for ferromagnets and random fields.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> gw.binder_ratio(result)["mean"].item() < 0.5
+        True
     """
     symbol = "q" if checks.one_of("of", of, ("overlap", "magnetization")) == "overlap" else "m"
     return in_equilibrium(result, of, f"moment_{symbol}4", burn_in, partial(_binder_ratio, symbol=symbol))

@@ -1,5 +1,7 @@
 """Record dynamics: when valleys are entered, and how they change with their number."""
 
+from __future__ import annotations
+
 from itertools import pairwise
 from typing import Any
 
@@ -27,13 +29,26 @@ _STACKED: dict[str, Any] = {"coords": "minimal", "compat": "override"}
 def quake_count(
     result: xr.Dataset, times: ArrayLike | None = None, *, of: str = "valleys", apart: float = 0
 ) -> xr.Dataset:
-    """The number of quakes, or entries into a new valley, up to each of `times`, on the dimension `time`.
+    """Counts the quakes so far, which are the entries into a new valley.
 
-    By default those are the run's points, or five a decade along flips. A quake is known only once its valley is, so
-    counts in the last decade of a run are somewhat low. Past the time that every replica has reached they are NaN.
+    A quake is known only once its valley is, so the counts in the last decade of a run are somewhat low.
 
-    `of="barriers"` counts all the barrier records of `Barriers` instead. One climb may set several of those. An event
-    that follows the one before within the time `apart` is taken for a part of it.
+    Args:
+        result: a result with `Valleys`, or with `Barriers`.
+        times: when to count. By default those are the points of the run, or five times a decade if it ran along flips.
+        of: "valleys" for quakes, or "barriers" for all the barrier records of `Barriers`.
+        apart: an event that follows another within this time is taken for a part of it, since one climb may set several
+            barrier records. Choose it above the time that a climb takes.
+
+    Returns:
+        A Dataset with `mean` and `error` along `time`. They are NaN past the time that every run has reached.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
+        >>> gw.quake_count(result, [10, 100])["mean"].shape
+        (2,)
     """
     result, quakes, has_started = _events(result, of, apart)
     reached = time_reached(result)
@@ -57,14 +72,32 @@ def quake_waits(
     of: str = "valleys",
     apart: float = 0,
 ) -> xr.Dataset:
-    """The density of ln(t_k / t_(k-1)) between successive quakes, on `log_wait`, beside an `exponential`.
+    """Computes the distribution of ln(t_k / t_(k-1)) between successive quakes.
 
-    Quakes count from `since` to `until`, by default a tenth of the run. A bin takes only the waits that began early
-    enough to end in it, or long ones would be missed. The exponential has the `rate`, with its `rate_error`, of the
-    waits that ended over the ln t spent waiting. `bins` is a number or the edges.
+    If events are a Poisson process in ln t, it is an exponential. But even white noise has too few short waits between
+    quakes, so test that with `of="barriers"`. A bin takes only the waits that began early enough to end in it, or long
+    ones would be missed.
 
-    Even white noise has too few short waits between quakes. `of="barriers"` takes all the barrier records of
-    `Barriers` instead, to the end of the run. `apart` is as in `quake_count`.
+    Args:
+        result: a result with `Valleys`, or with `Barriers`.
+        since: the first time that counts.
+        until: the last time that counts. By default it is a tenth of the run for quakes, and its end for barriers.
+        bins: the number of bins, or their edges.
+        of: "valleys" for quakes, or "barriers" for all the barrier records of `Barriers`.
+        apart: an event that follows another within this time is taken for a part of it, since one climb may set several
+            barrier records. Choose it above the time that a climb takes.
+
+    Returns:
+        A Dataset with `mean` and `error` of the density, along `log_wait`. Beside it is the `exponential` of the same
+        `rate`, which is the number of waits that ended, divided by the ln t spent waiting. That has the error
+        `rate_error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
+        >>> gw.quake_waits(result)["mean"].dims
+        ('log_wait',)
     """
     result, times, has_started = _events(result, of, apart)
     since, reached = checks.positive_number("since", since), time_reached(result)
@@ -97,10 +130,24 @@ def quake_waits(
 
 
 def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
-    """The "barrier", "energy_per_spin", "distance", "entry_time" or "bottom_time" against the number `valley`.
+    """Averages a property of the valleys against their number.
 
-    Each is the average over the replicas that reached that valley. Those are the quicker ones, so it gives their
-    `share`, and ends where that falls under a half.
+    Each value is the average over the runs that reached that valley. Those are the quicker ones, so the profile ends
+    where fewer than half did.
+
+    Args:
+        result: a result with `Valleys`.
+        of: "barrier", "energy_per_spin", "distance", "entry_time" or "bottom_time".
+
+    Returns:
+        A Dataset with `mean` and `error` along `valley`, and the `share` of the runs that reached each.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
+        >>> gw.valley_profile(result, "distance")["mean"].dims
+        ('valley',)
     """
     result = _with_whole_list(result, "valleys")
     if (metadata_of(result, "flips") < 0).any():

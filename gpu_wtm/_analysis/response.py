@@ -1,5 +1,7 @@
 """The linear response of the magnetization: to steps of the field, and to a sine."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from functools import partial
 
@@ -21,11 +23,37 @@ _NO_REFERENCE = (
 
 
 def linear_response(result: xr.Dataset, *, background: float | None = None) -> xr.Dataset:
-    """χ(t) = (M+ - M-) / 2h, from two entries of a list whose fields are switched on, or cut, with opposite signs.
+    """Computes the response of the magnetization to a field that is switched on or cut.
 
-    It stands at the entry with +h, and `waiting_time` is when that last changes. Without an opposite entry, M is
-    compared with that of the entry without the perturbation, or else with 0. `common_noise=True` makes the error
-    smaller. `background` is the field without the perturbation. It is asked for where the list leaves that open.
+    Run the same protocol with the fields +h and -h, as a list of two schedules. The response is the difference of their
+    magnetizations, divided by 2h:
+
+        χ(t) = (M+ - M-) / 2h
+
+    The field may change on top of a constant one. `common_noise=True` in `simulate` makes the error smaller. Only a
+    second value of h can show that the response is linear.
+
+    Args:
+        result: a result with a field that changes by `Steps`.
+        background: the field without the perturbation. It is asked for only where the list leaves that open.
+
+    Returns:
+        A Dataset with `mean` and `error` at each point, at the place of +h in the list. The coordinate `waiting_time`
+        is when that field last changes.
+
+    Note:
+        If the list has no opposite field, M is compared with that of an unperturbed run in the list. For a field that
+        is 0 at some time, that is the run without a field. If there is none either, M is compared with 0; but that is
+        refused if the sites have fields of their own, or if the initial states were given. For a field that goes
+        between two other values, the list must have one of them as a constant field.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> method = gw.WTM(1, field=[gw.Steps({0: 0, 10: h}) for h in (0.2, -0.2)])
+        >>> result = gw.simulate(glass, method, time=gw.lags([10], 10), measure=gw.Autocorrelation([10]), seed=2)
+        >>> gw.linear_response(result)["mean"].isel(schedule=0, time=-1).item() > 0
+        True
     """
     result, name, found = steps_of(result, background)
     return labelled(averaged(_differences(result, name, found)), name, found)
@@ -56,10 +84,28 @@ def labelled(values: xr.Dataset, name: Hashable, found: Sequence[Perturbation]) 
 
 
 def ac_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, by_period: bool = False) -> xr.Dataset:
-    """χ′ and χ″ under `field=Sine(h, ...)`, on `part`, from a fit of M = M0 + h (χ′ sin ωt - χ″ cos ωt) to each run.
+    """Computes χ′ and χ″, the response to a field `Sine(h, period)`, from this fit to each run:
 
-    It takes the points after `burn_in`, by default all but the sine's first period. `by_period` fits each period on its
-    own, on `period_number`, which shows the aging. An opposite sine in the list is used as in `linear_response`.
+        M = M0 + h (χ′ sin ωt - χ″ cos ωt)
+
+    Give 4 or more points a period, at whole multiples of period / 256. At other points the staircase shifts the phase,
+    and a warning says so. With fields on the sites, an offset or given initial states, M drifts, and the fit would take
+    that for a response. Then add the opposite sine to the list of fields.
+
+    Args:
+        result: a result along time, with a sine as its field.
+        burn_in: the fit takes the points after this. By default it leaves out the first period.
+        by_period: whether to fit each period on its own, along `period_number`, which shows the aging.
+
+    Returns:
+        A Dataset with `mean` and `error` along `part`, which is "real" or "imaginary".
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(2, field=gw.Sine(0.1, 16)), time=range(0, 65, 2), seed=2)
+        >>> gw.ac_susceptibility(result)["part"].values.tolist()
+        ['real', 'imaginary']
     """
     result, name, found = perturbations(_along_time(result), of_sines=True)
     if not found:

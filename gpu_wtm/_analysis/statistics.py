@@ -1,5 +1,7 @@
 """Averages over disorder, with errors. Each function returns a Dataset with "mean" and "error"."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -19,14 +21,32 @@ _OF_MEASUREMENTS = ("looks", "wave_number", "next_temperature")
 
 
 def average(values: xr.DataArray) -> xr.Dataset:
-    """The mean over runs and then over samples, with its standard error across samples.
+    """Averages a variable over the runs and then over the samples, with the standard error across samples.
 
-    With a single sample the error is across its runs, and so says nothing about other samples; the
-    attribute `error_across` tells which. A NaN among the values gives NaN. Along flips, time averages
-    are weighted by the time that each run of a sample took, as their attribute `weights` asks.
+    With a single sample the error is across its runs, and so says nothing about other samples. A NaN among the values
+    gives NaN; it is never skipped.
 
-    >>> float(average(xr.DataArray([[1.0, 3.0], [5.0, 7.0]], dims=("sample", "run"))).error)
-    2.0
+    Args:
+        values: a variable of a result, or anything computed from such variables.
+
+    Returns:
+        A Dataset with `mean` and `error`. Its attribute `error_across` says whether samples or runs gave the error.
+
+    Note:
+        Along flips, each run takes its own time for its flips. So a time average or a histogram is weighted by that
+        time within each sample, and samples then count alike. With few runs and close points some bias remains, and a
+        warning says when it may exceed the error.
+
+        A variable names its weights in its attribute `weights`, so you may rename or rescale it. Some arithmetic drops
+        attributes, and then a warning asks for them. Answer with `.assign_attrs(weights="duration")` for a time
+        average, or with `weights="none"`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> import xarray as xr
+        >>> values = xr.DataArray([[1.0, 3.0], [5.0, 7.0]], dims=("sample", "run"))
+        >>> gw.average(values)["mean"].item(), gw.average(values)["error"].item()
+        (4.0, 2.0)
     """
     return averaged(_one_variable(values))
 
@@ -55,9 +75,27 @@ def with_conditions(estimate: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
 
 
 def jackknife(function: Callable[..., xr.DataArray], *values: xr.DataArray) -> xr.Dataset:
-    """A function of several disorder averages, corrected for bias, by leaving out one sample at a time.
+    """Estimates a function of several averages over disorder, with its error, by leaving out one sample at a time.
 
-    `function` gets one DataArray for each of `values`, and must work element by element.
+    With n samples, f the function of the whole averages, and f_k that without sample k, the estimate is corrected for
+    bias:
+
+        n f - (n - 1) mean(f_k)
+
+    Args:
+        function: takes one DataArray for each of `values`, and works element by element.
+        *values: the variables to average, such as those from `thermal_average`.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> q2, q4 = (gw.thermal_average(result, name) for name in ("q2", "q4"))
+        >>> gw.jackknife(lambda q2, q4: q4 / q2**2, q2, q4)["mean"].item() > 1
+        True
     """
     if not values:
         raise TypeError("jackknife needs at least one array after the function")
@@ -109,10 +147,23 @@ def ratio_of_sums(top: xr.DataArray, bottom: xr.DataArray) -> xr.Dataset:
 
 
 def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "best_energy_per_spin") -> xr.Dataset:
-    """first - second, sample by sample, which cancels the spread that the samples have in common.
+    """Averages the difference of two results sample by sample, which cancels the spread that the samples have in
+    common.
 
-    They must be on one glass, or on a periodic lattice and its antiperiodic twin. The best energy of ground states is
-    their `energy_per_spin`.
+    Args:
+        first: a result of `simulate` or `ground_states`.
+        second: the result to subtract. It must be of the same glass, or of its twin with an antiperiodic boundary.
+        variable: what to compare. For ground states, the best energy is their `energy_per_spin`.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> cold, hot = (gw.simulate(glass, gw.WTM(T), flips_per_spin=[100], seed=2) for T in (1, 9))
+        >>> gw.paired_difference(cold, hot)["mean"].item() < 0
+        True
     """
     first, second = (_with_best_energy(each, variable) for each in (first, second))
     if first.attrs["axis"] != second.attrs["axis"] and set(AXES) <= {*first.dims, *second.dims}:
@@ -147,9 +198,25 @@ def _with_best_energy(result: xr.Dataset, variable: str) -> xr.Dataset:
 
 
 def optimal_parameter(result: xr.Dataset, *, resamples: int = 1000, seed: int = 0) -> xr.Dataset:
-    """T_opt or γ_opt: where the mean best energy at the last point is lowest, with a bootstrap error.
+    """Finds T_opt or γ_opt: the value of a list at which the mean best energy of the last point is lowest.
 
-    It is the minimum of a cubic through the lowest value and up to two on each side.
+    It is the minimum of a cubic through the lowest value and up to two on each side. The error is statistical, from a
+    bootstrap. It leaves out the misfit of the cubic on a coarse list.
+
+    Args:
+        result: a result with a list of temperatures or of γ.
+        resamples: the size of the bootstrap.
+        seed: the seed of the bootstrap.
+
+    Returns:
+        A Dataset with `mean` and `error`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM([0.2, 0.7, 1.2, 1.7, 3]), flips_per_spin=100, seed=2)
+        >>> 0.7 < gw.optimal_parameter(result)["mean"].item() < 1.7
+        True
     """
     checks.whole_number("resamples", resamples, 2)
     result = with_presence(require(result, "best_energy_per_spin"))

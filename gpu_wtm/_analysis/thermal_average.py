@@ -1,5 +1,7 @@
 """The thermal average of any variable, for each sample and run."""
 
+from __future__ import annotations
+
 import xarray as xr
 
 from .._base.notices import listing, warn
@@ -9,17 +11,30 @@ from .thermal import AT_POINTS, Window, along_time
 
 
 def thermal_average(result: xr.Dataset, name: str, burn_in: float | None = None) -> xr.DataArray:
-    """⟨·⟩ for each sample and run or pair, ready for `average` and `jackknife`. It warns unless in equilibrium.
+    """Computes the thermal average ⟨·⟩ for each sample and run, from which you can build statistics of your own.
+
+    It also tests for equilibrium, in its own variable and in the energy, and gives a `ThermalWarning` if a test fails.
+    The run must be along time, and any schedule must have ended before the burn-in does.
 
     Args:
-        name: a moment, such as "e", "m2", "q2" or "q_link", or any variable on `time`. A moment comes from `Moments`
-            if the result has those, and else from the points.
-        burn_in: where the average starts; by default at half the run.
+        result: a result with `Moments`, or with many points in its second half.
+        name: a moment, such as "e", "m2", "q2" or "q_link", or any variable along time. A moment comes from `Moments`
+            if the result has those, and otherwise from the points.
+        burn_in: the time at which the thermal average starts; by default half the run.
 
-    >>> import gpu_wtm as gw
-    >>> glass = gw.edwards_anderson((3, 3), 20, seed=1)
-    >>> thermal_average(gw.simulate(glass, gw.WTM(3), time=100, runs=2, measure=gw.Moments(), seed=1), "q2").dims
-    ('sample', 'pair')
+    Returns:
+        A DataArray for `average` and `jackknife`, with a value for each sample and each run or pair.
+
+    Note:
+        A single sample with under 16 runs or pairs gets its error from blocks of time as well, widened by Student's
+        factor. That takes 8 or more points after the burn-in.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> gw.thermal_average(result, "q2").dims
+        ('sample', 'pair')
     """
     variable = _variable_for(require(result, ""), name)
     result = along_time(result, variable)

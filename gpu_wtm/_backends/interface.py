@@ -12,7 +12,22 @@ from .._job.job import Job
 
 
 class BackendUnavailable(ValueError):
-    """Says why a back end cannot run here, and how to mend that."""
+    """A ValueError that says why a back end cannot run on this machine, and how to mend that.
+
+    Args:
+        reason: the message.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> try:
+        ...     gw.simulate(gw.edwards_anderson((4, 4, 4)), gw.WTM(1), time=1, devices=[999])
+        ... except gw.BackendUnavailable:
+        ...     print("there is no such GPU")
+        there is no such GPU
+    """
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
 
 
 class BackendDisagrees(BackendUnavailable):

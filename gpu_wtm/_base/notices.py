@@ -9,11 +9,26 @@ _PACKAGE = str(Path(__file__).parent.parent / "_")
 
 
 class ThermalWarning(UserWarning):
-    """A number may not be the equilibrium value."""
+    """Warns that a number may not be the equilibrium value. The message names the temperatures or samples at fault.
+
+    The remedy is nearly always a longer run. With a checkpoint, the job goes on from where it ended.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=gw.ThermalWarning):
+        ...     pass  # in here, a statistic that is out of equilibrium raises
+    """
 
 
 class FewRunsWarning(UserWarning):
-    """A single sample's error is rough. The command says so in its own words."""
+    """Warns that an error bar comes from fewer than 8 runs on a single sample, and so is rough. Give more runs.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> issubclass(gw.FewRunsWarning, UserWarning)
+        True
+    """
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

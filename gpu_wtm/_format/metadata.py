@@ -160,7 +160,9 @@ def _values_of(result: xr.Dataset, name: str) -> xr.Variable:
     if dimension:
         raise ValueError(f"the labels of {dimension!r} have been dropped; select without drop=True")
     value = read_values(result.attrs.get(name, 0.0))
-    return xr.Variable((), np.array(np.nan if isinstance(value, list) else value))
+    held = np.empty((), object if isinstance(value, Schedule) else float)
+    held[()] = np.nan if isinstance(value, list) else value
+    return xr.Variable((), held)
 
 
 def _in_force(values: xr.Variable, positions: xr.Variable, rounded: Any) -> tuple[xr.Variable, xr.Variable]:

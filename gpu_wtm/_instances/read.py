@@ -1,5 +1,7 @@
 """`read_instance`: chooses among a file's readings, and settles what its numbers mean."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -36,18 +38,35 @@ def read_instance(
     layout: str | None = None,
     offset: float | None = None,
 ) -> SpinGlass:
-    """A glass from a list of bonds or a matrix, in any format that the manual names, packed or not.
+    """Reads one problem from a file. The format is recognised from the content, also inside gzip, xz, bz2 or zip.
+
+    The manual's page on instances lists the formats. A warning tells of any line that could have been read in another
+    way.
 
     Args:
-        convention: "physics", "dwave", "maxcut", "qubo" or "qubo-symmetric". It is needed unless the file settles it.
-        maximize: look for a QUBO's maximum.
-        sum_repeats: add up all lines of a bond. Otherwise a bond listed both ways with one value counts
-            once, and any other repeat is an error.
-        index: which instance of a file that holds several, from 1.
-        layout: for a file that can be read in two ways: "list" (a bond on every line), "header" or "matrix".
-        offset: a constant that is added to each value, in place of any that the file states.
+        path: the file. It may hold up to 512 MiB after unpacking.
+        convention: what the numbers mean: "physics", "dwave", "maxcut", "qubo" or "qubo-symmetric". It is needed unless
+            the file states it.
+        maximize: whether to look for the maximum of a QUBO.
+        sum_repeats: whether to add up all the lines of one bond. Otherwise a bond that is listed both ways with one
+            value counts once, and any other repeat is an error.
+        index: which problem to take from a file that holds several, counted from 1.
+        layout: for a file that can be read in two ways. "list" has a bond on every line, "header" has the counts on its
+            first line, and "matrix" is a dense matrix.
+        offset: a constant that is added to every value, in place of any that the file states.
 
-    The glass has the physics convention, so its lowest energy is the best value. `solve` answers in the file's.
+    Returns:
+        A glass of one sample, whose lowest energy is the best value. `simulate` reports its energies, and `solve`
+        answers in the convention of the file.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "ring.txt")
+        ...     _ = path.write_text("4 4\\n1 2 1\\n2 3 1\\n3 4 1\\n4 1 1\\n")
+        ...     gw.read_instance(path, "maxcut")
+        <SpinGlass: 4 spins, 4 bonds, samples 0:1>
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a path, not {type(path).__name__}")

@@ -1,5 +1,7 @@
 """`write_instance`."""
 
+from __future__ import annotations
+
 import gzip
 from pathlib import Path
 
@@ -10,11 +12,25 @@ from .._model.glass import SpinGlass, terms_of
 
 
 def write_instance(glass: SpinGlass, path: AnyPath, convention: str | None = None) -> None:
-    """Writes one sample so that `read_instance` gives the same numbers back, and knows the convention.
+    """Writes one sample to a file, from which `read_instance` gets the same numbers back and knows the convention.
 
-    The suffix chooses the format: .mtx, .qubo, .dimacs, and otherwise an `i j J` list under an `N M`
-    header. Add .gz to compress. Sites are numbered from 1, but from 0 in a .qubo file. The convention is
-    by default the one that the glass came in, else "physics". Turning spins into a QUBO rounds its diagonal.
+    Args:
+        glass: a glass of one sample, such as `glass[0]`.
+        path: the file. Its suffix chooses the format: .mtx, .qubo or .dimacs, and otherwise lines `i j J` under a
+            header `N M`. Add .gz to compress it. Sites are numbered from 1, but from 0 in a .qubo file.
+        convention: what the numbers are to mean. By default it is the convention that the glass came in, or else
+            "physics". Turning spins into a QUBO rounds its diagonal.
+
+    Returns:
+        None.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gw.write_instance(gw.edwards_anderson((3, 3), seed=1), f"{folder}/sample.txt")
+        ...     gw.read_instance(f"{folder}/sample.txt")
+        <SpinGlass: 9 spins, 18 bonds, samples 0:1>
     """
     if isinstance(path, SpinGlass):
         raise TypeError("write_instance takes the glass first, and then the path")

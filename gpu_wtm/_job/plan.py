@@ -1,5 +1,7 @@
 """The stops of a run: measurement points, snapshots, marks and the stages of schedules."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -39,10 +41,19 @@ def points_from(axis: str, given: Any, are_whole: bool = False) -> np.ndarray:
 
 
 def lags(waiting_times: ArrayLike, longest: float) -> np.ndarray:
-    """Points for an aging run: each waiting time, and after it the lags 1, 1.6, 2.5, 4, 6.3, 10, ... up to `longest`.
+    """Makes the points of an aging run: each waiting time, and after it the lags 1, 1.6, 2.5, 4, 6.3, 10, and so on.
 
-    >>> lags([10, 100], 2).tolist()
-    [10.0, 11.0, 11.6, 12.0, 100.0, 101.0, 101.6, 102.0]
+    Args:
+        waiting_times: the times t_w at which the lags start.
+        longest: the last lag.
+
+    Returns:
+        The points in order, for `time=` in `simulate`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.lags([10, 100], 2).tolist()
+        [10.0, 11.0, 11.6, 12.0, 100.0, 101.0, 101.6, 102.0]
     """
     starts = checks.increasing("waiting_times", waiting_times, least=0)
     return np.union1d(starts, starts[:, None] + points_from("longest", checks.positive_number("longest", longest)))

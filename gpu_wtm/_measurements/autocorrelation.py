@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +14,23 @@ from .base import Measurement, Recorded, Variable, overlap_of
 
 @dataclass(frozen=True, init=False)
 class Autocorrelation(Measurement):
-    """`autocorrelation`: C(t_w, t) = Σ s(t_w) s(t) / N, with t on the run's own axis. It is NaN before t_w."""
+    """Measures how much of the state at a waiting time t_w is left at each later point t.
+
+        C(t_w, t) = Σ s(t_w) s(t) / N
+
+    It adds the variable `autocorrelation`, with the dimension `waiting_time`. C is NaN before t_w.
+
+    Args:
+        waiting_times: the values of t_w, in time or in flips per spin, as the run counts. One that is past the end gets
+            a warning, and is used if a checkpoint is extended.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=[5, 10], measure=gw.Autocorrelation([5]), seed=2)
+        >>> result.autocorrelation.sel(time=5).min().item()
+        1.0
+    """
 
     waiting_times: tuple[float, ...]
 

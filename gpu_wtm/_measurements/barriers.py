@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -25,10 +27,17 @@ class BarriersProbe(Probe):
 
 @dataclass(frozen=True)
 class Barriers(Measurement):
-    """Every barrier record: each new greatest height of the energy above the lowest energy so far.
+    """Keeps every barrier record: each time that the energy stands higher above its lowest value so far than ever
+    before.
 
-    A replica has `n_barriers` of them, with `barrier_time` and `barrier_height`, padded with NaN. The quakes of
-    `Valleys` are those of them that an energy record follows.
+    It adds `n_barriers`, and `barrier_time` and `barrier_height` with the dimension `barrier_record`. Shorter lists are
+    padded with NaN. The quakes of `Valleys` are those barrier records that a new lowest energy follows.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.simulate(glass, gw.WTM(1), time=10, measure=gw.Barriers(), seed=2).barrier_height.dims
+        ('sample', 'run', 'barrier_record')
     """
 
     _probe = BarriersProbe

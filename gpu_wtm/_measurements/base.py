@@ -1,5 +1,7 @@
 """What every measurement declares, and what it is shown."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import partial
@@ -44,7 +46,15 @@ class Readouts:
 
 
 class Measurement(ABC):
-    """A frozen dataclass. Its repr is recorded in the result, and must tell all that it depends on."""
+    """The common type of all that `measure=` in `simulate` takes, for annotations.
+
+    A measurement changes no trajectory. Its members are private; to measure something of your own, use `Observable`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> isinstance(gw.Overlap(), gw.Measurement)
+        True
+    """
 
     _probe: type[Probe] = Probe
     _readouts: type[Readouts] = Readouts
@@ -62,7 +72,7 @@ class Measurement(ABC):
         """Once before the work, where the job was made. It may warn of what will stay empty, or refuse."""
         return
 
-    def _for_workers(self) -> "Measurement":
+    def _for_workers(self) -> Measurement:
         """Without what only `_review` and `_values` need."""
         return self
 

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -26,10 +28,23 @@ class HistogramProbe(Probe):
 
 @dataclass(frozen=True, init=False)
 class EnergyHistogram(Measurement):
-    """`energy_density`: P(ε) of the energy per spin, weighted by time spent (by step for EO).
+    """Measures the distribution P(ε) of the energy per spin, weighted by the time spent in each state. EO counts its
+    steps.
 
-    It covers the run from `burn_in`, a position on the run's axis, to the last point. Its integral,
-    `weight_below` and `weight_above` add up to 1. As in NumPy, the last bin includes its upper edge.
+    It adds `energy_density` with the dimension `energy_bin`, and `weight_below` and `weight_above` for what lies
+    outside the edges. The integral of the density and these two weights add up to 1.
+
+    Args:
+        edges: the edges of the bins. As in NumPy, the last bin includes its upper edge. With couplings such as 0.1,
+            which floats cannot hold exactly, keep the edges between the levels.
+        burn_in: the histogram covers the run from here to the last point.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> histogram = gw.EnergyHistogram([-2, -1.5, -1, 0], burn_in=5)
+        >>> gw.simulate(glass, gw.WTM(1), time=10, measure=histogram, seed=2).sizes["energy_bin"]
+        3
     """
 
     edges: tuple[float, ...]

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +19,17 @@ _COST_BITS = 60
 
 @dataclass(frozen=True)
 class InherentStates(Measurement):
-    """`inherent_energy_per_spin`: where steepest descent ends, from a copy of the state at each point.
+    """Measures the energy of the local minimum below the state at each point, as `inherent_energy_per_spin`.
 
-    It flips the spin that lowers the energy most, the lowest site among equals, under the field of that point.
+    A copy of the state goes down by steepest descent, under the field of that moment. Each step flips the spin that
+    lowers the energy most, and the lowest site among equals.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(2), time=10, measure=gw.InherentStates(), seed=2)
+        >>> (result.inherent_energy_per_spin <= result.energy_per_spin).all().item()
+        True
     """
 
     def _needs(self, outline: Outline) -> Needs:

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -83,10 +85,29 @@ class MomentsReadouts(Readouts):
 
 @dataclass(frozen=True)
 class Moments(Measurement):
-    """Averages since the previous point, over a readout every 10 units of time. Thermal statistics use them.
+    """Averages the energy, the magnetization and the overlap between the points. Thermal statistics use these averages.
 
-    They are `moment_e`, `_e2`, `_m`, `_abs_m`, `_m2` and `_m4`. Runs in pairs add `moment_q`, `_q2`, `_q4`, `_q_link`
-    and, on a lattice, `_qk2`. Runs in fours add `moment_connected_q2` and `_connected_qk2`. No state is kept.
+    It keeps no states, so its memory does not grow with the length of the run. It works with every thermal method along
+    time. Each variable is an average since the previous point:
+
+    - `moment_e`, `moment_e2`, `moment_m`, `moment_abs_m`, `moment_m2` and `moment_m4` for each run;
+    - `moment_q`, `moment_q2`, `moment_q4` and `moment_q_link` for each `pair`, if the number of runs is even;
+    - on a lattice also `moment_qk2`, the squared size of the overlap's longest Fourier wave;
+    - `moment_connected_q2` and `moment_connected_qk2` for each `quartet`, if the runs come in fours.
+
+    Note:
+        The state is read every 10 units of time, counted back from each point, and at least once. The WTM spreads its
+        readings evenly, and takes at most 1,024 between two points. The coordinate `looks` has their number.
+
+        A thermal average takes the intervals that begin at or after its `burn_in`. So the run needs points before its
+        last: `time=[t / 4, t / 2, t]` is the least with which equilibrium can be tested. A single number gives enough.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> result.moment_q2.dims
+        ('sample', 'pair', 'time')
     """
 
     _readouts = MomentsReadouts

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,14 +30,22 @@ _TAKEN_PREFIXES = ("has_", "moment_", "record_", "valley_")
 
 @dataclass(frozen=True, repr=False)
 class Observable(Measurement):
-    """The variable `name`: the value of `function(spins)` at each point.
+    """Measures a function of your own at each point.
 
-    `spins` is an array of ±1 integers on (state, site), and the function returns a real number for each state. The
-    states are those of one run, at its points in order. It runs in the calling process, and is tried on random states
-    before the work begins.
+    The function is tried on random states before the work begins. If it fails later, the values are NaN and a warning
+    says why. It runs on one core of the calling process, as batches finish.
 
-    >>> Observable("first_bond", lambda spins: spins[..., 0] * spins[..., 1])
-    Observable('first_bond')
+    Args:
+        name: the name of the new variable.
+        function: takes ±1 integers with the shape (state, site), and returns a real number for each state. The states
+            are those of one run, at its points in order, so the function may compare them.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> bond = gw.Observable("first_bond", lambda spins: spins[..., 0] * spins[..., 1])
+        >>> gw.simulate(glass, gw.WTM(1), time=10, measure=bond, seed=2).first_bond.dims
+        ('sample', 'run', 'time')
     """
 
     name: str

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +15,22 @@ from .pairs import OfPairs, rows_of_pairs
 
 @dataclass(frozen=True, repr=False)
 class Overlap(OfPairs):
-    """`overlap` and `link_overlap` at each point, between runs 0 and 1, 2 and 3, and so on; or of `all_pairs`.
+    """Measures how alike two runs a and b on the same sample are, at each point.
 
-    If the runs come in fours, also `connected_overlap_squared`, whose thermal average is Σ (⟨ss⟩ - ⟨s⟩⟨s⟩)² / N².
+        q = Σ s_a s_b / N, and q_link is the mean over the bonds of (s s)_a (s s)_b.
+
+    It adds `overlap` and `link_overlap`, with the dimension `pair`. If the runs come in fours, it also adds
+    `connected_overlap_squared` for each `quartet`. The thermal average of that is Σ (⟨s s⟩ - ⟨s⟩⟨s⟩)² / N².
+
+    Args:
+        all_pairs: by default runs 0 and 1 are compared, then 2 and 3, and so on. True compares every pair of any number
+            of runs, and labels them with `first_run` and `second_run`. That cannot be in one job with `Moments`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.simulate(glass, gw.WTM(1), time=10, runs=4, measure=gw.Overlap(all_pairs=True), seed=2).sizes["pair"]
+        6
     """
 
     def _needs(self, outline: Outline) -> Needs:

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -27,10 +29,20 @@ class RecordsProbe(Probe):
 
 @dataclass(frozen=True)
 class Records(Measurement):
-    """Each new lowest energy, with its time, its flip count and the highest energy since the record before.
+    """Keeps every energy record: each time that the energy is lower than ever before.
 
-    Record 0 is the initial state, or that at `best_since`.
-    A replica has `n_records` of them, padded with NaN (-1 for flips).
+    It adds `n_records`, and with the dimension `record` it adds `record_energy_per_spin`, `record_time`, `record_flips`
+    and `record_peak_energy_per_spin`. The peak is the highest energy since the record before, that one included. So the
+    barrier in front of a record is its peak minus the energy of the record before.
+
+    Record 0 is the initial state, or the state at `best_since`. Shorter lists are padded with NaN, and with -1 for
+    flips.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.simulate(glass, gw.WTM(1), time=10, measure=gw.Records(), seed=2).record_time.dims
+        ('sample', 'run', 'record')
     """
 
     _probe = RecordsProbe

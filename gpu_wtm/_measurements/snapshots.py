@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +11,14 @@ from .base import Measurement, Recorded, Variable
 
 @dataclass(frozen=True)
 class Snapshots(Measurement):
-    """`snapshots`: the spins at each point."""
+    """Keeps the spins at each point, as the variable `snapshots`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.simulate(glass, gw.WTM(1), time=10, measure=gw.Snapshots(), seed=2).snapshots.dims
+        ('sample', 'run', 'time', 'site')
+    """
 
     def _needs(self, outline: Outline) -> Needs:
         return Needs(states_at_points=True)

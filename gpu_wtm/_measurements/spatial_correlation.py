@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -16,12 +18,23 @@ _LONGEST_IN_KERNELS = 1024  # beyond this side the reference's Fourier transform
 
 @dataclass(frozen=True, repr=False)
 class SpatialCorrelation(OfPairs):
-    """`c4`: C4(r) = Σ q(x) q(x + r) / N at each point, averaged over the lattice's axes, for r = 0 to L/2.
+    """Measures over what distance two runs on the same lattice agree, at each point.
 
-    q(x) is the overlap at a site between runs 0 and 1, 2 and 3, and so on; or of `all_pairs`. L is the shortest side
-    above 1. Along an open axis the average is over the pairs of sites that exist.
+        C4(r) = Σ q(x) q(x + r) / N, where q(x) is the product of the two runs' spins at the site x.
 
-    If the sides differ, as in a film, `c4_by_axis` also has each `lattice_axis` on its own, to half of that side.
+    It adds `c4`, with the dimensions `pair` and `distance`. That is averaged over the axes of the lattice, for r from 0
+    to half the shortest side above 1. Along an open axis, only the pairs of sites that exist count. If the sides
+    differ, as in a film, `c4_by_axis` also has each `lattice_axis` on its own, out to half of that side.
+
+    Args:
+        all_pairs: as in `Overlap`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=10, runs=2, measure=gw.SpatialCorrelation(), seed=2)
+        >>> result.c4.sel(distance=0).min().item()
+        1.0
     """
 
     def _needs(self, outline: Outline) -> Needs:

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -39,11 +41,27 @@ class ValleysProbe(Probe):
 
 @dataclass(frozen=True)
 class Valleys(Measurement):
-    """The valleys of Dall and Sibani (cond-mat/0302575), followed flip by flip.
+    """Follows each run from valley to valley, as Dall and Sibani define them (cond-mat/0302575).
 
-    An energy record is a new lowest energy. A barrier record is a new greatest height above the lowest energy so far.
-    A valley is an unbroken series of energy records: its bottom is the last, and its entry, a quake, is the barrier
-    record before the first. A replica has `n_valleys` of them, padded with NaN.
+    The run enters a new valley when it climbs a higher barrier than any before, and then reaches a lower energy than
+    any before. A barrier is measured from the lowest energy so far. The top of that climb is called a quake.
+
+    It adds `n_valleys`, and these variables with the dimension `valley`, padded with NaN:
+
+    - `valley_entry_time` and `valley_barrier`: the time of the quake and its height as a total energy. Both are 0 for
+      valley 0.
+    - `valley_energy_per_spin` and `valley_bottom_time`: of the lowest state in the valley.
+    - `valley_distance`: the share of spins in which that state differs from the bottom of the valley before.
+
+    Note:
+        A tie sets no record. A change of the field counts like a flip, and `best_since` starts the valleys again.
+        Tempering exchanges its states, so it has no valleys.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.simulate(glass, gw.WTM(1), time=10, measure=gw.Valleys(), seed=2).valley_barrier.dims
+        ('sample', 'run', 'valley')
     """
 
     _probe = ValleysProbe

@@ -1,5 +1,7 @@
 """What every method declares, and the lists that its parameters may hold."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -14,7 +16,7 @@ from .._model.graph import Graph
 from .._model.model import LARGEST_ENERGY, Model
 from .._model.needs import Needs, Outline
 from .._model.recorded import Recorded, Variable
-from .._model.schedules import Schedule, Steps, as_schedule
+from .._model.schedules import Schedule, Steps, as_schedule, read_values
 from .._model.signs import Signs
 
 Value = float | Schedule
@@ -62,7 +64,15 @@ class Layout(NamedTuple):
 
 
 class Method(ABC):
-    """A frozen dataclass, whose fields are recorded in the result."""
+    """The common type of `WTM`, `Metropolis`, `Tempering` and `EO`, for annotations.
+
+    Its members are private, so a subclass of yours may stop working in a later release.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> isinstance(gw.WTM(0.5), gw.Method)
+        True
+    """
 
     _name: ClassVar[str]  # of its reference in _backends/numpy/methods
     _axes: ClassVar[tuple[str, ...]]  # those it runs along; first the one that counts its work
@@ -175,6 +185,8 @@ def as_tuple(values: Any) -> tuple[Any, ...]:
 
 
 def checked_values(name: str, values: Any, least: float) -> Any:
+    if isinstance(values, np.ndarray) and values.dtype.kind == "U" and "(" in str(values):
+        values = [read_values(each) for each in values.ravel().tolist()]  # NumPy turns schedules into their labels
     if mappings := [value for value in as_tuple(values) if isinstance(value, Mapping)]:
         raise TypeError(
             f"{name} must be a number or a schedule; for values that change, give gw.Steps({mappings[0]!r})"

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -20,9 +22,27 @@ _LISTS_ABOVE = {"cpu": 256, "cuda": 4096}  # sites; on a GPU one lane keeps the 
 
 @dataclass(frozen=True)
 class EO(Method):
-    """Extremal Optimization: flips the spin of rank n with probability ∝ n^-gamma.
+    """Extremal Optimization, a search for low energies that has no temperature.
 
-    Rank 1 lowers the energy most, and ties are broken at random. `gamma` may be a list.
+    The spins are ranked by what their flips cost. Rank 1 lowers the energy most, and ties are broken at random. Each
+    step flips the spin of rank n with the chance
+
+        P(n) ∝ n^(-γ).
+
+    It has no physical time, so it runs along `flips_per_spin`.
+
+    Args:
+        gamma: γ, or a list of values. About 1.1 is good for large cubic lattices.
+
+    Note:
+        The work for a flip grows as log N if the costs are spread out, as for Gaussian couplings, or evenly spaced, as
+        for ±J. Where many costs are nearly equal, as for ±J in a weak field, it grows as N/32.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.simulate(glass, gw.EO(1.1), flips_per_spin=[10], seed=2).flips.max().item()
+        640
     """
 
     gamma: float | Sequence[float] | np.ndarray

@@ -1,3 +1,6 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Self
 
@@ -9,7 +12,7 @@ from .._base.structs import packed_size, round_up, site_stride
 from .._model.graph import Graph
 from .._model.model import Model
 from .._model.needs import GraphTable, Needs, Outline
-from .._model.schedules import Steps, as_schedule
+from .._model.schedules import Schedule, Steps, as_schedule
 from . import multispin
 from .base import (
     TRIAL_CONDITIONS,
@@ -18,7 +21,6 @@ from .base import (
     Method,
     Platform,
     Setting,
-    Values,
     check_thermal,
     memory_constants,
     sweep_table,
@@ -37,19 +39,39 @@ _MOST_BOND_WORDS = 56_000  # no GPU has more shared memory; and so the offsets o
 
 @dataclass(frozen=True, repr=False)
 class Metropolis(Method):
-    """Metropolis, with N attempts per unit of time.
+    """The Metropolis algorithm. One unit of time is N attempts.
 
-    `order="random"` picks each site independently. "sweep" visits them in turn: other kinetics, and
-    faster. `temperature` and `field` are as for the WTM.
+    An attempt to flip a spin, which would change the energy by Δ, is accepted with the chance
 
-    `multispin=True` sweeps a ±J glass at one bit a spin, which is far faster for many replicas. It needs
-    `order="sweep"` and no field, runs along time in whole sweeps, and has random numbers of its own.
+        min(1, exp(-Δ/T)).
+
+    Args:
+        temperature: a number or a `Schedule`. A list of them becomes a dimension of the result.
+        order: "random" picks the site of each attempt at random. "sweep" visits every site once in each unit of time,
+            which is faster but has other kinetics.
+        field: a uniform field, which counts in the energies. Like the temperature it may be a schedule or a list.
+        multispin: whether to keep each spin in one bit, which is far faster for many replicas. It needs ±J couplings,
+            `order="sweep"` and no field. It runs along time in whole sweeps, with random numbers of its own.
+
+    Note:
+        A sweep goes colour by colour, in a greedy colouring by site number. On a bipartite lattice that is the
+        checkerboard. Up to 16 sites are taken in plain order.
+
+        A sweep always accepts a flip of Δ = 0, so without a field it is not always ergodic. A `ThermalWarning` tells of
+        a free spin and of a ring of equally strong bonds. It also tells of a small graph on which over 0.2% of the
+        states only alternate with their reverse, such as the 3 × 3 ferromagnet. Rings and such states are looked for in
+        the first 8 samples.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.Metropolis(1.5, order="sweep").order
+        'sweep'
     """
 
-    temperature: Values
+    temperature: float | Schedule | Sequence[float | Schedule] | np.ndarray
     _: KW_ONLY
     order: str = "random"
-    field: Values = 0
+    field: float | Schedule | Sequence[float | Schedule] | np.ndarray = 0
     multispin: bool = False
 
     _name = "metropolis"

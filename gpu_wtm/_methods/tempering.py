@@ -1,3 +1,6 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -17,7 +20,6 @@ from .base import (
     Method,
     Platform,
     Setting,
-    Values,
     as_tuple,
     checked_values,
     is_list,
@@ -31,17 +33,33 @@ RUNG = struct(("<i8", "exchanges round_trips heading"))
 
 @dataclass(frozen=True, init=False, repr=False)
 class Tempering(Method):
-    """Parallel tempering, for equilibrium below T_c. Each run is a whole ladder, and time counts sweeps.
+    """Parallel tempering, which reaches equilibrium below T_c far sooner than a run at one temperature.
 
-    After each heat-bath sweep, neighbouring temperatures try to exchange their states. `cluster_moves` adds
-    Houdayer's move between runs 0 and 1, 2 and 3, and so on. `field` is a uniform field, or a list of them.
-    The result adds `exchange_rate`, with the next higher temperature, and the `round_trips` of an average state.
+    Each run holds one state at every temperature. After each heat-bath sweep, neighbouring temperatures exchange their
+    states with the chance
 
-    `multispin=True` takes a ±J glass without a field at one bit a spin, which is far faster for many ladders.
-    Its sweeps are Metropolis's, and it has random numbers of its own.
+        min(1, exp((1/T - 1/T′)(E - E′))).
 
-    >>> Tempering([0.5, 1, 2], cluster_moves=True)
-    Tempering([0.5, 1.0, 2.0], field=0.0, cluster_moves=True)
+    Exchanges are tried between temperatures 0-1, 2-3, and so on, and then between 1-2, 3-4, and so on, counted from the
+    coldest. Time counts sweeps. Measurements see the state that a temperature holds after each sweep, and `flips`
+    counts the flips of single spins. The result also has `exchange_rate` and `round_trips`.
+
+    Args:
+        temperatures: from 2 to 256 temperatures above 0, in any order. `ladder` finds good ones.
+        field: a uniform field, or a list of them.
+        cluster_moves: whether to add Houdayer's cluster move between runs 0 and 1, 2 and 3, and so on. It pays in two
+            dimensions and on diluted graphs. In three dimensions the clusters span the lattice, and it does not.
+        multispin: whether to keep each spin in one bit, which is far faster for many ladders. It needs ±J couplings and
+            no field. Its sweeps follow Metropolis's rule, with random numbers of their own.
+
+    Note:
+        A ladder is the work of one thread or one warp, so a GPU needs about a thousand of them to be full. A launch is
+        at least one sweep of a ladder. Beyond about 1e8 spins in a ladder, that may outlast the watchdog of a display.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.Tempering([0.5, 1, 2], cluster_moves=True)
+        Tempering([0.5, 1.0, 2.0], field=0.0, cluster_moves=True)
     """
 
     temperature: tuple[float, ...]
@@ -53,7 +71,12 @@ class Tempering(Method):
     _axes = ("time",)
 
     def __init__(
-        self, temperatures: Values, *, field: Values = 0, cluster_moves: bool = False, multispin: bool = False
+        self,
+        temperatures: Sequence[float] | np.ndarray,
+        *,
+        field: float | Sequence[float] | np.ndarray = 0,
+        cluster_moves: bool = False,
+        multispin: bool = False,
     ) -> None:
         if any(isinstance(each, Schedule) for each in (*as_tuple(temperatures), *as_tuple(field))):
             raise TypeError("Tempering takes constant temperatures and fields, not schedules")

@@ -1,10 +1,16 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Self
+
+import numpy as np
 
 from .._base import checks
 from .._base.structs import site_stride
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline, StateArray
+from .._model.schedules import Schedule
 from .base import (
     TRIAL_CONDITIONS,
     Constants,
@@ -12,7 +18,6 @@ from .base import (
     Method,
     Platform,
     Setting,
-    Values,
     check_thermal,
     thermal_settings,
 )
@@ -31,15 +36,31 @@ _SHARE_OF_A_WARP = 2112  # words of shared memory with which 12 warps fit most S
 class WTM(Method):
     """The Waiting Time Method of Dall and Sibani.
 
-    A flip that costs Δ has the mean wait max(1, exp(Δ/T)) with `rates="metropolis"`, exp(Δ/2T) with
-    "symmetric" and 1 + exp(Δ/T) with "heat-bath". `field` is a uniform field. Both it and
-    `temperature` take a number or a schedule, or a list of them.
+    Each spin draws an exponential waiting time, and the spin whose time comes first flips. It and its neighbours then
+    draw new times. No move is ever rejected, so the cost goes with the number of flips and not with the time. For a
+    flip that changes the energy by Δ, the mean wait is
+
+        τ = max(1, exp(Δ/T)),
+
+    which gives the kinetics of `Metropolis` in continuous time.
+
+    Args:
+        temperature: a number or a `Schedule`. A list of them becomes a dimension of the result.
+        rates: the rule for τ. "metropolis" is the one above. "symmetric" is τ = exp(Δ/2T), the paper's choice b.
+            "heat-bath" is τ = 1 + exp(Δ/T).
+        field: a uniform field, which counts in the energies. Like the temperature it may be a schedule or a list.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.simulate(glass, gw.WTM([0.5, 0.8]), time=10, seed=2).temperature.values.tolist()
+        [0.5, 0.8]
     """
 
-    temperature: Values
+    temperature: float | Schedule | Sequence[float | Schedule] | np.ndarray
     _: KW_ONLY
     rates: str = "metropolis"
-    field: Values = 0
+    field: float | Schedule | Sequence[float | Schedule] | np.ndarray = 0
 
     _name = "wtm"
     _axes = ("flips_per_spin", "time")

@@ -1,5 +1,7 @@
 """Spin glasses: one graph, many disorder samples."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
 from typing import Any
@@ -16,13 +18,27 @@ from .model import LARGEST_ENERGY, Model
 
 
 class SpinGlass:
-    """H = -Σ_bonds J s s - Σ h s on any graph, each bond once.
+    """Ising spins on any graph, with one or more samples of couplings and fields.
 
-    `edges` is (bonds, 2), with sites numbered from 0. `couplings` is (bonds,) or (samples, bonds),
-    and `fields` is (sites,) or (samples, sites).
+        H = -Σ J s s - Σ h s, where the first sum takes each bond once.
 
-    >>> SpinGlass([(0, 1), (1, 2)], [1.0, -2.0], fields=[0.5, 0, 0]).energy([1, 1, -1]).item()
-    -3.5
+    Single spins, isolated sites and graphs without bonds work. An isolated site costs nothing to flip, so it takes its
+    share of the flips. For a lattice with couplings of your own, use `edwards_anderson(shape, couplings=array)`, which
+    keeps the geometry.
+
+    `glass[2:5]` or `glass[[3, 7]]` is a glass of those samples, which keep their numbers. A condition on a result works
+    too, as in `glass[states.hits < 3]`.
+
+    Args:
+        edges: the two sites of each bond, with the shape (bonds, 2). Sites are numbered from 0.
+        couplings: J, with the shape (bonds,) or (samples, bonds).
+        fields: h, with the shape (sites,) or (samples, sites). By default there are none.
+        n_spins: the number of sites. By default it follows from the fields or the edges.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.SpinGlass([(0, 1), (1, 2)], [1.0, -2.0], fields=[0.5, 0, 0]).energy([1, 1, -1]).item()
+        -3.5
     """
 
     def __init__(
@@ -43,21 +59,49 @@ class SpinGlass:
         self._model = Model(graph, GivenDisorder(bond_values, site_values), range(n_samples))
 
     @staticmethod
-    def from_matrix(matrix: Any, *, convention: str = "physics", maximize: bool = False) -> "SpinGlass":
-        """From a square array, SciPy sparse matrix or DataFrame, with the fields on its diagonal.
+    def from_matrix(matrix: Any, *, convention: str = "physics", maximize: bool = False) -> SpinGlass:
+        """Makes a glass of one sample from a square matrix, with the fields on its diagonal.
 
-        It must be symmetric, up to rounding, or triangular, and each bond counts once. A QUBO is xᵀQx, for
-        any Q. A DataFrame's columns are matched to its rows by their labels, which become the sites' names.
+        The matrix must be triangular, or symmetric up to rounding, and each bond counts once. A QUBO is the exception:
+        its value is xᵀQx, for any Q.
+
+        Args:
+            matrix: an array, a SciPy sparse matrix or a DataFrame. The columns of a DataFrame are matched to its rows
+                by their labels, which become the names of the sites.
+            convention: what the numbers mean, as in `read_instance`.
+            maximize: whether to look for the maximum of a QUBO.
+
+        Returns:
+            A glass whose lowest energy is the best value of the problem.
+
+        Examples:
+            >>> import gpu_wtm as gw
+            >>> gw.SpinGlass.from_matrix([[0, 2], [2, 0]]).couplings.tolist()
+            [[2.0]]
         """
         return glass_from_terms(terms_of_matrix(matrix, convention, maximize))
 
     @staticmethod
     def from_networkx(
         graph: Any, *, convention: str = "physics", maximize: bool = False, weight: str = "weight", field: str = "field"
-    ) -> "SpinGlass":
-        """From an undirected graph; site k is its kth node. `weight` and `field` name attributes.
+    ) -> SpinGlass:
+        """Makes a glass of one sample from an undirected graph of networkx. Site k is its kth node.
 
-        If no edge has a weight, each is 1. A node without a field has none.
+        Args:
+            graph: the graph.
+            convention: what the numbers mean, as in `read_instance`.
+            maximize: whether to look for the maximum of a QUBO.
+            weight: the attribute of an edge that holds its coupling. If no edge has it, each coupling is 1.
+            field: the attribute of a node that holds its field. A node without it has no field.
+
+        Returns:
+            A glass whose lowest energy is the best value of the problem.
+
+        Examples:
+            >>> import gpu_wtm as gw
+            >>> import networkx
+            >>> gw.SpinGlass.from_networkx(networkx.cycle_graph(5), convention="maxcut")
+            <SpinGlass: 5 spins, 5 bonds, samples 0:1>
         """
         return glass_from_terms(terms_of_networkx(graph, convention, maximize, weight, field))
 
@@ -88,7 +132,7 @@ class SpinGlass:
     def __len__(self) -> int:
         return self.n_samples
 
-    def __getitem__(self, which: Any) -> "SpinGlass":
+    def __getitem__(self, which: Any) -> SpinGlass:
         """Those samples, keeping their numbers. It takes an index, a slice, or a list of indices.
 
         A DataArray on `sample`, such as a condition on a result, chooses by the samples' numbers.
@@ -125,10 +169,20 @@ class SpinGlass:
         return f"<SpinGlass: {self.n_spins} spins, {model.graph.n_bonds} bonds, samples {model.samples_in_short}>"
 
     def energy(self, spins: ArrayLike) -> Any:
-        """The total energy in float64, without a method's uniform field.
+        """Computes the total energy of states in double precision, without the uniform field of any method.
 
-        `spins` is (site,), (sample, site) or (..., sample, run, site); any shape will do for a glass of
-        one sample. A DataArray such as `result.best_spins` is matched by name, and gives a DataArray.
+        Args:
+            spins: ±1, with the shape (site,), (sample, site) or (..., sample, run, site). For a glass of one sample,
+                any shape that ends in the sites will do. A DataArray such as `result.best_spins` is matched by its
+                labels.
+
+        Returns:
+            The energy of each state; a DataArray if `spins` is one.
+
+        Examples:
+            >>> import gpu_wtm as gw
+            >>> gw.edwards_anderson((3, 3), couplings="ferro").energy([1] * 9).item()
+            -18.0
         """
         self._model.disorder.check_unchanged()
         return self._labelled_energy(spins) if hasattr(spins, "dims") else self._energy(spins)

@@ -1,5 +1,7 @@
 """Edwards-Anderson lattices, whose samples are made on demand."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -28,22 +30,38 @@ def edwards_anderson(
     antiperiodic: int | None = None,
     negative: float = 0.5,
 ) -> SpinGlass:
-    """A hypercubic lattice in any dimension. Sample k depends on the seed and k alone.
+    """Makes samples of the Edwards-Anderson model: a hypercubic lattice with random couplings between neighbours.
 
-    Sites are numbered in C order, so `spins.reshape(shape)` is the lattice.
+        H = -Σ J s s - Σ h s
+
+    Samples are made when they are needed, and sample k depends only on the seed and on k. Sites are numbered in C
+    order, so `spins.reshape(shape)` is the lattice.
 
     Args:
-        couplings: "gaussian" (unit variance), "bimodal" (±1), "ferro" (+1), or a function from uniform numbers in
-            (0, 1) to couplings, such as `scipy.stats.laplace.ppf`. Or the couplings themselves, on
-            (samples, bonds) in the order of the lattice's `edges`.
-        periodic: for all axes, or for each.
+        shape: the sides, in any dimension. A periodic side must be at least 3, or it would make a loop or a double
+            bond.
+        samples: how many samples to make.
+        couplings: "gaussian" with variance 1, "bimodal" for ±1, or "ferro" for +1. It may also be a function that turns
+            uniform numbers in (0, 1) into couplings, such as `scipy.stats.laplace.ppf`. Or give the couplings
+            themselves, with the shape (samples, bonds) and in the order of the lattice's `edges`.
+        periodic: whether the boundaries are periodic, for all axes or for each.
+        seed: the seed of the disorder. Without one, a seed is drawn and recorded in results.
         dilution: the chance that a bond is 0.
         random_field: the standard deviation of Gaussian fields on the sites.
-        antiperiodic: an axis. The samples are the same, but for the sign of the bonds across its boundary.
+        antiperiodic: the number of an axis. The samples stay the same, but the bonds across that boundary change sign.
         negative: for "bimodal" couplings, the chance that a bond is -1.
 
-    >>> edwards_anderson((4, 4, 4), samples=10, seed=1)
-    <SpinGlass: 64 spins, 192 bonds, samples 0:10>
+    Returns:
+        The glass.
+
+    Note:
+        A function for the couplings is called whenever samples are made. If a variable that it uses has changed since
+        you made the glass, the glass is refused. In a loop, bind the variable: `lambda u, a=a: a * (u - 0.5)`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.edwards_anderson((4, 4, 4), samples=10, seed=1)
+        <SpinGlass: 64 spins, 192 bonds, samples 0:10>
     """
     if np.ndim(shape) != 1 or not len(shape):
         raise TypeError(f"shape must be a sequence of sides such as (10, 10, 10), not {shape!r}")

@@ -1,5 +1,7 @@
 """Mean-field glasses: Sherrington and Kirkpatrick's, and those on random regular graphs."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property, lru_cache
 from typing import Any
@@ -23,13 +25,24 @@ def sherrington_kirkpatrick(
     seed: int | None = None,
     random_field: float = 0,
 ) -> SpinGlass:
-    """Every pair of spins is coupled. Sample k depends on the seed and k alone.
+    """Makes samples of the Sherrington-Kirkpatrick model, in which every pair of spins is coupled.
 
-    `couplings` are as for `edwards_anderson`, divided by √N, so that their variance is 1/N. "ferro" is 1/N.
-    `random_field` is the standard deviation of Gaussian fields on the sites.
+        H = -Σ J s s - Σ h s, where J has the variance 1/N.
 
-    >>> sherrington_kirkpatrick(10, samples=3, seed=1)
-    <SpinGlass: 10 spins, 45 bonds, samples 0:3>
+    Args:
+        n_spins: N.
+        samples: how many samples to make. Sample k depends only on the seed and on k.
+        couplings: as in `edwards_anderson`, but divided by √N. With "ferro" each coupling is 1/N.
+        seed: the seed of the disorder.
+        random_field: the standard deviation of Gaussian fields on the sites.
+
+    Returns:
+        The glass.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.sherrington_kirkpatrick(10, samples=3, seed=1)
+        <SpinGlass: 10 spins, 45 bonds, samples 0:3>
     """
     n_spins = checks.whole_number("n_spins", n_spins, 1, math.isqrt(2 * MAX_BONDS))
     graph = _complete_graph(n_spins)
@@ -47,12 +60,26 @@ def random_regular(
     seed: int | None = None,
     random_field: float = 0,
 ) -> SpinGlass:
-    """Each sample has its own random graph, in which every spin has `degree` different neighbours.
+    """Makes samples on random graphs in which every spin has the same number of neighbours.
 
-    So `edges` is (samples, bonds, 2). `couplings`, `seed` and `random_field` are as for `edwards_anderson`.
+    Each sample has a graph of its own, without loops or double bonds. For small N and small degrees all such graphs are
+    exactly equally likely. Otherwise they become so as N grows.
 
-    >>> random_regular(10, 3, samples=4, seed=1).edges.shape
-    (4, 15, 2)
+    Args:
+        n_spins: N.
+        degree: the number of neighbours.
+        samples: how many samples to make. Sample k depends only on the seed and on k.
+        couplings: as in `edwards_anderson`.
+        seed: the seed of the graphs and the couplings.
+        random_field: the standard deviation of Gaussian fields on the sites.
+
+    Returns:
+        The glass. Its `edges` have the shape (samples, bonds, 2).
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.random_regular(10, 3, samples=4, seed=1).edges.shape
+        (4, 15, 2)
     """
     n_spins = checks.whole_number("n_spins", n_spins, 1, MAX_SPINS)
     degree = checks.whole_number("degree", degree, 0)

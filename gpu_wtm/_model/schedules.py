@@ -1,5 +1,7 @@
 """Values that change along a run's axis. Each is simulated as a staircase that ignores the run's length."""
 
+from __future__ import annotations
+
 import ast
 import math
 from abc import ABC, abstractmethod
@@ -24,7 +26,23 @@ _MOST_PERIODS = 2**14
 
 
 class Schedule(ABC):
-    """A temperature or field that changes during a run."""
+    """The common type of `Steps`, `Ramp`, `GemanGeman` and `Sine`: a temperature or field that changes during a run.
+
+    A schedule follows the time or the flips per spin, whichever the run counts. It is simulated as a staircase that
+    does not depend on the length of the run. At each step the WTM draws all its waits again, which is exact because
+    they have no memory.
+
+    If a method has a list with a schedule in it, the result has the dimension `schedule`; a second such list is
+    `field_schedule`. Select from it with the schedule itself.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> quench, slow = gw.Steps({0: 2, 5: 0.5}), gw.Ramp(2, 0.5, 10)
+        >>> result = gw.simulate(glass, gw.WTM([quench, slow]), time=[4, 8], seed=2)
+        >>> result.sel(schedule=quench).temperature_now.values.tolist()
+        [2.0, 0.5]
+    """
 
     @abstractmethod
     def _extremes(self) -> tuple[float, ...]: ...
@@ -39,7 +57,20 @@ class Schedule(ABC):
 
 @dataclass(frozen=True)
 class GemanGeman(Schedule):
-    """T0 / (1 + ln(1 + t)). A stage lasts while 1 + t grows by 1/64, and has the value of its middle."""
+    """The logarithmic cooling of Geman and Geman.
+
+        T = T0 / (1 + ln(1 + t))
+
+    It is simulated in steps. Each lasts while 1 + t grows by 1/64, and has the value of its middle.
+
+    Args:
+        T0: the temperature at first.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.WTM(gw.GemanGeman(5)).temperature
+        GemanGeman(T0=5.0)
+    """
 
     T0: float
 
@@ -57,7 +88,22 @@ class GemanGeman(Schedule):
 
 @dataclass(frozen=True)
 class Ramp(Schedule):
-    """A straight line in 256 equal stages, each with the value of its middle. After `duration` it stays at `end`."""
+    """A temperature or field that changes at a constant rate, and then stays at its last value.
+
+        start + (end - start) t / duration
+
+    It is simulated as 256 equal steps, each with the value of its middle.
+
+    Args:
+        start: the value at first.
+        end: the value at last.
+        duration: how long the change takes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.WTM(gw.Ramp(2, 0.1, 1000)).temperature
+        Ramp(start=2.0, end=0.1, duration=1000.0)
+    """
 
     start: float
     end: float
@@ -79,12 +125,19 @@ class Ramp(Schedule):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Steps(Schedule):
-    """Each value holds from its key until the next. The first key is 0.
+    """A temperature or field that changes at given moments.
 
-    A value may be a schedule, whose clock starts at its key.
+    If it changes at time 100, a measurement at time 100 is taken just before the change. A change past the end of the
+    run gets a warning, and is reached if a checkpoint is extended.
 
-    >>> Steps({0: 0.8, 1e4: Ramp(0.8, 0.6, 100)})
-    Steps({0.0: 0.8, 10000.0: Ramp(start=0.8, end=0.6, duration=100.0)})
+    Args:
+        values: for each moment, the value that holds from then on. The first moment is 0. A value may be a schedule,
+            whose clock then starts at that moment.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.Steps({0: 0.8, 1e4: gw.Ramp(0.8, 0.6, 100)})
+        Steps({0.0: 0.8, 10000.0: Ramp(start=0.8, end=0.6, duration=100.0)})
     """
 
     _items: tuple[tuple[float, float | Schedule], ...]
@@ -148,10 +201,23 @@ class StepsOfArrays(Steps):
 
 @dataclass(frozen=True, repr=False)
 class Sine(Schedule):
-    """offset + amplitude × sin(2π (t - start) / period), and just the offset before `start`.
+    """An oscillating field or temperature.
 
-    A period has 256 stages. Each has the value of its middle, and those are at whole multiples of period / 256, so
-    that points at round phases see no lag from the staircase.
+        offset + amplitude × sin(2π (t - start) / period)
+
+    A period is simulated as 256 steps, each with the value of its middle. Those middles are at whole multiples of
+    period / 256, so points at round phases see no lag. A run may have up to 16,384 periods.
+
+    Args:
+        amplitude: the height of a peak above the offset.
+        period: the length of one oscillation.
+        start: when it begins. Before that, the value is the offset.
+        offset: the value about which it oscillates.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.WTM(0.8, field=gw.Sine(0.1, 64)).field
+        Sine(amplitude=0.1, period=64.0, start=0.0)
     """
 
     amplitude: float

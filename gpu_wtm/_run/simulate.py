@@ -1,5 +1,7 @@
 """`simulate`, which joins a glass, a method and measurements."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -53,33 +55,57 @@ def simulate(
     best_since: float = 0,
     common_noise: bool = False,
 ) -> xr.Dataset:
-    """Advances every sample, run and setting of the method, and returns what was measured.
+    """Runs a method on every sample of a glass, and returns what was measured along the way.
 
     Args:
-        time, flips_per_spin: the run's axis; give one. A number is the end, with five points a decade
-            up to it. A sequence is the points themselves. One unit of time is N attempts, or a sweep.
-        runs: independent runs on each sample.
-        initial: ±1 spins that broadcast to (sample, run, site), or an earlier result's `spins`, matched by label.
-            By default each replica starts from its own random state.
+        glass: the samples, as from `edwards_anderson`.
+        method: `WTM`, `Metropolis`, `Tempering` or `EO`. If it has a list of values, each is simulated.
+        time: how long to run, in units of N Metropolis attempts. A number is the end of the run, which is then measured
+            at 1, 1.6, 2.5, 4, 6.3, 10, and so on. A sequence gives the points of measurement themselves, and may start
+            at 0. Except under the WTM, points are rounded to whole attempts; under tempering and multispin coding, to
+            whole sweeps.
+        flips_per_spin: the same, but counted in flips per spin. Give either this or `time`.
+        runs: the number of independent runs on each sample.
+        initial: the spins to start from; by default each run starts from its own random state. Give ±1 that broadcast
+            to (sample, run, site), or the `spins` of an earlier result. Those are matched by sample, temperature and
+            field.
         measure: further measurements, such as `Overlap()`.
-        seed: of the initial states and the dynamics. Without one, it is drawn and recorded.
-        backend: "auto", "cuda", "cpu" or "numpy". All give the same bits. "auto" takes the GPUs, unless they cannot
-            be used or the job has too few replicas for them.
-        threads: of the host; by default every core that the process may use.
+        seed: the seed of the initial states and the dynamics. Without one, a seed is drawn and recorded in the result.
+        backend: "cuda", "cpu" or "numpy", which all give the same bits. "auto" takes the GPUs, unless they cannot be
+            used or the job is too small for them.
+        threads: how many cores to use; by default all that the process may.
         progress: whether to show a bar; by default in a terminal and in Jupyter.
-        checkpoint: a file to save to every `checkpoint_every` seconds, and to resume from.
-        client: a Dask distributed client to run on.
-        devices: numbers of the GPUs to use; by default all visible ones.
-        keep_spins: False leaves `spins` and `best_spins` out of the result.
-        best_since: a position on the axis, such as the cut of a field, at which the best energy, the best
-            spins and the records start again.
-        common_noise: the entries of a list share their initial states and random numbers, so they have one
-            history until their schedules part.
+        checkpoint: a file in which progress is saved, and from which the same call resumes.
+        client: a client of Dask distributed, whose workers then do the job.
+        checkpoint_every: the seconds between saves.
+        devices: the numbers of the GPUs to use; by default all that are visible.
+        keep_spins: False leaves `spins` and `best_spins` out of the result, which saves memory.
+        best_since: the best energy, the best state, the records and the valleys start again just after this point. Use
+            it after a field is cut, since the best energy would otherwise stay that of the field.
+        common_noise: whether the values of a list share their initial states and random numbers. They then have one
+            history until their schedules part, which makes the error of a response smaller. It is not for tempering.
 
-    >>> import gpu_wtm as gw
-    >>> glass = gw.edwards_anderson((4, 4, 4), samples=3, seed=1)
-    >>> simulate(glass, gw.WTM([0.5, 0.8]), flips_per_spin=10, runs=2, seed=2).best_energy_per_spin.dims
-    ('temperature', 'sample', 'run', 'flips_per_spin')
+    Returns:
+        A Dataset whose dimensions are the method's lists, `sample`, `run`, and `time` or `flips_per_spin`. It holds
+        `energy_per_spin`, `magnetization`, `mean_energy_per_spin`, `best_energy_per_spin`, `flips`, `interval_flips`,
+        `elapsed`, `frozen`, `spins`, `best_spins`, and the variables of each measurement.
+
+    Note:
+        A run is frozen when no spin can flip. Under the WTM that means that every mean wait exceeds 2^900. Along time,
+        a frozen run keeps its state until a schedule warms it. Along flips it ends short of its count: `elapsed` is
+        then the time of its last flip, and its time averages are those of its last state. Metropolis gives up along
+        flips when no flip is likelier than exp(-22).
+
+        With `initial` from an earlier result, a warning says if that had the same method and seed, since its random
+        numbers would repeat. Another says if it was of another glass, sample or temperature. If you mean that, drop the
+        label, as in `spins.drop_vars("temperature")`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), samples=3, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM([0.5, 0.8]), flips_per_spin=10, runs=2, seed=2)
+        >>> result.best_energy_per_spin.dims
+        ('temperature', 'sample', 'run', 'flips_per_spin')
     """
     job = make_job(
         glass,

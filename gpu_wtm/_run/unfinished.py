@@ -1,5 +1,7 @@
 """Keeps the work of a job that an exception has ended, for `partial_result`."""
 
+from __future__ import annotations
+
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,10 +14,19 @@ _kept: Callable[[], Any] | IO[bytes] | None = None
 
 
 def partial_result() -> Any:
-    """The work of the last job that an interrupt or an error has ended, with `partial` set.
+    """Gives back the work of the last job that an interrupt or an error has ended.
 
-    That is a Dataset for `simulate` and `ground_states`, and a Solution for `solve`. Points that a replica did not
-    reach hold NaN, -1 in `flips` and 0 in spins.
+    Samples that finish early may be special, frozen ones for instance, so treat averages of a partial result with care.
+    When the next job starts, the kept work moves from memory to a temporary file.
+
+    Returns:
+        A Dataset after `simulate` or `ground_states`, with the attribute `partial` set to 1; or a `Solution` after
+        `solve`. Points that a run did not reach hold NaN, with -1 in `flips` and 0 in the spins.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> partial = gw.partial_result()  # doctest: +SKIP
+        >>> gw.average(partial.energy_per_spin.dropna("sample"))  # doctest: +SKIP
     """
     if _kept is None:
         raise ValueError("no simulation has been interrupted in this process")

@@ -1,5 +1,7 @@
 """`ground_states`: the lowest state that a search finds in each sample of an ensemble."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -53,23 +55,44 @@ def ground_states(
     keep_spins: bool = True,
     field: float = 0,
 ) -> xr.Dataset:
-    """Searches each sample, and returns `energy_per_spin`, `spins`, `hits` and the `steps` spent, on `sample`.
+    """Searches each sample of a glass for its state of lowest energy.
 
-    `hits` is the number of independent searches that found that energy. Nothing proves that it is the lowest.
-    Without a budget, a sample is searched until it has three hits, or has had 500 times the effort of its first search.
-    Ctrl-C returns what has been found, with the attribute `partial` set to 1. SIGTERM saves it to the checkpoint, and
+    A search is made of independent rounds. A round that finds the lowest energy known so far scores a hit. Short rounds
+    too often agree on a wrong state, so only rounds of full length count. Nothing proves that a state is the lowest,
+    but three hits make it likely, and a warning names the samples with fewer.
+
+    Without a budget, each sample is searched until it has three hits, or has had 500 times the effort of its first
+    round. Ctrl-C returns what has been found, with the attribute `partial` set to 1. SIGTERM saves the checkpoint and
     ends the process.
 
     Args:
-        seconds: for the whole call. The samples with the fewest hits get the most.
-        steps: instead, the effort for each sample, in sweeps. With this or no budget, a seed fixes the result.
+        glass: the samples.
+        seconds: a budget for the whole call. The samples with the fewest hits get the most.
+        steps: instead, a budget for each sample, in sweeps of one replica.
+        seed: the seed of the search. It fixes the result, unless the budget is in seconds.
+        backend: "cuda", "cpu" or "numpy", which all give the same bits. "auto" takes the GPUs, unless they cannot be
+            used or the job is too small for them.
+        threads: how many cores to use; by default all that the process may.
+        devices: the numbers of the GPUs to use; by default all that are visible.
+        progress: whether to show a bar; by default in a terminal and in Jupyter.
+        checkpoint: a file in which whole rounds are saved, and from which the same call resumes.
+        checkpoint_every: the seconds between saves.
+        client: a client of Dask distributed, whose workers then do the job.
+        keep_spins: False leaves the states out of the result.
         field: a uniform field, which counts in the energies.
 
-    The other arguments are those of `simulate`.
+    Returns:
+        A Dataset with `energy_per_spin`, `spins`, `hits` and the `steps` spent, for each `sample`. A state that only
+        short rounds have found has one hit.
 
-    >>> import gpu_wtm as gw
-    >>> ground_states(gw.edwards_anderson((3, 3), 2, couplings="ferro")).energy_per_spin.values.tolist()
-    [-2.0, -2.0]
+    Note:
+        Where a sample has several ground states, some are returned more often than others. So do not use these states
+        for overlaps at T = 0 of a ±J glass.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.ground_states(gw.edwards_anderson((4, 4, 4), 2, couplings="ferro")).energy_per_spin.values.tolist()
+        [-3.0, -3.0]
     """
     model = model_of(glass)
     if seconds is not None and steps is not None:

@@ -1,5 +1,7 @@
 """Temperatures for parallel tempering, from a short trial."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Sequence
@@ -30,14 +32,30 @@ def ladder(
     threads: int | None = None,
     devices: Sequence[int] | None = None,
 ) -> np.ndarray:
-    """Rising temperatures from `low` to `high`, between which Tempering exchanges evenly, 40% of the time or more.
+    """Finds temperatures for `Tempering` by a short trial, so that neighbours exchange 40% of the time or a little
+    more.
 
-    The rates are averaged over the first few samples. With a seed, the ladder is the same on any machine.
-    Give the uniform `field` that the run will have. `backend`, `threads` and `devices` say where the trial runs.
+    The rates are averaged over the first few samples.
 
-    >>> import gpu_wtm as gw
-    >>> ladder(gw.edwards_anderson((4, 4, 4), 8, seed=1), 0.5, 2, seed=1)[[0, -1]].tolist()
-    [0.5, 2.0]
+    Args:
+        glass: the samples.
+        low: the lowest temperature.
+        high: the highest temperature. It should be well above T_c.
+        seed: the seed of the trial. With one, the ladder is the same on any machine.
+        field: the uniform field that the run will have.
+        backend: "cuda", "cpu" or "numpy", which all give the same bits. "auto" takes the GPUs, unless they cannot be
+            used or the job is too small for them.
+        threads: how many cores to use; by default all that the process may.
+        devices: the numbers of the GPUs to use; by default all that are visible.
+
+    Returns:
+        The temperatures, rising from `low` to `high`.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> gw.ladder(glass, 0.5, 2, seed=1)[[0, -1]].tolist()
+        [0.5, 2.0]
     """
     n_spins = model_of(glass).graph.n_sites
     low, high = checks.positive_number("low", low), checks.positive_number("high", high)

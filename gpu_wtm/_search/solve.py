@@ -1,5 +1,7 @@
 """`solve`: the best state that many runs find within a budget."""
 
+from __future__ import annotations
+
 import math
 import os
 import time
@@ -32,20 +34,42 @@ _RUNS_WITH_STEPS = 16  # fixed, so that the answer does not depend on the machin
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best state found, in the problem's own terms."""
+    """What `solve` returns: the best state found, in the terms of the problem.
 
-    value: float  #: energy, cut or objective, recomputed from `spins`
+    Args:
+        value: the energy, cut or objective, computed again from `spins` and the problem's own numbers.
+        convention: what the value means.
+        spins: the state, as ±1. For a QUBO, x = (1 + s) / 2.
+        sites: the problem's own name for each spin.
+        values: the best value of each run.
+        hits: how many runs reached `value`. Short runs count too, so this is weaker evidence than the hits of
+            `ground_states`.
+        runs: how many runs there were.
+        n_spins: the number of spins.
+        n_bonds: the number of bonds.
+        seconds: how long the search took.
+        seed: the seed of the search.
+        partial: whether it was ended early.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> solution = gw.solve(gw.SpinGlass([(0, 1)], [-1], fields=[1, 0]), steps=10, seed=1)
+        >>> dict(zip(solution.sites, solution.spins.tolist()))
+        {0: 1, 1: -1}
+    """
+
+    value: float
     convention: str
-    spins: np.ndarray = field(repr=False)  #: ±1; a QUBO's x is (1 + s) / 2
-    sites: Sequence[Any] = field(repr=False)  #: the problem's own names for them
-    values: np.ndarray = field(repr=False)  #: the best value of each run
-    hits: int  #: how many runs reached `value`
+    spins: np.ndarray = field(repr=False)
+    sites: Sequence[Any] = field(repr=False)
+    values: np.ndarray = field(repr=False)
+    hits: int
     runs: int
     n_spins: int
     n_bonds: int
     seconds: float
     seed: int
-    partial: bool = False  #: the search was ended early
+    partial: bool = False
 
 
 def solve(
@@ -64,24 +88,43 @@ def solve(
     target: float | None = None,
     progress: bool | None = None,
 ) -> Solution:
-    """Searches for the optimum of one sample. Nothing proves that it was found; many `hits` suggest it.
+    """Searches for the optimum of one problem, such as a maximum cut or a QUBO.
 
-    Ctrl-C ends the search, and returns the best state so far with `partial` set. SIGTERM ends the process.
+    Nothing proves that the optimum was found. Ctrl-C ends the search, and returns the best state so far with `partial`
+    set. SIGTERM ends the process.
 
     Args:
-        problem: a glass, or a file for `read_instance` with `convention` and `maximize`.
-        seconds: the time to search for, after reading and compiling; 5 by default.
-        steps: instead of seconds, the length of each run: sweeps, or flips per spin for the WTM and EO.
-            With a seed, the answer is then the same on any machine.
-        runs: 16 by default with `steps`. With `seconds`, the runs in each of a few ever longer rounds;
-            by default enough to fill the machine.
-        method: "auto" shares the time among anneals, tempering and crossover. Or one method alone: "metropolis" or
-            "wtm" for annealing from the scale of the couplings, "eo", or a method of your own.
-        target: a value, in the problem's convention, that is good enough to stop at.
+        problem: a glass of one sample, or the path of a file for `read_instance`.
+        convention: what the numbers of a file mean, as in `read_instance`.
+        maximize: whether to look for the maximum of a file's QUBO.
+        seconds: how long to search; 5 by default. Reading the file and compiling come on top. Laying out a problem of
+            millions of bonds takes a second or two however small the budget is.
+        steps: instead of seconds, the length of each run: sweeps, or flips per spin for the WTM and EO. With a seed,
+            the answer is then the same on any machine.
+        runs: with `steps`, the number of runs; 16 by default. With `seconds`, the runs in each of a few ever longer
+            rounds; by default enough to fill the machine.
+        method: "auto" shares the time among anneals, tempering and crossover, and ends with a descent on the problem's
+            own numbers. "metropolis" and "wtm" only anneal, "eo" is `EO(1.25)`, and a method of your own is used as it
+            is. It must have no field.
+        seed: the seed of the search. Without one, a seed is drawn and recorded.
+        backend: "cuda", "cpu" or "numpy", which all give the same bits. "auto" takes the GPUs, unless they cannot be
+            used or the job is too small for them.
+        threads: how many cores to use; by default all that the process may.
+        devices: the numbers of the GPUs to use; by default all that are visible.
+        target: a value that is good enough to stop at, in the convention of the problem.
         progress: whether to show a bar; by default in a terminal and in Jupyter.
 
-    >>> solve(SpinGlass([(0, 1), (1, 2), (2, 0)], [1, 1, -1]), steps=10, seed=1).value
-    -1.0
+    Returns:
+        A `Solution`.
+
+    Note:
+        The anneals of "metropolis" and "wtm" take their temperatures in units of √(Σ J² + h²) at a site. They go from
+        between 0.5 and 0.9, the higher the denser the graph is, down to 0.2, and end with a quench.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> gw.solve(gw.SpinGlass([(0, 1), (1, 2), (2, 0)], [1, 1, -1]), steps=10, seed=1).value
+        -1.0
     """
     if seconds is not None and steps is not None:
         raise ValueError("give either seconds or steps, and not both")

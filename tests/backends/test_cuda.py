@@ -14,7 +14,7 @@ import gpu_wtm as gw
 from gpu_wtm._backends import choose
 from gpu_wtm._backends import cuda as cuda_backend
 from gpu_wtm._backends.variant import Variant, forcing, variants_for
-from gpu_wtm._base import layout
+from gpu_wtm._base import structs as host_structs
 from gpu_wtm._job.batch import Batch
 from gpu_wtm._job.job import make_job
 from gpu_wtm._job.state import fresh_state
@@ -246,7 +246,7 @@ def test_a_bug_is_not_taken_for_a_missing_gpu(emulate, monkeypatch):
 def test_numpy_types_match_the_kernels_structs():
     job = make_job(GLASS, gw.WTM(1), time=1, runs=2, measure=every_measurement(1))
     variant = variants_for(job, "cpu")[0]
-    structs = {name: getattr(layout, name.upper()) for name in ("Settings", "Stop", "Identity")}
+    structs = {name: getattr(host_structs, name.upper()) for name in ("Settings", "Stop", "Identity")}
     structs |= {array.struct: array.dtype for array in job.state_arrays if array.struct}
     assert {"Progress", "Observation", "Record"} < set(structs)
     checks = ["#include <cstddef>", variant.source()]
@@ -259,7 +259,7 @@ def test_numpy_types_match_the_kernels_structs():
                 checks.append(f"static_assert((decltype({struct}::{member})(0.5) != 0) == {int(kind.kind == 'f')});")
     for number, (name, *_) in enumerate(variant.arguments):
         checks.append(f"static_assert(offsetof(Arrays, {name}) == {8 * number});")
-    checks += [f"static_assert({kind.name} == {kind.value});" for kind in layout.StopKind]
+    checks += [f"static_assert({kind.name} == {kind.value});" for kind in host_structs.StopKind]
     command = ["g++", "-std=c++17", "-fsyntax-only", "-w", "-x", "c++", "-"]
     done = subprocess.run(command, input="\n".join(checks), text=True, capture_output=True)
     assert done.returncode == 0, done.stderr

@@ -251,7 +251,7 @@ def test_a_run_leads_with_its_answer_its_speed_and_its_file(options, answer, com
     lines = command(f"run -L 3 --samples 20 --seed 1 {options} --out a.nc")[1].splitlines()
     result, top = xr.load_dataset("a.nc"), lines[: lines.index("")]
     values = result.energy_per_spin[0] if "time" in result.dims else result.best_energy_per_spin
-    assert float(lines[0].removeprefix(answer).split()[0]) == pytest.approx(values[..., -1].mean(), abs=1e-3)
+    assert float(lines[0].removeprefix(answer).split()[0]) == pytest.approx(values[..., -1].mean().item(), abs=1e-3)
     assert ("1.1e+04 attempts" if "time" in result.dims else "5.4e+03 flips") in top[-2]
     assert top[-1] == "Saved to a.nc."
     assert lines[-1].startswith("mean best energy per spin: ")

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpu_wtm._base import layout
+from gpu_wtm._base import structs as host_structs
 
 from .build import build
 
@@ -67,7 +67,7 @@ def execute(machine, blocks, threads, shared_bytes, addresses):
         ]
         values = [ctypes.string_at(place, size) for place, size in zip(places, _launch.sizes, strict=True)]
         if _launch.kernel.name == "advance_replicas":
-            (settings,) = np.frombuffer(values[0], layout.SETTINGS)
+            (settings,) = np.frombuffer(values[0], host_structs.SETTINGS)
             replicas, ticks = int(settings["n_queued"]), int(settings["slice"])
             machine.launches.append(
                 SimpleNamespace(device=machine.current, replicas=replicas, slice=ticks, blocks=blocks)
@@ -103,7 +103,7 @@ def _parameters(source, name):
 def _check(argument, kind, pointer, name):
     import cupy
 
-    struct = getattr(layout, kind.upper(), None)
+    struct = getattr(host_structs, kind.upper(), None)
     if not pointer:
         is_struct = isinstance(argument, np.ndarray) and argument.size == 1 and argument.dtype == struct
         return require(is_struct, f"{name} has the wrong type: it must be a size-1 array of {kind}")

@@ -1,5 +1,7 @@
 """Pictures of record dynamics and of growing order."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,22 @@ _MOST_TIMES = 5
 
 
 def quake_count(result: xr.Dataset, ax: Axes | None = None, *, of: str = "valleys", **style: Any) -> Axes:
-    """The number of quakes against ln t. The last decade is shaded, since some of its quakes are not yet known.
+    """Draws the number of quakes against ln t. The last decade is shaded, since some of its quakes are not yet known.
 
-    With `of="barriers"` it is that of all barrier records, which are known at once.
+    Args:
+        result: a result with `Valleys`, or with `Barriers`.
+        ax: the Axes to draw on; by default those of a new figure.
+        of: "valleys" for quakes, or "barriers" for all the barrier records of `Barriers`.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
+        >>> ax = gw.plot.quake_count(result)
     """
     counts = records.quake_count(result, of=of, **_taken(style, "apart"))
     what = "quakes" if of == "valleys" else "barrier records"
@@ -37,7 +52,22 @@ def quake_count(result: xr.Dataset, ax: Axes | None = None, *, of: str = "valley
 
 
 def quake_waits(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Axes:
-    """The density of ln(t_k / t_(k-1)), with its exponential dashed. It takes the keywords of `gw.quake_waits` too."""
+    """Draws the distribution of ln(t_k / t_(k-1)) between quakes, with its exponential dashed.
+
+    Args:
+        result: a result with `Valleys`, or with `Barriers`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **options: the keywords of `gw.quake_waits`, and further ones for matplotlib.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
+        >>> ax = gw.plot.quake_waits(result)
+    """
     waits = records.quake_waits(result, **_taken(options, "since", "until", "bins", "of", "apart"))
     ax, label = ax or new_axes(), options.pop("label", "")
     for name, appearance, curve in curves_of(waits, "log_wait"):
@@ -51,7 +81,23 @@ def quake_waits(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> A
 
 
 def valley_profile(result: xr.Dataset, ax: Axes | None = None, *, of: str = "barrier", **style: Any) -> Axes:
-    """The "barrier", "energy_per_spin" or "distance" against the valley's number."""
+    """Draws a property of the valleys against their number.
+
+    Args:
+        result: a result with `Valleys`.
+        ax: the Axes to draw on; by default those of a new figure.
+        of: "barrier", "energy_per_spin" or "distance".
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
+        >>> ax = gw.plot.valley_profile(result)
+    """
     style = {"ylabel": _OF_VALLEYS.get(of, str(of).replace("_", " "))} | DOTS | style
     ax = estimate(records.valley_profile(result, of), "valley", ax, **style)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -59,7 +105,22 @@ def valley_profile(result: xr.Dataset, ax: Axes | None = None, *, of: str = "bar
 
 
 def heat_distribution(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Axes:
-    """On a logarithmic scale, where quakes make a tail on the left. It takes the keywords of `gw.heat_distribution`."""
+    """Draws the distribution of the heat on a logarithmic scale, where quakes make a tail on the left.
+
+    Args:
+        result: a result with evenly spaced points in time.
+        ax: the Axes to draw on; by default those of a new figure.
+        **options: the keywords of `gw.heat_distribution`, and further ones for matplotlib.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=range(10, 201, 10), runs=2, measure=gw.Overlap(), seed=2)
+        >>> ax = gw.plot.heat_distribution(result)
+    """
     density = heat.heat_distribution(result, **_taken(options, "lag", "since", "until", "bins", "variable"))
     ax = estimate(density, "heat", ax, **{"ylabel": "probability density"} | options)
     _on_a_log_scale(ax)
@@ -68,9 +129,21 @@ def heat_distribution(result: xr.Dataset, ax: Axes | None = None, **options: Any
 
 
 def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """C4(r) at up to five of the points, as far as it stands above its error.
+    """Draws C4(r) at up to five of the points, as far out as it stands above its error.
 
-    In a film it is along the longest axes, or along `axis`.
+    Args:
+        result: a result with `SpatialCorrelation`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib. In a film, `axis` chooses an axis in place of the longest ones.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((12, 12, 12), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=40, runs=4, measure=gw.SpatialCorrelation(), seed=2)
+        >>> ax = gw.plot.spatial_correlation(result)
     """
     result, axis = checked(result, "c4", "SpatialCorrelation()"), result.attrs["axis"]
     c4 = averaged(coherence.c4_along(result, style.pop("axis", None)))
@@ -85,7 +158,22 @@ def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any
 
 
 def coherence_length(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """ξ12 along the run. On these logarithmic axes its slope is 1/z."""
+    """Draws ξ12 along the run. On these logarithmic axes its slope is 1/z.
+
+    Args:
+        result: a result with `SpatialCorrelation`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((12, 12, 12), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=40, runs=4, measure=gw.SpatialCorrelation(), seed=2)
+        >>> ax = gw.plot.coherence_length(result)
+    """
     lengths, axis = coherence.coherence_length(result, **_taken(style, "axis")), result.attrs["axis"]
     ax = estimate(lengths, axis, ax, **{"ylabel": r"coherence length $\xi_{12}$"} | style)
     on_a_log_axis(ax)

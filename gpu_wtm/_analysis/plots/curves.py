@@ -1,5 +1,7 @@
 """Estimates as curves with bands, and their legends."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator
@@ -42,9 +44,25 @@ _NO_WIDTH = "\u200b"
 def estimate(
     values: xr.Dataset, x: str, ax: Axes | None = None, *, label: str = "", ylabel: str = "", **style: Any
 ) -> Axes:
-    """Any Dataset of "mean" and "error" against `x`, with a curve for each entry of its other dimensions.
+    """Draws any estimate against one of its coordinates, with a curve for each value of its other dimensions.
 
-    `x` may be "temperature_now" or "field_now". A curve then joins the points in the order of the run.
+    Args:
+        values: a Dataset with `mean` and `error`, as the statistics return.
+        x: a dimension. It may also be "temperature_now" or "field_now", and a curve then joins the points in the order
+            of the run.
+        ax: the Axes to draw on; by default those of a new figure.
+        label: for the legend.
+        ylabel: for the vertical axis.
+        **style: further keywords for matplotlib, such as `color`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM([0.5, 1, 2]), time=100, seed=2)
+        >>> ax = gw.plot.estimate(gw.average(result.energy_per_spin.isel(time=-1)), "temperature")
     """
     if not isinstance(values, xr.Dataset) or not {"mean", "error"} <= set(values.data_vars):
         raise TypeError("estimate draws a Dataset with 'mean' and 'error', such as one from average")

@@ -1,5 +1,7 @@
 """Pictures of a study in equilibrium: the ladder, the approach to equilibrium, and crossings."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,22 @@ from .panels import at_the_end
 
 
 def exchange_rates(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """The share of exchanges with the next higher temperature that Tempering accepted."""
+    """Draws how often each temperature has exchanged its state with the next higher one.
+
+    Args:
+        result: a result of `Tempering`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.Tempering([1.5, 1.8, 2.2]), time=200, seed=2)
+        >>> ax = gw.plot.exchange_rates(result)
+    """
     if "exchange_rate" not in require(result):
         raise ValueError("exchange rates are those of gw.Tempering, and this result is of another method")
     result = checked(result)
@@ -29,9 +46,22 @@ def exchange_rates(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> 
 
 
 def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: str | None = None, **style: Any) -> Axes:
-    """The average over each doubling of time, counted back from the end. In equilibrium the last few agree.
+    """Draws the average over each doubling of time, counted back from the end. In equilibrium the last few agree.
 
-    By default it is of q² if the result has that moment, and else of the energy.
+    Args:
+        result: a result along time.
+        ax: the Axes to draw on; by default those of a new figure.
+        variable: what to average. By default it is q² if the result has that moment, and otherwise the energy.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> ax = gw.plot.logarithmic_bins(result)
     """
     variable = variable or ("moment_q2" if "moment_q2" in require(result) else "mean_energy_per_spin")
     result = checked(result, variable, "Moments()")
@@ -57,7 +87,23 @@ def logarithmic_bins(result: xr.Dataset, ax: Axes | None = None, *, variable: st
 
 
 def crossing(values: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """The curves of an estimate for several sizes, and where successive ones cross."""
+    """Draws the curves of several sizes against temperature, and marks where successive ones cross.
+
+    Args:
+        values: `mean` and `error` along `temperature` and `size`, as for `gw.crossing`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> import xarray as xr
+        >>> T, L = xr.Coordinates({"temperature": [0.9, 1, 1.2, 1.3], "size": [4, 8]}).values()
+        >>> lines = xr.Dataset({"mean": (1.1 - T) * L, "error": 0.01 + 0 * T * L})
+        >>> ax = gw.plot.crossing(lines)
+    """
     found = crossings.crossing(values)
     ax = draw_estimate(values, crossings.axes_of(values)[0], ax, **DOTS | style)
     place, error, level = (found[name].values.ravel() for name in ("mean", "error", "level"))
@@ -68,9 +114,24 @@ def crossing(values: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
 
 
 def collapse(estimate: xr.Dataset, temperature: float, nu: float, ax: Axes | None = None, **style: Any) -> Axes:
-    """The curves of several sizes against (T - T_c) L^(1/ν). With the right T_c and ν they fall on one.
+    """Draws the curves of several sizes against (T - T_c) L^(1/ν). With the right T_c and ν they fall on one.
 
-    `estimate` is as for `crossing`, such as ξ_L/L or a Binder ratio. The labels of its sizes are taken for L.
+    Args:
+        estimate: ξ_L/L or a Binder ratio, along `temperature` and `size`. The labels of the sizes are taken for L.
+        temperature: T_c.
+        nu: ν.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> import xarray as xr
+        >>> T, L = xr.Coordinates({"temperature": [0.9, 1, 1.2, 1.3], "size": [4, 8]}).values()
+        >>> lines = xr.Dataset({"mean": (1.1 - T) * L, "error": 0.01 + 0 * T * L})
+        >>> ax = gw.plot.collapse(lines, 1.1, 1)
     """
     x, across = crossings.axes_of(estimate)
     if x != "temperature" or estimate[across].dtype.kind not in "iuf" or (estimate[across] <= 0).any():

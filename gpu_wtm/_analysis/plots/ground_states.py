@@ -1,5 +1,7 @@
 """The picture of an ensemble's ground states."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,23 @@ _LABELS = {"energy_per_spin": r"lowest energy per spin $\varepsilon_0$", "steps"
 def ground_states(
     result: xr.Dataset, ax: Axes | None = None, *, variable: str = "energy_per_spin", **style: Any
 ) -> Axes:
-    """The distribution over samples of the lowest energy, or of "hits" or "steps"."""
+    """Draws the distribution of the lowest energy over the samples.
+
+    Args:
+        result: a result of `gw.ground_states`.
+        ax: the Axes to draw on; by default those of a new figure.
+        variable: "hits" or "steps" draws that instead.
+        **style: further keywords for matplotlib, such as `color`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.ground_states(glass, seed=2)
+        >>> ax = gw.plot.ground_states(result)
+    """
     if not holds_ground_states(result) or variable not in result or "site" in result[variable].dims:
         raise ValueError("this draws the energy_per_spin, hits or steps of a result of gw.ground_states")
     values = result[variable].where(result["hits"] > 0)

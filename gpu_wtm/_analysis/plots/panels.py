@@ -1,5 +1,7 @@
 """One picture for each kind of variable."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,23 @@ _OF_STATES = ("energy_per_spin", "magnetization", "overlap", "link_overlap", "co
 
 
 def energy(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "energy_per_spin", **style: Any) -> Axes:
-    """The energy along the run; or any other `variable` on its axis, such as "best_energy_per_spin"."""
+    """Draws the energy per spin along the run, or any other variable that is measured at each point.
+
+    Args:
+        result: a result of `simulate`.
+        ax: the Axes to draw on; by default those of a new figure.
+        variable: what to draw, such as "best_energy_per_spin".
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM([0.5, 1, 2]), time=100, seed=2)
+        >>> ax = gw.plot.energy(result)
+    """
     result = checked(result, variable)
     style = {"ylabel": LABELS.get(variable, variable.replace("_", " "))} | style
     ax = estimate(averaged(result[variable]), result.attrs["axis"], ax, **style)
@@ -27,7 +45,22 @@ def energy(result: xr.Dataset, ax: Axes | None = None, *, variable: str = "energ
 
 
 def parameter_scan(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """The mean best energy at the last point against the listed temperature, gamma or field, or a joined parameter."""
+    """Draws the mean best energy of the last point against the temperature, γ or field of a list.
+
+    Args:
+        result: a result with a list, or results from `join`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM([0.5, 1, 2]), time=100, seed=2)
+        >>> ax = gw.plot.parameter_scan(result)
+    """
     result = checked(result, "best_energy_per_spin")
     if (name := scanned_parameter(result)) is None:
         raise ValueError("parameter_scan needs a result with a list of temperatures, gammas or fields")
@@ -36,7 +69,22 @@ def parameter_scan(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> 
 
 
 def acceptance_rate(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """Over the last interval against a list of temperatures; otherwise along the run."""
+    """Draws the acceptance rate a(T) of the last interval against a list of temperatures, or else along the run.
+
+    Args:
+        result: a result of a thermal method.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM([0.5, 1, 2]), time=100, seed=2)
+        >>> ax = gw.plot.acceptance_rate(result)
+    """
     result = checked(result)
     rate, x = observables.acceptance_rate(result), result.attrs["axis"]
     if "temperature" in rate.dims:
@@ -45,7 +93,22 @@ def acceptance_rate(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
 
 
 def histogram(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """P(ε). The title tells if more than 0.1% of the weight lies outside the edges."""
+    """Draws P(ε). The title tells if more than 0.1% of the weight lies outside the edges.
+
+    Args:
+        result: a result with `EnergyHistogram`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=10, measure=gw.EnergyHistogram([-2, -1, 0, 1]), seed=2)
+        >>> ax = gw.plot.histogram(result)
+    """
     result = checked(result, "energy_density", "EnergyHistogram(edges)")
     ax = estimate(averaged(result["energy_density"]), "energy_bin", ax, **{"ylabel": r"$P(\varepsilon)$"} | style)
     below, above = (averaged(result[name])["mean"] for name in ("weight_below", "weight_above"))
@@ -55,7 +118,23 @@ def histogram(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
 
 
 def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """C(t_w, t) against t - t_w, with a curve for each waiting time."""
+    """Draws C(t_w, t) against t - t_w, with a curve for each waiting time.
+
+    Args:
+        result: a result with `Autocorrelation`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> method = gw.WTM(1, field=[gw.Steps({0: 0, 10: h}) for h in (0.2, -0.2)])
+        >>> result = gw.simulate(glass, method, time=gw.lags([10], 10), measure=gw.Autocorrelation([10]), seed=2)
+        >>> ax = gw.plot.autocorrelation(result)
+    """
     result = checked(result, "autocorrelation", "Autocorrelation(waiting_times)")
     axis, label = result.attrs["axis"], style.pop("label", "")
     curves = averaged(result["autocorrelation"])
@@ -85,7 +164,25 @@ def overlap_distribution(
     symmetrized: bool = False,
     **style: Any,
 ) -> Axes:
-    """P(q), as `gw.overlap_distribution` gives it."""
+    """Draws P(q), as `gw.overlap_distribution` gives it.
+
+    Args:
+        result: a result with `Overlap` and many points.
+        ax: the Axes to draw on; by default those of a new figure.
+        burn_in: the time at which the thermal average starts; by default half the run.
+        bins: the number of bins.
+        symmetrized: whether to average P(q) with P(-q).
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=range(10, 201, 10), runs=2, measure=gw.Overlap(), seed=2)
+        >>> ax = gw.plot.overlap_distribution(result)
+    """
     values = distribution.overlap_distribution(result, burn_in=burn_in, bins=bins, symmetrized=symmetrized)
     ax = estimate(values, "q", ax, **{"ylabel": "$P(q)$"} | style)
     ax.set_xlabel(LABELS["overlap"])
@@ -93,7 +190,22 @@ def overlap_distribution(
 
 
 def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The energy, which falls, and the energy that the link overlap implies, which rises to meet it."""
+    """Draws both sides of the test `gw.equilibration`: the energy, which falls, and the energy that the link overlap
+    implies, which rises to meet it.
+
+    Args:
+        result: a result with `Overlap` or `Moments`.
+        ax: the Axes to draw on; by default those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
+        >>> ax = gw.plot.equilibration(result)
+    """
     result = observables.with_link_overlap(result)
     implied, measured = observables.link_overlap_energy(result), averaged(result["energy_per_spin"])
     both = implied.assign(measured=measured["mean"], measured_error=measured["error"])
@@ -108,7 +220,22 @@ def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def records(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """The number of energy records set so far, against intrinsic time."""
+    """Draws the number of energy records so far against time.
+
+    Args:
+        result: a result with `Records`.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(1), time=100, measure=gw.Records(), seed=2)
+        >>> ax = gw.plot.records(result)
+    """
     result = checked(result, "record_time", "Records()")
     if (result["n_records"] > result.sizes.get("record", 1)).any():
         raise ValueError("some records have been left out of this result, so they cannot be counted")

@@ -1,5 +1,7 @@
 """Pictures of the response to a small field."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,23 @@ from .curves import DOTS, curves_of, draw, estimate, finish, joined, new_axes, n
 
 
 def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """χ(t_w, t) against t - t_w."""
+    """Draws the response χ(t_w, t) against t - t_w, as `gw.linear_response` gives it.
+
+    Args:
+        result: a result with a field that changes.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> method = gw.WTM(1, field=[gw.Steps({0: 0, 10: h}) for h in (0.2, -0.2)])
+        >>> result = gw.simulate(glass, method, time=gw.lags([10], 10), measure=gw.Autocorrelation([10]), seed=2)
+        >>> ax = gw.plot.linear_response(result)
+    """
     curves = response.linear_response(result, background=style.pop("background", None))
     ax, label = ax or new_axes(), style.pop("label", "")
     for name, appearance, curve in curves_of(_after_the_change(curves), "time"):
@@ -30,9 +48,26 @@ def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
 
 
 def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """T χ against C(t_w, t), beside the line of equilibrium: 1 - C after a field is switched on, and C after a cut.
+    """Draws T χ against C(t_w, t), beside the line of equilibrium.
 
-    It needs `Autocorrelation` at the times when the fields change. The line is left out where it does not hold.
+    That line is 1 - C after a field is switched on, and C after a cut. It is drawn only where it holds: for one step
+    from or to zero field, at a constant temperature, and with couplings that are as likely to have either sign. After a
+    cut, the sites must also have no fields of their own.
+
+    Args:
+        result: a result with a field that changes, and `Autocorrelation` at the time of the change.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> method = gw.WTM(1, field=[gw.Steps({0: 0, 10: h}) for h in (0.2, -0.2)])
+        >>> result = gw.simulate(glass, method, time=gw.lags([10], 10), measure=gw.Autocorrelation([10]), seed=2)
+        >>> ax = gw.plot.fluctuation_dissipation(result)
     """
     background = style.pop("background", None)
     require(result, "autocorrelation", "Autocorrelation(waiting_times)")
@@ -88,7 +123,22 @@ def _why_no_line(entry: xr.Dataset, perturbation: Perturbation) -> str | None:
 
 
 def ac_susceptibility(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """χ′ and χ″, period by period."""
+    """Draws χ′ and χ″ period by period, as `gw.ac_susceptibility` gives them.
+
+    Args:
+        result: a result with a sine as its field.
+        ax: the Axes to draw on; by default those of a new figure.
+        **style: further keywords for matplotlib, such as `color` or `label`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(2, field=gw.Sine(0.1, 16)), time=range(0, 65, 2), seed=2)
+        >>> ax = gw.plot.ac_susceptibility(result)
+    """
     parts = response.ac_susceptibility(result, by_period=True).assign_coords(part=["χ′", "χ″"])
     ax = estimate(parts, "period_number", ax, **{"ylabel": "ac susceptibility"} | DOTS | style)
     ax.set_xlabel("number of the period")

@@ -1,5 +1,7 @@
 """A figure of all that a result holds."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 import warnings
@@ -29,7 +31,20 @@ Panel = Callable[[xr.Dataset, Axes], Any]
 
 
 def summary(result: xr.Dataset) -> Figure:
-    """A new figure with a panel for everything that the result holds."""
+    """Draws a panel for everything that a result holds. `gpu-wtm plot` writes this figure.
+
+    Args:
+        result: a result of `simulate`, `ground_states`, `join` or `merge`.
+
+    Returns:
+        A new Figure.
+
+    Examples:
+        >>> import gpu_wtm as gw
+        >>> glass = gw.edwards_anderson((4, 4, 4), 20, seed=1)
+        >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
+        >>> figure = gw.plot.summary(result)
+    """
     result = result if holds_ground_states(result) else checked(result)
     if "sample" not in result.dims and "run" not in result.dims:
         result = result.drop_vars("sample", errors="ignore").expand_dims("sample")
