@@ -16,7 +16,7 @@ extras = $(subst $() ,$(comma),$(strip $(GPU) $(COMPILER) $(1)))
 install = $(VENV)/bin/python -m pip install --quiet --editable '.$(if $(call extras,$(1)),[$(call extras,$(1))])'
 STAMP := $(VENV)/installed-$(GPU)
 
-.PHONY: run test bench
+.PHONY: run test bench docs
 
 run: $(STAMP)-run
 	$(VENV)/bin/gpu-wtm run --size 10 --samples 200 --method wtm --temperature 0.65 --flips-per-spin 1000 --seed 1
@@ -27,6 +27,9 @@ test: $(STAMP)-test
 
 bench: $(STAMP)-bench
 	$(VENV)/bin/python -m benchmarks
+
+docs: $(STAMP)-docs
+	$(VENV)/bin/python -m sphinx --fail-on-warning --fresh-env --quiet docs docs/_build
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

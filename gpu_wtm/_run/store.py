@@ -1,4 +1,4 @@
-"""The checkpoint file: SQLite, which brings atomic writes and locking. docs/formats.md gives the layout."""
+"""The checkpoint file: SQLite, which brings atomic writes and locking. docs/development.md describes its tables."""
 
 import json
 import os
