@@ -3,56 +3,28 @@
 Bands are one standard error across samples.
 """
 
-from ._analysis.plots import (
-    ac_susceptibility,
-    acceptance_rate,
-    autocorrelation,
+from ._analysis.plots.aging import (
     coherence_length,
-    collapse,
-    crossing,
-    energy,
-    equilibration,
-    estimate,
-    exchange_rates,
-    fluctuation_dissipation,
-    ground_states,
     heat_distribution,
-    histogram,
-    linear_response,
-    logarithmic_bins,
-    overlap_distribution,
-    parameter_scan,
     quake_count,
     quake_waits,
-    records,
     spatial_correlation,
-    summary,
     valley_profile,
 )
+from ._analysis.plots.curves import estimate
+from ._analysis.plots.equilibrium import collapse, crossing, exchange_rates, logarithmic_bins
+from ._analysis.plots.ground_states import ground_states
+from ._analysis.plots.panels import (
+    acceptance_rate,
+    autocorrelation,
+    energy,
+    equilibration,
+    histogram,
+    overlap_distribution,
+    parameter_scan,
+    records,
+)
+from ._analysis.plots.response import ac_susceptibility, fluctuation_dissipation, linear_response
+from ._analysis.plots.summary import summary
 
-__all__ = [
-    "ac_susceptibility",
-    "acceptance_rate",
-    "autocorrelation",
-    "coherence_length",
-    "collapse",
-    "crossing",
-    "energy",
-    "equilibration",
-    "estimate",
-    "exchange_rates",
-    "fluctuation_dissipation",
-    "ground_states",
-    "heat_distribution",
-    "histogram",
-    "linear_response",
-    "logarithmic_bins",
-    "overlap_distribution",
-    "parameter_scan",
-    "quake_count",
-    "quake_waits",
-    "records",
-    "spatial_correlation",
-    "summary",
-    "valley_profile",
-]
+__all__ = [name for name in dir() if not name.startswith("_")]

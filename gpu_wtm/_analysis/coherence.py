@@ -1,7 +1,5 @@
 """The coherence length of an aging glass, by the method of the Janus collaboration (arXiv:0811.2864)."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 
@@ -61,10 +59,7 @@ def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Datas
     found, along = per_member(c4, _coherence_length), result.attrs["axis"]
     for flag, reason in (
         ("is_noise", "even C4(1) is lost in its noise, so ξ12 is NaN. Take more samples or later points"),
-        (
-            "is_cut_short",
-            "C4 is still above its noise at the greatest distance, so ξ12 is too low. Take a larger size",
-        ),
+        ("is_cut_short", "C4 is still above its noise at the greatest distance, so ξ12 is too low. Take a larger size"),
     ):
         if (flagged := found[flag] == 1).any():
             points = np.atleast_1d(result[along].where(flagged.any(set(flagged.dims) - {along})).values)

@@ -1,7 +1,5 @@
 """The critical temperature and exponents of a scan over sizes, by the quotient method."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Hashable
 from itertools import pairwise

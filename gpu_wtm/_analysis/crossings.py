@@ -1,7 +1,5 @@
 """Where the curves of successive sizes cross."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The distribution of the overlap."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 

@@ -1,7 +1,5 @@
 """Responses that follow from fluctuations in equilibrium."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

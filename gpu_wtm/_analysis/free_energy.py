@@ -1,7 +1,5 @@
 """The free energy and the entropy, by integrating the energy from infinite temperature."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from functools import partial

@@ -1,7 +1,5 @@
 """The dynamic exponent of an aging glass."""
 
-from __future__ import annotations
-
 import warnings
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The acceptance rate and the link-overlap test. Each is a Dataset with "mean" and "error"."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 

@@ -1,7 +1,5 @@
 """Moments of the order parameter: the spin-glass susceptibility, Binder ratios and the correlation length."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The linear response of the magnetization: to steps of the field, and to a sine."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Averages over disorder, with errors. Each function returns a Dataset with "mean" and "error"."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The thermal average of any variable, for each sample and run."""
 
-from __future__ import annotations
-
 import xarray as xr
 
 from .._base.notices import listing, warn

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -37,14 +38,10 @@ def differences(backend: Backend, job: Job, tasks: TaskRunner | None = None) -> 
 
 def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> list[str]:
     """The job has the rule, the probes and the kind of graph that the variant was compiled for."""
-    row, in_kernel = (
-        variant.constant("ROW"),
-        [each for each, _ in (*like.probes, *filter(None, [like.readout_measurement]))],
-    )
+    row, readout = variant.constant("ROW"), like.readout_measurement
+    in_kernel = [each for each, _ in (*like.probes, *filter(None, [readout]))]
     if like.signs:
-        together = [Overlap(all_pairs=True)] * (
-            like.runs_together > 1 and not like.readout_measurement
-        )  # for as wide a ladder
+        together = [Overlap(all_pairs=True)] * (like.runs_together > 1 and not readout)  # for as wide a ladder
         glass = _bimodal(_ring(like.signs.degree), like.signs.is_plain)
         return differences(backend, _short_job(glass, like.method, in_kernel + together, like.runs_together))
     if variant.constant("LATTICE"):
@@ -60,58 +57,47 @@ def differences_on_a_tiny_job(backend: Backend, variant: Variant, like: Job) -> 
 
 def thorough_jobs() -> Iterator[tuple[str, Job]]:
     """Every rule, probe and layout, and every place that a replica's arrays can be kept in."""
-    small = edwards_anderson((4, 4, 4), 2, seed=1)
+    small, large, hub = _cube(4, 2, seed=1), _cube(22, seed=7), _with_hub()
     for kind in METHODS:
         for name, method in kind._rules().items():
-            yield (
-                f"{name}, L = 4",
-                _short_job(small, method, PROBED if method._takes_whole_sweeps else ALL_PROBED, runs=2),
-            )
-        if "time" in kind._axes:
-            yield f"{name}, moments", _short_job(small, method, [Moments()], runs=4)
-    for label, glass in (
-        ("L = 10, ±J", edwards_anderson((10, 10, 10), 2, couplings="bimodal", seed=2)),
-        ("L = 7, open", edwards_anderson((7, 7, 7), periodic=False, dilution=0.2, seed=3)),
-        ("L = 14", edwards_anderson((14, 14, 14), seed=3)),
-        ("a graph with a hub", _with_hub()),
-        ("random regular graphs", random_regular(40, 3, 2, seed=4)),
-    ):
-        for kind in METHODS:
-            name, method = next(iter(kind._rules().items()))
-            yield f"{name}, {label}", _short_job(glass, method, ())
-    for kind in METHODS:  # some layouts take no probes
-        for name, method in kind._rules().items():
-            for label, glass in (("L = 4", small), ("a graph with a hub", _with_hub())):
-                job = _short_job(glass, method, (), runs=6 if method._takes_whole_sweeps else 3)
+            takes_sweeps = method._takes_whole_sweeps
+            yield f"{name}, L = 4", _short_job(small, method, PROBED if takes_sweeps else ALL_PROBED, runs=2)
+            for label, glass in {"L = 4": small, "a graph with a hub": hub}.items():  # some layouts take no probes
+                job = _short_job(glass, method, (), runs=6 if takes_sweeps else 3)
                 if any(len(method._layouts(job.outline, platform)) > 1 for platform in PLATFORMS.values()):
                     yield f"{name}, {label}, without probes", job
+        if "time" in kind._axes:
+            yield f"{name}, moments", _short_job(small, method, [Moments()], runs=4)
+        name, method = next(iter(kind._rules().items()))
+        for label, glass in {
+            "L = 10, ±J": _cube(10, 2, couplings="bimodal", seed=2),
+            "L = 7, open": _cube(7, periodic=False, dilution=0.2, seed=3),
+            "L = 14": _cube(14, seed=3),
+            "a graph with a hub": hub,
+            "random regular graphs": random_regular(40, 3, 2, seed=4),
+        }.items():
+            yield f"{name}, {label}", _short_job(glass, method, ())
     for couplings in ("gaussian", "bimodal"):
-        yield (
-            f"EO, L = 17, {couplings}",
-            _short_job(edwards_anderson((17,) * 3, couplings=couplings, seed=6), EO(1), ()),
-        )
-    large = edwards_anderson((22,) * 3, seed=7)
+        yield f"EO, L = 17, {couplings}", _short_job(_cube(17, couplings=couplings, seed=6), EO(1), ())
     yield "WTM, L = 22", _short_job(large, WTM(1), ())
-    for label, glass in (("L = 8", edwards_anderson((8,) * 3, seed=7)), ("L = 22", large)):
+    for label, glass in {"L = 8": _cube(8, seed=7), "L = 22": large}.items():
         yield f"Metropolis (sweep), {label}", _short_job(glass, Metropolis(1, order="sweep"), (), steps=1500)
-    for label, glass in (
-        ("L = 4", edwards_anderson((4, 4, 4), 9, couplings="bimodal", seed=9)),
-        (
-            "L = 11, open and diluted",
-            edwards_anderson((11,) * 3, couplings="bimodal", periodic=False, dilution=0.1, seed=9),
-        ),
-    ):
-        for method in (
-            Metropolis(1, order="sweep", multispin=True),
-            Tempering([1, 2, 3], cluster_moves=True, multispin=True),
-        ):
+    multispin = Metropolis(1, order="sweep", multispin=True), Tempering([1, 2, 3], cluster_moves=True, multispin=True)
+    diluted = _cube(11, couplings="bimodal", periodic=False, dilution=0.1, seed=9)
+    for label, glass in {
+        "L = 4": _cube(4, 9, couplings="bimodal", seed=9),
+        "L = 11, open and diluted": diluted,
+    }.items():
+        for method in multispin:
             yield f"{type(method).__name__}, multispin, {label}", _short_job(glass, method, [Moments()], runs=4)
     of_states = [InherentStates(), Overlap(), SpatialCorrelation()]
-    for label, glass in (
-        ("L = 4", small),
-        ("a film", edwards_anderson((3, 21, 18), periodic=(False, True, True), seed=8)),
-    ):
+    film = edwards_anderson((3, 21, 18), periodic=(False, True, True), seed=8)
+    for label, glass in {"L = 4": small, "a film": film}.items():
         yield f"measurements of states, {label}", _short_job(glass, WTM(1), of_states, runs=2)
+
+
+def _cube(side: int, samples: int = 1, **options: Any) -> SpinGlass:
+    return edwards_anderson((side,) * 3, samples, **options)
 
 
 def _short_job(glass: SpinGlass, method: Method, probed: Sequence[Measurement], runs: int = 1, steps: int = 150) -> Job:

@@ -31,12 +31,7 @@ SETTINGS = struct(
     (f"({MOST_NUMBERS},)<i4", "numbers"),
 )
 STOP = struct(("<f8", "time"), ("<i8", "count"), ("<f8", "temperature field"), ("<i4", "kind slot"))
-IDENTITY = struct(
-    ("<u8", "key"),
-    ("<f8", "unit"),
-    ("<u4", "sample run"),
-    ("<i4", "system parameter n_stops padding"),
-)
+IDENTITY = struct(("<u8", "key"), ("<f8", "unit"), ("<u4", "sample run"), ("<i4", "system parameter n_stops padding"))
 PROGRESS = struct(
     ("<i8", "flips draws last_flip energy best reference peak"),
     ("<f8", "area span epoch epoch_error origin horizon now"),

@@ -22,6 +22,7 @@ LISTS = {"site", "record", "valley", "barrier_record", "lattice_axis"}
 COLUMNS = ("waiting_time", "distance", "part", "quantity")
 CRITICAL = {"critical_point": "ξ_L/L", "magnetic_critical_point": "the Binder ratio of m"}
 TABLES = ("energy_bin", "valley", "log_wait", "heat")
+Statistics = dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]]  # with whether each applies
 
 
 def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -39,7 +40,8 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
     with warnings.catch_warnings(action="ignore", category=FewRunsWarning):
         found = {name: averaged(values) for name, values in variables.items()}
     thermal = _thermal_averages(result) if axis == "time" else {}
-    for name, function in (thermal | _of_aging(result)).items():
+    wanted = {name: function for name, (applies, function) in (thermal | _of_aging(result)).items() if applies}
+    for name, function in wanted.items():
         try:
             found[name] = function(whole if name in thermal else result)
         except ValueError as reason:
@@ -47,12 +49,12 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
     return found
 
 
-def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
+def _thermal_averages(result: xr.Dataset) -> Statistics:
     has_moments, has_overlaps = "moment_e" in result, "overlap" in result or "moment_q2" in result
     is_magnet = has_moments and (_favours_a_sign(result) or is_ever(result, "random_fields"))
     is_ferromagnet = "ferro" in captions.models_of(result)
     is_scan = "size" in result.dims and is_ever(result, "is_tempered") and has_moments
-    wanted: dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]] = {
+    return {
         "thermal_energy_per_spin": (has_moments, fluctuations.mean_energy),
         "specific_heat": (has_moments, fluctuations.specific_heat),
         "spin_glass_susceptibility": (has_overlaps, order.spin_glass_susceptibility),
@@ -70,20 +72,19 @@ def _thermal_averages(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr
             partial(critical.critical_point, of="magnetization"),
         ),
     }
-    return {name: function for name, (is_wanted, function) in wanted.items() if is_wanted}
 
 
 def _favours_a_sign(result: xr.Dataset) -> bool:
     return any(word in captions.models_of(result) for word in ("ferro", "negative"))
 
 
-def _of_aging(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
+def _of_aging(result: xr.Dataset) -> Statistics:
     def for_every_entry(statistic: Callable[[xr.Dataset], xr.Dataset], result: xr.Dataset) -> xr.Dataset:
         found = statistic(result).drop_vars("waiting_time")
         return found.reindex({name: result[name] for name in found.dims if name in result.indexes})
 
     has_valleys = "n_valleys" in result
-    wanted: dict[str, tuple[bool, Callable[[xr.Dataset], xr.Dataset]]] = {
+    return {
         "quakes_so_far": (has_valleys and result.attrs["axis"] == "time", quakes.quake_count),
         "barrier_records_so_far": (
             "n_barriers" in result and result.attrs["axis"] == "time",
@@ -99,7 +100,6 @@ def _of_aging(result: xr.Dataset) -> dict[str, Callable[[xr.Dataset], xr.Dataset
             partial(for_every_entry, response.ac_susceptibility),
         ),
     }
-    return {name: function for name, (is_wanted, function) in wanted.items() if is_wanted}
 
 
 def as_frame(result: xr.Dataset, averages: dict[str, xr.Dataset]) -> Any:

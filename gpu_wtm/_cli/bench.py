@@ -25,19 +25,19 @@ def main(options: argparse.Namespace) -> None:
     from .._base import checks
 
     checks.positive_number("--seconds", options.seconds)
-    best = {}
+    findings = {}
     for name in [options.backend] if options.backend else _WORK:
         try:
-            best[name] = _measure(name, options)
+            findings[name] = _measure(name, options)
         except BackendUnavailable as reason:
             if options.backend:
                 raise
             print(f"gpu-wtm: note: {reason}", file=sys.stderr)
             continue
         if not options.json:
-            _show(name, options.size, best[name])
+            _show(name, options.size, findings[name])
     if options.json:
-        common.print_json(best)
+        common.print_json(findings)
 
 
 def _measure(name: str, options: argparse.Namespace) -> dict[str, Any]:

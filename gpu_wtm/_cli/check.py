@@ -13,15 +13,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    best = {}
+    findings = {}
     for name in [options.backend] if options.backend else ["numpy", "cpu", "cuda"]:
-        best[name] = status, detail = _check_reference() if name == "numpy" else _check_kernels(name)
+        findings[name] = status, detail = _check_reference() if name == "numpy" else _check_kernels(name)
         if not options.json:
             print(f"{name}: {status}: {detail}", flush=True)
     if options.json:
-        common.print_json({name: {"status": status, "detail": detail} for name, (status, detail) in best.items()})
+        common.print_json({name: {"status": status, "detail": detail} for name, (status, detail) in findings.items()})
     acceptable = {"works"} if options.backend else {"works", "unavailable"}
-    return int(any(status not in acceptable for status, _ in best.values()))
+    return int(any(status not in acceptable for status, _ in findings.values()))
 
 
 def _check_reference() -> tuple[str, str]:
@@ -53,9 +53,9 @@ def _check_kernels(name: str) -> tuple[str, str]:
         devices: list[Any] = [[device] for device in visible_devices()] if name == "cuda" else [None]
     except BackendUnavailable as reason:
         return "unavailable", f"{reason}."
-    best = [_compare(name, each) for each in devices]
-    status = next(each for each in ("WRONG", "FAILS", "works", "unavailable") if each in dict(best))
-    return status, " ".join(dict.fromkeys(detail for _, detail in best))
+    findings = [_compare(name, each) for each in devices]
+    status = next(each for each in ("WRONG", "FAILS", "works", "unavailable") if each in dict(findings))
+    return status, " ".join(dict.fromkeys(detail for _, detail in findings))
 
 
 def _compare(name: str, devices: list[int] | None) -> tuple[str, str]:

@@ -1,8 +1,5 @@
 """The first lines of `gpu-wtm run`: the answer, the speed, and where the result is."""
 
-from pathlib import Path
-from typing import NamedTuple
-
 import numpy as np
 import xarray as xr
 
@@ -13,22 +10,17 @@ from .common import say, with_error
 _MOST_ANSWERS = 6
 
 
-class Effort(NamedTuple):
-    seconds: float
-    is_resumed: bool  # some of the work may be from a checkpoint
-    picture: str | Path | None
+Effort = tuple[float, bool]  # the seconds, and whether some of the work may be from a checkpoint
 
 
 def print_answer(result: xr.Dataset, averages: dict[str, xr.Dataset]) -> None:
     """The critical temperature of a scan, the thermal energy of a ladder's cold end, or else the final energy."""
-    axis, critical = result.attrs["axis"], [averages[name] for name in CRITICAL if name in averages]
-    end = f"{result[axis].values[-1]:g}"
-    if critical:
+    axis, end = result.attrs["axis"], f"{result[result.attrs['axis']].values[-1]:g}"
+    if critical := [averages[name] for name in CRITICAL if name in averages]:
         title, answer = "T_c of the two largest sizes", critical[0].sel(quantity="temperature").isel(size=-1)
     elif "exchange_rate" in result and "thermal_energy_per_spin" in averages:
         coldest = result["temperature"].min().item()
-        title, answer = f"Thermal energy per spin at T = {coldest:g}", averages["thermal_energy_per_spin"]
-        answer = answer.sel(temperature=coldest)
+        title, answer = "Thermal energy per spin", averages["thermal_energy_per_spin"].sel(temperature=[coldest])
     elif axis == "time":
         title, answer = f"Energy per spin at time {end}", averages["energy_per_spin"].isel(time=-1)
     else:
@@ -45,15 +37,9 @@ def print_answer(result: xr.Dataset, averages: dict[str, xr.Dataset]) -> None:
 
 
 def print_effort(result: xr.Dataset, effort: Effort, saved_to: str | None) -> None:
-    counts_attempts = result.attrs["method"].lower() in ("metropolis", "tempering")
+    (seconds, is_resumed), counts_attempts = effort, result.attrs["method"].lower() in ("metropolis", "tempering")
     work = result["elapsed"] * result["n_sites"] if counts_attempts else result["flips"]
-    count, unit = float(work.max(result.attrs["axis"]).sum()), "attempt" if counts_attempts else "flip"
-    speed = (
-        f": {count:.2g} {unit}s, {1e9 * effort.seconds / count:.3g} ns each" if count and not effort.is_resumed else ""
-    )
-    say(f"Took {effort.seconds:.1f} s with the set-up{speed}.")
-    files = [str(each) for each in (saved_to, effort.picture) if each]
-    print(
-        f"Saved to {' and '.join(files)}." if saved_to else "The result is not saved; --out FILE.nc would keep it.",
-        end="\n\n",
-    )
+    count, unit = float(work.max(result.attrs["axis"]).sum()), "attempts" if counts_attempts else "flips"
+    speed = f": {count:.2g} {unit}, {1e9 * seconds / count:.3g} ns each" if count and not is_resumed else ""
+    say(f"Took {seconds:.1f} s with the set-up{speed}.")
+    print(f"Saved to {saved_to}.\n" if saved_to else "The result is not saved; --out FILE.nc would keep it.\n")

@@ -38,7 +38,7 @@ def draw(result: Any, path: str | Path) -> None:
     import matplotlib
 
     matplotlib.use("agg")
-    from .._analysis.plots import summary
+    from .._analysis.plots.summary import summary
     from .._base.files import written_whole
 
     with written_whole(path) as draft:

@@ -54,7 +54,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> None:
     from .._run.simulate import simulate
-    from .headline import Effort
 
     picture = output.checked_picture(options, "run")
     measure, axis = measurements_from(options), _axis(options)
@@ -75,7 +74,7 @@ def main(options: argparse.Namespace) -> None:
         with ExitStack() as stack:
             stack.enter_context(output.keeping_finished_work(options, "run", partial(scan.joined, options, results)))
             results.append(simulate(glass, method, **job, **common.job_arguments(own, stack)))
-    effort = Effort(time.perf_counter() - started, is_resumed, picture)
+    effort = time.perf_counter() - started, is_resumed
     output.deliver(scan.joined(options, results), glasses[0], picture, options, "run", effort)
 
 

@@ -1,7 +1,5 @@
 """What every measurement declares, and what it is shown."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import partial
@@ -72,7 +70,7 @@ class Measurement(ABC):
         """Once before the work, where the job was made. It may warn of what will stay empty, or refuse."""
         return
 
-    def _for_workers(self) -> Measurement:
+    def _for_workers(self) -> "Measurement":
         """Without what only `_review` and `_values` need."""
         return self
 

@@ -1,7 +1,5 @@
 """What every method declares, and the lists that its parameters may hold."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -11,16 +11,7 @@ from .._base.structs import site_stride
 from .._model.graph import Graph
 from .._model.needs import Needs, Outline, StateArray
 from .._model.schedules import Schedule
-from .base import (
-    TRIAL_CONDITIONS,
-    Constants,
-    Layout,
-    Method,
-    Platform,
-    Setting,
-    check_thermal,
-    thermal_settings,
-)
+from .base import TRIAL_CONDITIONS, Constants, Layout, Method, Platform, Setting, check_thermal, thermal_settings
 
 RATES = ("metropolis", "symmetric", "heat-bath")  # in the order of kernels/methods/rates.h
 

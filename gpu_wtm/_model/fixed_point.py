@@ -75,6 +75,6 @@ def warn_if_range_is_too_wide(model: Model, largest_field: float) -> None:
             warn(
                 f"the couplings and fields of sample {samples[index]} range from {present.min():.3g} to "
                 f"{present.max():.3g}, too wide to hold: the dynamics sees them rounded to multiples of "
-                f"{units[index, 0]:.3g}. Energies at the points use the values as given.",
+                f"{units[index, 0]:.3g}. Energies at the points use the values as given."
             )
             return

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._analysis import plots
+from .._analysis.plots import curves
+from .._analysis.plots.panels import histogram as plot_histogram
 from .._analysis.statistics import averaged
 from .._measurements import EnergyHistogram, Snapshots
 from .._methods import WTM, Method, Metropolis
@@ -41,7 +42,7 @@ def long_runs(study: Study) -> Finding:
         at = {name: result.sel(temperature=temperature) for name, result in results.items()}
         for name, result in at.items():
             label = f"$T$ = {temperature}" if name == "choice b" else ""
-            plots.histogram(result, ax, label=label, color=f"C{number}", linestyle=_STYLES[name])
+            plot_histogram(result, ax, label=label, color=f"C{number}", linestyle=_STYLES[name])
         distances = " and ".join(f"{_distance(at['WTM'], at[name]):.3f}" for name in ("Metropolis", "choice b"))
         claim = {0.4: "they differ strongly", 0.6: "choice b differs", 0.8: "choice b differs a little"}
         rows.append(
@@ -54,7 +55,7 @@ def long_runs(study: Study) -> Finding:
     visible = results["WTM"]["energy_bin"].values[(results["WTM"]["energy_density"] > 1e-2).any(axis=(0, 1, 2)).values]
     for name, linestyle in _STYLES.items():
         ax.plot([], [], color="black", linestyle=linestyle, label=_LEGENDS[name])
-    plots.place_legend(ax)
+    curves.place_legend(ax)
     ax.set(yscale="log", ylim=(1e-2, 300), xlim=(visible[0] - 0.02, visible[-1] + 0.02))
     ax.set_title(f"$L$ = 8, one sample, {steps:,.0f} steps")
     return Finding(figure, {name.replace(" ", "_").lower(): result for name, result in results.items()}, rows)
@@ -72,7 +73,7 @@ def short_runs(study: Study) -> Finding:
 
     figure, ax = panels(1)
     for name, result in results.items():
-        plots.histogram(result, ax, label=_LEGENDS[name], linestyle=_STYLES[name])
+        plot_histogram(result, ax, label=_LEGENDS[name], linestyle=_STYLES[name])
     ax.set_title(rf"$L$ = 8, $T$ = 0.8, {runs:,} runs of 100 steps from $\varepsilon$ = {energy:.4f}")
     means = " and ".join(quoted(averaged(result["mean_energy_per_spin"]).squeeze(), 4) for result in results.values())
     rows = [

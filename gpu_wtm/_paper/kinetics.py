@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._analysis import plots
 from .._analysis.observables import acceptance_rate
+from .._analysis.plots import curves
+from .._analysis.plots.panels import acceptance_rate as plot_acceptance_rate
 from .._analysis.statistics import averaged
 from .._methods import WTM, Metropolis
 from .study import Finding, Study, panels, quoted
@@ -22,12 +23,12 @@ def intrinsic_time(study: Study) -> Finding:
         for number, temperature in enumerate(shown):
             elapsed = averaged(wtm["elapsed"].sel(temperature=temperature))
             label = f"$T$ = {temperature}" if side == 10 else ""
-            plots.estimate(elapsed, "flips_per_spin", left, label=label, color=f"C{number}", linestyle=linestyle)
+            curves.estimate(elapsed, "flips_per_spin", left, label=label, color=f"C{number}", linestyle=linestyle)
         metropolis = data[f"metropolis_L{side}"] = study.run(glass, Metropolis(_TEMPERATURES), time=[1000, 2000])
-        plots.acceptance_rate(metropolis, right, label=f"$L$ = {side}", color="black", linestyle=linestyle, marker=".")
+        plot_acceptance_rate(metropolis, right, label=f"$L$ = {side}", color="black", linestyle=linestyle, marker=".")
     for side, linestyle in _SIDES.items():
         left.plot([], [], color="black", linestyle=linestyle, label=f"$L$ = {side}")
-    plots.place_legend(left)
+    curves.place_legend(left)
     left.set(ylabel="intrinsic time $t$", title="WTM")
     right.set(title="Metropolis, steps 1000 to 2000")
 

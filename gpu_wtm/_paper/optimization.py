@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from .._analysis import plots
+from .._analysis.plots import curves
+from .._analysis.plots.panels import energy as plot_energy
 from .._analysis.statistics import averaged, optimal_parameter, paired_difference
 from .._methods import EO, WTM, Method
 from .._model.schedules import GemanGeman
@@ -36,9 +37,9 @@ def three_methods(study: Study) -> Finding:
         )
         costs[name] = 1000 * seconds / glass.n_samples / points[-1]
         data[name] = result.assign_coords(milliseconds=result["flips_per_spin"] * costs[name])
-        plots.energy(result.sel(flips_per_spin=slice(1000)), left, variable="best_energy_per_spin", label=label)
+        plot_energy(result.sel(flips_per_spin=slice(1000)), left, variable="best_energy_per_spin", label=label)
         best = averaged(data[name]["best_energy_per_spin"]).swap_dims(flips_per_spin="milliseconds")
-        plots.estimate(best, "milliseconds", right, label=label, ylabel=left.get_ylabel())
+        curves.estimate(best, "milliseconds", right, label=label, ylabel=left.get_ylabel())
     right.set(xscale="log", xlabel="run time per sample (ms)")
     spread = _GROUND_STATE_SPREAD / np.sqrt(glass.n_samples)
     for ax in (left, right):
@@ -51,7 +52,7 @@ def three_methods(study: Study) -> Finding:
         ax.axhspan(_GROUND_STATE - spread, _GROUND_STATE + spread, color="black", alpha=0.12, linewidth=0)
         ax.set_ylim(_GROUND_STATE - spread - 0.006, -1.58)
     left.get_legend().remove()
-    plots.place_legend(right)
+    curves.place_legend(right)
     figure.suptitle(f"$L$ = 10, {glass.n_samples} samples")
 
     ends = {name: result.sel(flips_per_spin=1000) for name, result in data.items()}
@@ -92,7 +93,7 @@ def optimal_parameters(study: Study) -> Finding:
             excess = averaged(best - best.mean(parameter))
             excess["mean"] -= excess["mean"].min()
             ylabel = r"$\varepsilon_\mathrm{bsf}$ above its lowest value"
-            plots.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")
+            curves.estimate(excess, parameter, ax, label=f"$L$ = {side}", ylabel=ylabel, marker="o")
     left.set(title="WTM")
     left.get_legend().remove()
     right.set(title="EO")

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .._analysis import plots
+from .._analysis.plots import curves
 from .._methods import WTM
 from .._run import timing
 from .study import Finding, Study, panels, quoted
@@ -57,5 +57,5 @@ def against_metropolis(study: Study) -> Finding:
     ax.set_title(
         f"$L$ = 10, steps {length} to {2 * length}: median and standard error of {speeds.sizes['round']} timings"
     )
-    plots.place_legend(ax)
+    curves.place_legend(ax)
     return Finding(figure, {"speeds": speeds}, rows)

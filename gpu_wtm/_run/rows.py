@@ -24,13 +24,13 @@ def unpacked_rows(job: Job, replicas: np.ndarray, rows: Sequence[tuple[int, int,
     """From the place, the number of points and the bytes of those that were saved. The others are fresh."""
     state = fresh_state(job, replicas)
     for n_points in {row[1] for row in rows}:
-        layout = row_type(job, n_points)
+        kind = row_type(job, n_points)
         found = {index: data for index, count, data in rows if count == n_points}
-        saved = np.frombuffer(b"".join(data[: layout.itemsize] for data in found.values()), layout)
-        for name in layout.names or ():
+        saved = np.frombuffer(b"".join(data[: kind.itemsize] for data in found.values()), kind)
+        for name in kind.names or ():
             state[name][tuple(map(slice, (None, *saved[name].shape[1:])))][list(found)] = saved[name]
         make_room(job, state)
-        offsets = dict.fromkeys(found, layout.itemsize)
+        offsets = dict.fromkeys(found, kind.itemsize)
         for array in lists_of(job):
             for index, count in zip(found, counts_of(array, state)[list(found)].tolist(), strict=True):
                 state[array.name][index, :count] = np.frombuffer(found[index], array.dtype, count, offsets[index])

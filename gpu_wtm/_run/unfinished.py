@@ -1,7 +1,5 @@
 """Keeps the work of a job that an exception has ended, for `partial_result`."""
 
-from __future__ import annotations
-
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator

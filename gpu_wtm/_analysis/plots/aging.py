@@ -1,7 +1,5 @@
 """Pictures of record dynamics and of growing order."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,10 +1,8 @@
 """Estimates as curves with bands, and their legends."""
 
-from __future__ import annotations
-
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -70,9 +68,7 @@ def estimate(
     along = next((name for name in AXES if name in dims), str(dims[0]) if len(dims) == 1 else x)
     if along not in values.dims and (x not in values.coords or dims):
         raise ValueError(f"there is no dimension {x!r} to draw against, only {list(values.dims)}")
-    ax = ax or new_axes()
-    for name, appearance, curve in curves_of(values, along):
-        draw(ax, curve[x].values, curve, **appearance | {"label": joined(label, name)} | style)
+    ax = draw_all(ax, values, along, lambda curve: curve[x], {"label": label} | style)
     finish(ax, _literal(x), ylabel)
     return ax
 
@@ -81,7 +77,7 @@ def new_axes() -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def joined(*words: str) -> str | None:
+def joined(*words: str | None) -> str | None:
     return ", ".join(filter(None, words)) or None
 
 
@@ -111,6 +107,20 @@ def curves_of(values: xr.Dataset, x: str) -> Iterator[tuple[str, dict[str, Any],
         if curve.sizes[x]:
             names = (label_of(values[name], index) for name, index in zip(others, indices, strict=True))
             yield ", ".join(names), appearance, curve
+
+
+def draw_all(
+    ax: Axes | None,
+    values: xr.Dataset,
+    along: str,
+    positions: Callable[[xr.Dataset], xr.DataArray],
+    style: dict[str, Any],
+) -> Axes:
+    """Each of its curves. A label in `style` goes in front of their names."""
+    ax = ax or new_axes()
+    for name, appearance, curve in curves_of(values, along):
+        draw(ax, positions(curve).values, curve, **appearance | style | {"label": joined(style.get("label"), name)})
+    return ax
 
 
 def draw(ax: Axes, positions: np.ndarray, curve: xr.Dataset, **style: Any) -> Any:

@@ -1,7 +1,5 @@
 """Pictures of a study in equilibrium: the ladder, the approach to equilibrium, and crossings."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from .. import crossings
 from ..inputs import checked, metadata_of, require
 from ..ragged import at_shared_points, per_member
 from ..statistics import averaged
-from .curves import DOTS, LABELS, curves_of, draw, finish, joined, new_axes, note, place_legend
+from .curves import DOTS, LABELS, draw_all, finish, note, place_legend
 from .curves import estimate as draw_estimate
 from .panels import at_the_end
 
@@ -138,11 +136,8 @@ def collapse(estimate: xr.Dataset, temperature: float, nu: float, ax: Axes | Non
         raise ValueError(f"a collapse needs curves along 'temperature', and the sides L as the labels of {across!r}")
     given = (each.item() if getattr(each, "size", 0) == 1 else each for each in map(np.asarray, (temperature, nu)))
     critical, exponent = map(checks.positive_number, ("temperature", "nu"), given)
-    ax, label = ax or new_axes(), style.pop("label", "")
     ylabel = style.pop("ylabel", "")
-    for name, appearance, curve in curves_of(estimate, x):
-        scaled = (curve[x].values - critical) * float(curve[across]) ** (1 / exponent)
-        draw(ax, scaled, curve, **appearance | DOTS | {"label": joined(label, name)} | style)
+    ax = draw_all(ax, estimate, x, lambda each: (each[x] - critical) * each[across] ** (1 / exponent), DOTS | style)
     finish(ax, r"$(T - T_c)\, L^{1/\nu}$", ylabel)
     note(ax, rf"$T_c$ = {critical:.4g}, $\nu$ = {exponent:.3g}")
     return ax

@@ -1,7 +1,5 @@
 """The picture of an ensemble's ground states."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One picture for each kind of variable."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from ..inputs import checked, metadata_of, states_are_not_thermal
 from ..parameter_values import entry_dimensions
 from ..ragged import per_member
 from ..statistics import averaged, last_point
-from .curves import LABELS, curves_of, draw, estimate, finish, joined, new_axes, note
+from .curves import LABELS, curves_of, draw, draw_all, estimate, finish, new_axes, note
 
 _OF_STATES = ("energy_per_spin", "magnetization", "overlap", "link_overlap", "connected_overlap_squared")
 
@@ -136,20 +134,15 @@ def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
         >>> ax = gw.plot.autocorrelation(result)
     """
     result = checked(result, "autocorrelation", "Autocorrelation(waiting_times)")
-    axis, label = result.attrs["axis"], style.pop("label", "")
+    axis = result.attrs["axis"]
     curves = averaged(result["autocorrelation"])
     curves = curves.where(metadata_of(result, axis) > metadata_of(result, "waiting_time"))
     if curves["mean"].isnull().all():
         raise ValueError("this result has no point after a waiting time, so there is no autocorrelation to draw")
-    ax = ax or new_axes()
     curves = curves if "waiting_time" in curves.dims else curves.expand_dims("waiting_time")
-    for name, appearance, curve in curves_of(curves.transpose(..., "waiting_time"), axis):
-        draw(
-            ax,
-            (curve[axis] - curve["waiting_time"]).values,
-            curve,
-            **appearance | {"label": joined(label, name)} | style,
-        )
+    ax = draw_all(
+        ax, curves.transpose(..., "waiting_time"), axis, lambda each: each[axis] - each["waiting_time"], style
+    )
     finish(ax, axis, "$C(t_w, t)$")
     ax.set(xscale="log", xlabel="$t - t_w$" + ("" if axis == "time" else " (flips per spin)"))
     return ax

@@ -1,7 +1,5 @@
 """Pictures of the response to a small field."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from .. import response
 from ..inputs import is_ever, metadata_of, require
 from ..perturbations import Perturbation
 from ..statistics import averaged
-from .curves import DOTS, curves_of, draw, estimate, finish, joined, new_axes, note
+from .curves import DOTS, draw_all, estimate, finish, note
 
 
 def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
@@ -34,14 +32,7 @@ def linear_response(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
         >>> ax = gw.plot.linear_response(result)
     """
     curves = response.linear_response(result, background=style.pop("background", None))
-    ax, label = ax or new_axes(), style.pop("label", "")
-    for name, appearance, curve in curves_of(_after_the_change(curves), "time"):
-        draw(
-            ax,
-            (curve["time"] - curve["waiting_time"]).values,
-            curve,
-            **appearance | {"label": joined(label, name)} | style,
-        )
+    ax = draw_all(ax, _after_the_change(curves), "time", lambda each: each["time"] - each["waiting_time"], style)
     finish(ax, "time", r"linear response $\chi(t_w, t)$")
     ax.set(xscale="log", xlabel="$t - t_w$")
     return ax
@@ -88,10 +79,7 @@ def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style:
     )
     curves = response.linear_response(result, background=background)
     curves = (curves * temperature).assign(correlation=response.labelled(means.to_dataset(), dimension, found)["mean"])
-    ax, label = ax or new_axes(), style.pop("label", "")
-    for name, appearance, curve in curves_of(_after_the_change(curves), "time"):
-        appearance |= {"label": joined(label, name)} | DOTS
-        draw(ax, curve["correlation"].values, curve, **appearance | style)
+    ax = draw_all(ax, _after_the_change(curves), "time", lambda each: each["correlation"], DOTS | style)
     ends = np.array([float(means.min()), 1])
     obstacles = [_why_no_line(listed.isel({dimension: each.place}), each) for each in found]
     kinds = {each.is_cut for each, obstacle in zip(found, obstacles, strict=True) if not obstacle}

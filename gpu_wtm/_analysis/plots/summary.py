@@ -1,7 +1,5 @@
 """A figure of all that a result holds."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 import warnings
