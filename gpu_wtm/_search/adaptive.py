@@ -9,13 +9,14 @@ from .._base.resources import available_bytes, readable_size
 from .._model.glass import model_of
 from .best import BestSoFar
 from .rounds import Machine, Outcome, Rounds
-from .strategy import GROWTH, LARGE_WORK, LONG, Round, Search, checked_steps, trial_effort
+from .strategy import GROWTH, LARGE_WORK, LONG, Round, Search, checked_steps, shortest_round
 from .temperatures import cooling_for
 
 _KEPT = 16
 _FULL_GPU = 2048
 # A sweep's work is roughly in nanoseconds. With time for fewer sweeps than this, one long anneal does best.
 _SWEEPS_FOR_POPULATIONS = 10**4
+_TIMES_ENOUGH = 4  # from there on, there is also time for a round of the shortest anneals
 
 
 class Adaptive:
@@ -42,30 +43,30 @@ class Adaptive:
     def for_seconds(self, seconds: float, runs: int | None) -> None:
         rounds, search, copies = self.rounds, self.search, runs or self.rounds.threads
         rounds.deadline = self.best.started + seconds
-        effort, taken = 0, 0.0  # of the last round
+        # Crossing the shortest anneals measures the speed, and escapes some traps that all long anneals fall into.
+        planned: Round | None = shortest_round(copies)
         if runs is None and rounds.host.library and rounds.sweep_work >= LARGE_WORK:
-            enough = 1e-9 * _SWEEPS_FOR_POPULATIONS * rounds.sweep_work
-            started, left = time.perf_counter(), rounds.deadline - time.perf_counter()
+            enough, left = 1e-9 * _SWEEPS_FOR_POPULATIONS * rounds.sweep_work, rounds.deadline - time.perf_counter()
             outcome = rounds.anneal_on_host(search, 0.95 * left if seconds < enough else enough / GROWTH)
-            effort, taken = outcome.effort, seconds_since(started)
-            self.best.energies += self._note(Round(LONG, -1, 1, effort, effort), outcome)
-            if seconds < enough:
-                return self._credit()
-        while not (effort and (rounds.is_over() or rounds.deadline - time.perf_counter() < 0.02 * seconds)):
-            if effort:
-                fitting, most = 0.9 * effort * (rounds.deadline - time.perf_counter()) / taken, GROWTH * effort
-                planned = search.next_round(self.n_spins, min(fitting, most), fitting < most, copies)
-            else:
-                planned = search.next_round(
-                    self.n_spins, trial_effort(self.n_spins, len(self.bonds.values)), False, copies
-                )
+            self.best.energies += self._note(Round(LONG, -1, 1, outcome.effort, outcome.effort), outcome)
+            if seconds < _TIMES_ENOUGH * enough:
+                planned = None if seconds < enough else self._next(outcome.effort, left, copies)
+        while planned:
             left, spent = rounds.deadline - time.perf_counter(), search.spent
             gpus = sum(backend.name == "cuda" for backend in rounds.backends)
             spare = gpus * min(_FULL_GPU, 2**27 // self.n_spins) // (planned.size * copies)
             self.best.energies += self._round(planned, copies, max(spare, 1))
             self.best.started = rounds.deadline - seconds  # compiling moves both
-            effort, taken = max(search.spent - spent, 1), seconds_since(rounds.deadline - left)
+            planned = self._next(max(search.spent - spent, 1), left, copies)
         self._credit()
+
+    def _next(self, effort: int, had_left: float, copies: int) -> Round | None:
+        """After a round of that effort, which began with that many seconds left."""
+        deadline = self.rounds.deadline
+        if self.rounds.is_over() or (left := deadline - time.perf_counter()) < 0.02 * self.best.seconds:
+            return None
+        fitting, most = 0.9 * effort * left / seconds_since(deadline - had_left), GROWTH * effort
+        return self.search.next_round(self.n_spins, min(fitting, most), fitting < most, copies)
 
     def _round(self, planned: Round, copies: int, oversampling: int = 1) -> list[float]:
         if (size := 6 * planned.size * copies * self.n_spins) > 2**26 and size > available_bytes():

@@ -140,6 +140,10 @@ def trial_effort(n_spins: int, n_bonds: int) -> int:
     return _FEWEST_SWEEPS * (2 * LANES if work_of_a_sweep(n_spins, n_bonds) < LARGE_WORK else 1)
 
 
+def shortest_round(copies: int) -> Round:
+    return Round(LONG, -1, max(LANES // copies, 1), _FEWEST_SWEEPS, 2 * LANES * _FEWEST_SWEEPS)
+
+
 def first_effort(n_spins: int) -> int:
     return _FIRST_SIZE * sum(_member_effort(n_spins))
 
