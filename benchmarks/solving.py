@@ -1,6 +1,6 @@
 """`solve` and the dimod sampler beside the annealing of dwave-samplers, all on one thread.
 
-GPU_WTM_INSTANCES names the folder of the public instances, which all but `sampler` need.
+GPU_WTM_INSTANCES names the folder of the public instances, which `cubes` and `files` need.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import os
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +99,20 @@ def files() -> None:
         row(name, cut, f"{1 - solution.value / cut:.1g}", f"{solution.seconds:.2g}")
 
 
+def large() -> None:
+    """Target: with twice the time of one anneal of 100 sweeps, no worse than that, and on time to 20% and 0.5 s."""
+    heading("problem", "the anneal's energy per spin", "its seconds", "the search's energy per spin", "its seconds")
+    for name, make in {
+        "SK, 3,000 spins": partial(gw.sherrington_kirkpatrick, 3000),
+        "cube, L = 100": partial(gw.edwards_anderson, (100, 100, 100)),
+        "3-regular graph, a million spins": partial(gw.random_regular, 10**6, 3),
+    }.items():
+        options, n_spins = {"seed": 1, "backend": "cpu", "threads": 1}, make(seed=1).n_spins
+        anneal = gw.solve(make(seed=1), method="metropolis", steps=100, runs=1, **options)
+        search = gw.solve(make(seed=1), seconds=2 * anneal.seconds, **options)
+        row(name, *(f"{each.value / n_spins:.4f} | {each.seconds:.1f}" for each in (anneal, search)))
+
+
 def sampler() -> None:
     """Target: a mean as low as the peer's at 1,000 sweeps, and sooner; a tiny call in under 5 ms."""
     heading("problem", "reads", "dwave-samplers", "gpu_wtm", "lead in time")
@@ -118,7 +133,7 @@ def sampler() -> None:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (cubes, files, sampler)}
+    parts = {each.__name__: each for each in (cubes, files, large, sampler)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.solving", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     warnings.simplefilter("ignore")

@@ -14,7 +14,7 @@ from .crossings import LARGEST_MISFIT, crossing_of
 from .inputs import checked, metadata_of
 from .intervals import in_equilibrium
 from .order import binder_of, second_and_fourth, squares_of_the_overlap, with_waves
-from .parameter_values import named
+from .parameter_values import labels_at
 from .resampling import resampling_weights
 from .thermal import Window
 from .units import independent_units
@@ -78,7 +78,6 @@ def critical_point(scan: xr.Dataset, of: str = "overlap", *, burn_in: float | No
     found = np.empty((2, len(QUANTITIES), *like.shape))
     for entry in np.ndindex(like.shape[:-1]):
         where = {name: like[name].values[place] for name, place in zip(like.dims, entry, strict=False)}
-        labels = "".join(f", {named(like[name], place)}" for name, place in zip(like.dims, entry, strict=False))
         curves = [
             _curves(
                 each.reindex({name: [label] for name, label in where.items()}).squeeze(list(where)),
@@ -92,10 +91,8 @@ def critical_point(scan: xr.Dataset, of: str = "overlap", *, burn_in: float | No
             mean, error, doubt = _quotients(smaller, larger)
             np.moveaxis(found, (0, 1), (-2, -1))[(*entry, place)] = mean, error
             if doubt:
-                warn(
-                    f"the curves of {across} "
-                    f"{' and '.join(map(str, scan[across].values[place : place + 2]))}{labels} {doubt}"
-                )
+                sizes = " and ".join(map(str, scan[across].values[place : place + 2]))
+                warn(f"the curves of {across} {sizes}{labels_at(like, entry)} {doubt}")
     dims, coordinates = ("quantity", *like.dims), {"quantity": list(QUANTITIES), **like.coords}
     coordinates[f"smaller_{across}"] = (across, scan[across].values[:-1])
     error_across = "+".join(sorted({each.attrs["error_across"] for each in units}))

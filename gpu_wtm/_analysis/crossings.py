@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import warn
-from .parameter_values import named
+from .parameter_values import labels_at
 
 _FINE = 4001
 _CLEAR = 2  # errors by which the curves should part on each side
@@ -52,7 +52,7 @@ def crossing(estimate: xr.Dataset) -> xr.Dataset:
     for *entry, place in np.ndindex(like.shape):
         found.append(crossing_of(x, grid, *curves[tuple(entry)][place : place + 2]))
         if found[-1].doubt:
-            labels = "".join(f", {named(like[name], index)}" for name, index in zip(like.dims, entry, strict=False))
+            labels = labels_at(like, entry)
             warn(f"the curves of {across} {sizes[place]} and {sizes[place + 1]}{labels} {found[-1].doubt}")
     values = {name: np.reshape([getattr(each, name) for each in found], like.shape) for name in Crossing._fields[:3]}
     crossings = xr.Dataset({name: like.copy(data=each) for name, each in values.items()}, attrs=estimate.attrs)

@@ -16,7 +16,7 @@ from .._model.glass import model_of
 from .crossings import LARGEST_MISFIT
 from .inputs import metadata_of
 from .intervals import in_equilibrium
-from .parameter_values import named
+from .parameter_values import labels_at
 from .statistics import estimate_of
 from .thermal import Window, widened
 from .units import independent_units
@@ -100,7 +100,7 @@ def _integrated(window: Window, of_entropy: bool) -> xr.Dataset:
         if order:
             *outcome, wanted = _along_a_ladder(temperatures[order], own[0][order], own[1][order], own[2][0], of_entropy)
             found[(slice(None), *entry)][:, order] = outcome
-            labels = "".join(f"at {named(like[name], place)}, " for name, place in zip(like.dims, entry, strict=False))
+            labels = labels_at(like, entry, "at {}, ")
             if wanted:
                 warn(
                     f"{labels}the integration from infinite temperature is too coarse for the statistics, and may "

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import ThermalWarning, listing, warn
-from .parameter_values import named
+from .parameter_values import labels_at, named
 
 _LEAST_RATE = 0.05
 _LEAST_TRIES = 100  # to tell a gap from bad luck
@@ -39,7 +39,7 @@ def _warn_of_few_trips(trips: xr.DataArray) -> None:
     found = []
     for index in np.ndindex(trips.shape[:-1]):
         if (slow := trips["sample"].values[trips.values[index] < _LEAST_ROUND_TRIPS]).size:
-            labels = ", ".join(named(trips[name], place) for name, place in zip(trips.dims, index, strict=False))
+            labels = labels_at(trips, index).removeprefix(", ")
             found.append(f"sample{'s' * (len(slow) > 1)} {listing(map(str, slow), 20)}" + f" ({labels})" * bool(labels))
     if found:
         warn(

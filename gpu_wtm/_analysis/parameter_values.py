@@ -1,6 +1,6 @@
 """The entries of a result's lists and joins: their names, and those to which a statistic applies."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -26,6 +26,11 @@ def named(coordinate: xr.DataArray, place: int, symbols: Mapping[str, str] = SYM
     if isinstance(value, str):
         return value
     return f"{symbols.get(name, name)} = {value:g}" if type(value) is float else f"{symbols.get(name, name)} = {value}"
+
+
+def labels_at(values: xr.DataArray, index: Iterable[int], pattern: str = ", {}") -> str:
+    """The labels at an index into the first dimensions, each set in the pattern."""
+    return "".join(pattern.format(named(values[name], place)) for name, place in zip(values.dims, index, strict=False))
 
 
 def names_of(chosen: xr.DataArray, result: xr.Dataset) -> str:

@@ -85,7 +85,7 @@ def read_instance(path: str, options: argparse.Namespace) -> Any:
 def what_was_read(terms: Any) -> str:
     counts = f"{len(terms.sites)} spins, {len(terms.edges)} bonds, convention {terms.convention}"
     offset = f", offset {terms.offset:g}" * bool(terms.offset)
-    return f"{counts}\nread as {terms.read_as}, with terms on {(terms.diagonal != 0).sum()} single sites{offset}"
+    return f"{counts}\nread as {terms.read_as}; sites with a linear term: {(terms.diagonal != 0).sum()}{offset}"
 
 
 def refuse_same_file(**paths: Any) -> None:

@@ -21,7 +21,7 @@ from .queue import WorkQueue, share_of
 
 LAUNCH_SECONDS = 0.2
 FULL = 0.75  # a batch with a lower share of unfinished replicas is worth filling up
-_SURELY_AVAILABLE = 2**22  # bytes; asking takes longer than a job so small
+_SMALL_JOB = 2**22  # bytes; asking takes longer than a job so small
 
 
 class Runner:
@@ -41,7 +41,7 @@ class Runner:
         self._systems: dict[Backend | None, Systems] = {}  # of each one's last batch, and of the next samples
         self._made_ahead = range(0)
         size = 4 * len(backends) * bytes_per_replica(self.job)
-        fitting = (_SURELY_AVAILABLE if size * self.job.n_replicas < _SURELY_AVAILABLE else available_bytes()) // size
+        fitting = (_SMALL_JOB if size * self.job.n_replicas < _SMALL_JOB else available_bytes()) // size
         for backend in list(backends):
             with self._watching(backend):
                 self.capacities[backend] = max(min(backend.capacity(self.job), fitting), self.job.group_size)

@@ -255,3 +255,9 @@ def test_a_run_leads_with_its_answer_its_speed_and_its_file(options, answer, com
     assert ("1.1e+04 attempts" if "time" in result.dims else "5.4e+03 flips") in top[-2]
     assert top[-1] == "Saved to a.nc."
     assert lines[-1].startswith("mean best energy per spin: ")
+
+
+@pytest.mark.slow
+def test_a_scan_whose_curves_do_not_cross_leads_with_its_energies(command):
+    lines = command("run -L 3 6 --samples 40 --method tempering -T 4 5 6 --time 200 --seed 1")[1].splitlines()
+    assert lines[0].startswith("Thermal energy per spin, size = 3, T = 4: ")

@@ -183,7 +183,7 @@ def test_another_format_is_named(name, content, read):
 def test_the_commands_say_what_they_read(command):
     with open("a.txt", "w") as file:
         file.write(BONDS)
-    said = "read as a header and then bonds, with terms on 1 single sites, offset 2"
+    said = "read as a header and then bonds; sites with a linear term: 1, offset 2"
     assert said in command("solve a.txt --convention dwave --offset 2 --steps 9")[1]
     assert said in command("run --instance a.txt --convention dwave --offset 2 --time 1")[2]
 
