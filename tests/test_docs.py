@@ -57,7 +57,7 @@ def test_a_docstrings_example_runs(name):
 
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="the commands are for bash")
-@pytest.mark.parametrize("page", filter(blocks_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
