@@ -23,7 +23,8 @@ def arrays_in(file: Unpacked) -> dict[str, Any] | None:
     if file.data.startswith(b"\x93NUMPY"):
         return {"the array": _npy(file.data)}
     if file.data.startswith(b"MATLAB 5") or (file.suffix == ".mat" and b"\0" in file.data[:20]):
-        return _flattened(loaded("MATLAB", lambda: scipy.io.loadmat(io.BytesIO(file.data), simplify_cells=True)))
+        load = partial(scipy.io.loadmat, io.BytesIO(file.data), simplify_cells=True, spmatrix=False)
+        return _flattened(loaded("MATLAB", load))
     arrays = {name: _npy(data) for name, data in (file.arrays or {}).items()}
     if not {"format", "shape", "data"} <= set(arrays):
         return arrays or None
