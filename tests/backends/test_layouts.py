@@ -1,5 +1,7 @@
 """Every layout gives the bits of the serial one, and a GPU keeps the faster."""
 
+import re
+
 import numpy as np
 import pytest
 from cuda_emulator.kernels import KernelFault
@@ -143,7 +145,7 @@ def test_turns_between_the_looks_of_moments(cuda):
 def test_each_part_of_the_rule_for_committing_is_needed(objection, emulate, monkeypatch):
     monkeypatch.setattr(cuda_backend, "differences_on_a_tiny_job", lambda *_: [])
     arguments, options = (gw.edwards_anderson((6, 6, 6), seed=1), gw.WTM(0.8)), {"flips_per_spin": [40]}
-    emulate(edit=lambda source: source.replace(objection, ""))
+    emulate(edit=lambda source: re.sub(r"\s+".join(map(re.escape, objection.split())), "", source))
     try:
         found = run("together", "cuda", *arguments, **options).elapsed
     except KernelFault as fault:

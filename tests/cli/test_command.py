@@ -233,7 +233,8 @@ def test_tempering_prints_a_table_by_temperature_and_a_job_array_shares_its_ladd
     for title in ("specific heat", "χ_SG", "Binder ratio", "ξ_L", "exchange rate", "round trips", "C(t_w = 10)"):
         assert title in output
     coldest = gw.specific_heat(xr.load_dataset("a.nc")).sel(temperature=0.5)
-    assert with_error(float(coldest["mean"]), float(coldest["error"])) in output.splitlines()[5]
+    row = next(line for line in output.splitlines() if line.split()[:1] == ["0.5"])
+    assert with_error(float(coldest["mean"]), float(coldest["error"])) in row
     assert command(f"{line} --samples 12:14 --out b.nc")[0] == command("merge a.nc b.nc --out c.nc")[0] == 0
     assert json.loads(command(f"{line} --json")[1])["round_trips"]["dims"] == ["time"]
     assert "either --ladder" in command("run --method tempering")[2]
