@@ -1,5 +1,6 @@
 """The coherence length of an aging glass, by the method of the Janus collaboration (arXiv:0811.2864)."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import listing, warn
+from .dimensions import any_along, with_dimension
 from .inputs import checked, has_any_field, metadata_of
 from .ragged import per_member
 from .resampling import error_from, resampling_weights
@@ -19,7 +21,7 @@ _CLEAR = 5  # errors, for a warning that noise alone must not set off
 # The tail is A r^-α exp(-(r/ξ)^β). α is 0 for a chain, and about 1/2 from three dimensions on.
 _ALPHAS = np.array([0, 0, 0.25, 0.5])
 _BETAS = np.linspace(1, 2, 6)
-_OUTPUTS = ("mean", "error", "cutoff", "tail_share", "is_noise", "is_cut_short")
+_FURTHER_OUTPUTS = ("cutoff", "tail_share", "is_noise", "is_cut_short")
 
 
 def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Dataset:
@@ -62,7 +64,7 @@ def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Datas
         ("is_cut_short", "C4 is still above its noise at the greatest distance, so ξ12 is too low. Take a larger size"),
     ):
         if (flagged := found[flag] == 1).any():
-            points = np.atleast_1d(result[along].where(flagged.any(set(flagged.dims) - {along})).values)
+            points = np.atleast_1d(result[along].where(any_along(flagged, along)).values)
             warn(f"at {along} {listing(f'{each:g}' for each in points[~np.isnan(points)])}, {reason}")
     return found.drop_vars(["is_noise", "is_cut_short"])
 
@@ -73,8 +75,7 @@ def c4_along(result: xr.Dataset, axis: int | None) -> xr.DataArray:
             raise ValueError("C4 is kept for each axis only where the sides differ; this result has their average")
         return result["c4"]
     by_axis, sides = result["c4_by_axis"].drop_vars("axis_length"), metadata_of(result, "axis_length")
-    if "lattice_axis" not in by_axis.dims:
-        by_axis, sides = by_axis.expand_dims("lattice_axis"), sides.expand_dims("lattice_axis")
+    by_axis, sides = with_dimension(by_axis, "lattice_axis"), with_dimension(sides, "lattice_axis")
     chosen = sides == sides.max("lattice_axis")
     if axis is not None:
         if checks.whole_number("axis", axis, 0) not in (axes := by_axis["lattice_axis"].values.tolist()):
@@ -86,20 +87,28 @@ def c4_along(result: xr.Dataset, axis: int | None) -> xr.DataArray:
 
 def _coherence_length(c4: xr.DataArray) -> xr.Dataset:
     units, across = independent_units(c4)
-    if (count := units.sizes[across]) < 2:
+    if units.sizes[across] < 2:
         raise ValueError("coherence_length needs the noise of C4, and so two samples or two pairs of other runs")
-    found = xr.apply_ufunc(
-        partial(_estimate, resamples=resampling_weights(count)),
+    return fitted(_estimate, units, metadata_of(c4, "n_axes"), [across, "distance"], _FURTHER_OUTPUTS)
+
+
+def fitted(
+    fit: Callable[..., Any], units: xr.DataArray, n_axes: xr.DataArray, dims: list[str], further: Sequence[str]
+) -> xr.Dataset:
+    """`fit` takes C4 on `dims`, whose first is that of the units. It returns a mean, its error, and further values."""
+    mean, error, *others = xr.apply_ufunc(
+        partial(fit, resamples=resampling_weights(units.sizes[dims[0]])),
         units,
-        metadata_of(c4, "n_axes").variable,
-        input_core_dims=[[across, "distance"], []],
-        output_core_dims=[[]] * len(_OUTPUTS),
-        output_dtypes=[float] * len(_OUTPUTS),
+        n_axes.variable,
+        input_core_dims=[dims, []],
+        output_core_dims=[[]] * (2 + len(further)),
+        output_dtypes=[float] * (2 + len(further)),
         vectorize=True,
         keep_attrs=False,
     )
-    estimate = estimate_of(found[0], found[1], across)
-    return estimate.assign({name: each.variable for name, each in zip(_OUTPUTS[2:], found[2:], strict=True)})
+    return estimate_of(mean, error, dims[0]).assign(
+        {name: each.variable for name, each in zip(further, others, strict=True)}
+    )
 
 
 def _estimate(units: np.ndarray, n_axes: int, resamples: np.ndarray) -> tuple[Any, ...]:

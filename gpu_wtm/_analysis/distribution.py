@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
+from .dimensions import stacked, with_dimension
 from .inputs import checked, metadata_of
 from .intervals import in_equilibrium
 from .statistics import averaged
@@ -50,8 +51,8 @@ def overlap_distribution(
             if symmetrized:
                 shares = [(one + other) / 2 for one, other in zip(shares, reversed(shares), strict=True)]
             q = xr.DataArray([2 * some.mean() / n_sites - 1 for some in levels], dims="q", name="q")
-            density = xr.concat(shares, q, coords="minimal", compat="override").where(counted) * n_sites / 2
-            units = window.units(density.expand_dims([name for name in ("pair",) if name not in density.dims]))
+            density = stacked(shares, q).where(counted) * n_sites / 2
+            units = window.units(with_dimension(density, "pair"))
             one_count = q.copy(data=[n_sites / 2 / len(some) for some in levels]) / _count(overlap, window)
             estimate = _with_room_above(averaged(units), one_count.variable)
             found.append(estimate.where(metadata_of(window.result, "n_sites") == n_sites))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._base import checks
+from .dimensions import among
 from .inputs import metadata_of
 from .intervals import in_equilibrium
 from .statistics import averaged, estimate_of, jackknifed
@@ -99,7 +100,7 @@ def _fluctuation(window: Window, name: str, power: int, what: str) -> xr.Dataset
         return scale * window.of((values - centre) ** 2 + window.spread_of(name))
 
     means = counted.mean("time", skipna=False)
-    centre = means.mean([each for each in ("run",) if each in means.dims], skipna=False)
+    centre = means.mean(among(means, "run"), skipna=False)
     variance = squares_about(means).mean("time", skipna=False)
     # With several runs this is Σ_b≠a m_a m_b / (R - 1), written about the mean of all.
     variance = (
@@ -109,7 +110,7 @@ def _fluctuation(window: Window, name: str, power: int, what: str) -> xr.Dataset
         return averaged(variance)
 
     # The runs of one sample share their mean, so their scatter is no error.
-    pooled = variance.mean([each for each in ("sample", "run") if each in variance.dims], skipna=False)
+    pooled = variance.mean(among(variance, "sample", "run"), skipna=False)
     estimate = estimate_of(pooled, pooled * np.nan, "run")
     first, second = window.units((counted - centre) * scale**0.5), window.units(squares_about(centre))
     count, units = runs * states, first.sizes[first.dims[-1]]

@@ -14,6 +14,7 @@ from .._format.metadata import SUMS
 from .._model.generators import generate_from
 from .._model.glass import model_of
 from .crossings import LARGEST_MISFIT
+from .dimensions import among
 from .inputs import metadata_of
 from .intervals import in_equilibrium
 from .parameter_values import labels_at
@@ -82,7 +83,7 @@ def _integrated(window: Window, of_entropy: bool) -> xr.Dataset:
     counted = window.settled(values, (window.temperature > 0, "the free energy needs a temperature above 0"))
     if np.min(states := window.n_states * values.sizes.get("run", 1)) < 2:
         raise ValueError("the energy's variance needs two runs, or two points after the burn-in")
-    centre = counted.mean([name for name in ("run", "time") if name in counted.dims], skipna=False)
+    centre = counted.mean(among(counted, "run", "time"), skipna=False)
     squares = window.of((values - centre) ** 2 + window.spread_of("e")) * (states / (states - 1))
     energy, across = independent_units(window.units(counted))
     with warnings.catch_warnings(action="ignore"):  # they are the same

@@ -8,12 +8,11 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import warn
-from .coherence import c4_along, coherence_length, resampled_lengths
+from .coherence import c4_along, coherence_length, fitted, resampled_lengths
 from .inputs import checked, metadata_of
 from .parameter_values import names_of, where_it_applies
 from .ragged import per_member
-from .resampling import error_from, resampling_weights
-from .statistics import estimate_of
+from .resampling import error_from
 from .units import independent_units
 
 _DEFAULT_START = 8  # before that, ξ12 is hardly more than a lattice spacing
@@ -74,21 +73,13 @@ def growth_exponent(result: xr.Dataset, since: float | None = None, until: float
 def _growth(c4: xr.DataArray) -> xr.Dataset:
     with warnings.catch_warnings(action="ignore"):  # coherence_length has given them
         units, across = independent_units(c4)
-    found = xr.apply_ufunc(
-        partial(_fit, times=units["time"].values, resamples=resampling_weights(units.sizes[across])),
-        units,
-        metadata_of(c4, "n_axes").variable,
-        input_core_dims=[["time", across, "distance"], []],
-        output_core_dims=[[]] * 3,
-        output_dtypes=[float] * 3,
-        vectorize=True,
-        keep_attrs=False,
-    )
-    return estimate_of(found[0], found[1], across).assign(bend=found[2].variable)
+    fit = partial(_fit, times=units["time"].values)
+    return fitted(fit, units, metadata_of(c4, "n_axes"), [across, "time", "distance"], ["bend"])
 
 
 def _fit(c4: np.ndarray, n_axes: int, times: np.ndarray, resamples: np.ndarray) -> tuple[float, float, float]:
-    """z, its error, and the curvature in errors. From C4 on (time, unit, distance)."""
+    """z, its error, and the curvature in errors. From C4 on (unit, time, distance)."""
+    c4 = c4.swapaxes(0, 1)
     if (is_known := np.isfinite(c4[..., 0]).all(axis=1)).sum() < 2:
         return np.nan, np.nan, 0
     c4 = c4[is_known][..., np.isfinite(c4[is_known]).all(axis=(0, 1))]  # a join pads the distances of a smaller lattice

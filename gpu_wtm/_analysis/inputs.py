@@ -13,6 +13,7 @@ from .._format.metadata import AXES
 from .._format.upgrade import check_size, upgraded
 from .._model.generators import generate_from
 from .._model.glass import SpinGlass
+from .dimensions import any_along
 from .ragged import mixture_in, with_presence
 
 
@@ -113,7 +114,7 @@ def glass_of(result: xr.Dataset | xr.DataArray | AnyPath) -> SpinGlass:
         raise ValueError(f"this result joins {len(labels)} glasses; select one, along {data['glass'].dims[0]!r}")
     numbers = np.ravel(metadata_of(data, "sample").values)
     if "has_sample" in data.coords:
-        numbers = numbers[np.ravel(data["has_sample"].any(set(data["has_sample"].dims) - {"sample"}).values)]
+        numbers = numbers[np.ravel(any_along(data["has_sample"], "sample").values)]
     first, stop = int(numbers.min()), int(numbers.max()) + 1
     glass = generate_from(labels[0], range(first, stop))
     if (np.diff(numbers) <= 0).any():

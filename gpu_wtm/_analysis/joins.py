@@ -14,6 +14,7 @@ from .._base.files import AnyPath
 from .._base.notices import listing, warn
 from .._format.metadata import METADATA, SUMS
 from .._format.upgrade import ADDED_LATER
+from .dimensions import stacked
 from .inputs import holds_ground_states, opened
 from .ragged import MARKS, with_presence
 
@@ -55,13 +56,8 @@ def merge(parts: Iterable[xr.Dataset | AnyPath]) -> xr.Dataset:
         results = _on_all_points(_without_shorter_runs(results))
     _check_samples(names, [result["sample"].values for result in results])
 
-    merged = xr.concat(
-        padded_alike([each for each in results if each.sizes["sample"]]),
-        "sample",
-        data_vars="minimal",
-        coords="minimal",
-        compat="override",
-        join="exact",
+    merged = stacked(
+        padded_alike([each for each in results if each.sizes["sample"]]), "sample", data_vars="minimal", join="exact"
     )
     return merged.assign_attrs(_provenance(results)).sortby("sample")
 
@@ -230,7 +226,7 @@ def _alike(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     for name in {name for part in parts for name in part.dims}:
         if any(name not in part.dims and name not in part.coords for part in parts):
             raise ValueError(f"only some of these results have the dimension {name!r}; select one entry of it first")
-        parts = [part if name in part.dims else _with_dimension(part, name, parts) for part in parts]
+        parts = [part if name in part.dims else _with_list_of_one(part, name, parts) for part in parts]
     for name in {name for part in parts for name in part.coords}:
         if any(name not in part.coords for part in parts):
             parts = [
@@ -242,7 +238,7 @@ def _alike(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     return padded_alike(parts)
 
 
-def _with_dimension(part: xr.Dataset, name: Hashable, others: list[xr.Dataset]) -> xr.Dataset:
+def _with_list_of_one(part: xr.Dataset, name: Hashable, others: list[xr.Dataset]) -> xr.Dataset:
     """A single label becomes a list of one, in the variables that have it in the other parts."""
     like = next(each for each in others if name in each.dims)
     variables = {

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import ThermalWarning, listing, warn
+from .dimensions import among, with_dimension
 from .parameter_values import labels_at, named
 
 _LEAST_RATE = 0.05
@@ -19,7 +20,7 @@ def warn_about_ladders(result: xr.Dataset) -> None:
 
 
 def _warn_of_gaps(rates: xr.DataArray) -> None:
-    repeats = [name for name in ("sample", "run") if name in rates.dims]
+    repeats = among(rates, "sample", "run")
     tries, rates = rates.count(repeats) * rates["time"], rates.mean(repeats)
     gaps = []
     for index in np.argwhere(((rates < _LEAST_RATE) & (tries >= _LEAST_TRIES)).values):
@@ -34,8 +35,7 @@ def _warn_of_gaps(rates: xr.DataArray) -> None:
 
 
 def _warn_of_few_trips(trips: xr.DataArray) -> None:
-    trips = trips.mean([name for name in ("run",) if name in trips.dims])
-    trips = (trips if "sample" in trips.dims else trips.expand_dims("sample")).transpose(..., "sample")
+    trips = with_dimension(trips.mean(among(trips, "run")), "sample").transpose(..., "sample")
     found = []
     for index in np.ndindex(trips.shape[:-1]):
         if (slow := trips["sample"].values[trips.values[index] < _LEAST_ROUND_TRIPS]).size:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.notices import warn
+from .dimensions import among, with_dimension
 from .inputs import checked, metadata_of, require
 from .parameter_values import where_it_applies
 from .ragged import per_member
@@ -54,7 +55,7 @@ def acceptance_rate(result: xr.Dataset) -> xr.Dataset:
         )
     duration = metadata_of(result, "duration")
     rate = flips / metadata_of(result, "n_sites") / duration.where(duration > 0, np.inf)
-    took_time = (duration > 0).any([name for name in ("run",) if name in duration.dims])
+    took_time = (duration > 0).any(among(duration, "run"))
     return averaged(rate.where(took_time).assign_attrs(weights="duration"))
 
 
@@ -103,7 +104,7 @@ def with_link_overlap(result: xr.Dataset) -> xr.Dataset:
 
 
 def _over_samples(values: xr.DataArray) -> xr.Dataset:
-    return averaged(values if "sample" in values.dims else values.expand_dims("sample"))
+    return averaged(with_dimension(values, "sample"))
 
 
 def energy_from_link_overlap(result: xr.Dataset) -> xr.DataArray:

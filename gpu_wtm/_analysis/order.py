@@ -9,6 +9,7 @@ import xarray as xr
 from .._base import checks
 from .._base.notices import warn
 from .._model.overlaps import connected_square
+from .dimensions import with_dimension
 from .inputs import is_ever, metadata_of, require
 from .intervals import in_equilibrium
 from .parameter_values import names_of
@@ -128,16 +129,11 @@ def _connected(window: Window, name: str, what: str) -> tuple[xr.DataArray, tupl
     if connected is None:
         return squares, (has_no_field, reason)
     if has_no_field.any():  # each quartet stands for its two pairs
-        squares = squares.expand_dims([each for each in ("pair",) if each not in squares.dims])
-        squares = of_separate_runs(squares)
+        squares = of_separate_runs(with_dimension(squares, "pair"))
         if squares.sizes["pair"] == 2 * connected.sizes.get("quartet", 0):
-            plain = squares.variable.coarsen({"pair": 2}, np.mean).transpose(*_with_pairs(connected.dims))
+            plain = squares.rename(pair="quartet").variable.coarsen({"quartet": 2}, np.mean).transpose(*connected.dims)
             connected = connected.where(~has_no_field, connected.copy(data=plain.data))
     return connected, (xr.DataArray(True), reason)
-
-
-def _with_pairs(dims: tuple) -> list:
-    return ["pair" if name == "quartet" else name for name in dims]
 
 
 def _connected_squares(result: xr.Dataset) -> xr.DataArray | None:

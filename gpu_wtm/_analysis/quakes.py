@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._format.metadata import AXES
+from .dimensions import among, any_along, stacked
 from .inputs import checked, metadata_of
 from .ragged import REPEATS
 from .statistics import averaged, ratio_of_sums
@@ -23,7 +24,6 @@ _LISTS = {
 PROFILED = ("barrier", "energy_per_spin", "distance", "entry_time", "bottom_time")
 # A barrier record proves to be a quake only when an energy record follows, so the last of a run are missed.
 SETTLED_SHARE = 0.1
-_STACKED: dict[str, Any] = {"coords": "minimal", "compat": "override"}
 
 
 def quake_count(
@@ -58,7 +58,7 @@ def quake_count(
         last = float(reached.max())
         times = last / 10 ** np.arange(np.log10(max(last, 100)), -0.1, -0.2).round(1).clip(0) if last else [0]
     grid = xr.DataArray(np.unique(checks.finite_array("times", times)), dims="time", name="time")
-    counts = xr.concat([(quakes <= each).sum("event") for each in grid.values], grid, **_STACKED)
+    counts = stacked([(quakes <= each).sum("event") for each in grid.values], grid)
     found = averaged(counts.where(has_started)).transpose(..., "time")
     return found.where(found["time"] <= reached)
 
@@ -121,7 +121,7 @@ def quake_waits(
     middles = xr.DataArray((edges[:-1] + edges[1:]) / 2, dims="log_wait", name="log_wait")
     ended = [summed((waits >= low) & (waits < high) & (left >= high)) / (high - low) for low, high in bounds]
     begun = [summed(left >= high) for _, high in bounds]
-    density = ratio_of_sums(*(xr.concat(each, middles, **_STACKED) for each in (ended, begun)))
+    density = ratio_of_sums(*(stacked(each, middles) for each in (ended, begun)))
     rate = ratio_of_sums(summed(waits.notnull()), summed(waits.fillna(left)))
     low, high = (middles.copy(data=each) for each in (edges[:-1], edges[1:]))
     exponential = (np.exp(-rate["mean"] * low) - np.exp(-rate["mean"] * high)) / (high - low)
@@ -157,7 +157,7 @@ def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
     found = ratio_of_sums(values.where(is_there, 0).where(has_started), is_there.where(has_started))
     share = averaged(is_there.where(has_started))["mean"]
     found = found.where(share >= 0.5).assign(share=share).assign_coords(valley=np.arange(share.sizes["valley"]))
-    return found.isel(valley=(share >= 0.5).any(set(share.dims) - {"valley"}).values)
+    return found.isel(valley=any_along(share >= 0.5, "valley").values)
 
 
 def time_reached(result: xr.Dataset) -> xr.DataArray:
@@ -165,8 +165,8 @@ def time_reached(result: xr.Dataset) -> xr.DataArray:
     elapsed, axis = metadata_of(result, "elapsed"), result.attrs["axis"]
     if axis != "time" and "duration" in result.coords:
         elapsed = elapsed.where(result["duration"].variable != np.inf, elapsed.max())
-    ends = elapsed.max([name for name in AXES if name in elapsed.dims])
-    return ends.min([name for name in ("sample", *REPEATS) if name in ends.dims])
+    ends = elapsed.max(among(elapsed, *AXES))
+    return ends.min(among(ends, "sample", *REPEATS))
 
 
 def _with_whole_list(result: xr.Dataset, of: str) -> xr.Dataset:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from .._format.metadata import AXES
 from .._format.typed import Data
+from .dimensions import among, any_along, stacked
 
 REPEATS = ("run", "pair", "quartet")
 
@@ -33,13 +34,13 @@ def with_presence(result: xr.Dataset) -> xr.Dataset:
     if counts is None or counts.dtype.kind != "f" or not counts.isnull().any():
         return result
     present, marks = counts.variable.notnull(), {}
-    inner = [name for name in ("sample", "run", *AXES) if name in present.dims]
+    inner = among(present, "sample", "run", *AXES)
     for name in inner:
         marks[name] = present.any([other for other in inner if other != name])
     for name, witnesses in _WITNESSES.items():
         if name in result.dims and (witness := next((each for each in witnesses if each in result), None)):
             found = result[witness].variable.notnull().isel(distance=0, missing_dims="ignore")
-            marks[name] = found.any([other for other in inner if other in found.dims])
+            marks[name] = found.any(among(found, *inner))
     for name, mark in marks.items():
         for other in set(mark.dims) - {name}:
             mark = mark.any(other) if (mark == mark.any(other)).all() else mark
@@ -70,7 +71,7 @@ def _per_member(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Datase
             )
         if not mark.all():
             trimmed = [own] if own in _WITNESSES else mark.dims
-            data = data.isel({each: mark.any(set(mark.dims) - {each}).values for each in trimmed})
+            data = data.isel({each: any_along(mark, each).values for each in trimmed})
     gaps = [data[name].variable for name in names if not data[name].variable.fillna(False).all()]
     outer = [name for mark in gaps for name in mark.dims if name not in ("sample", *REPEATS, *AXES)]
     outer = [name for name in outer if data.sizes[name] > 1]
@@ -78,8 +79,7 @@ def _per_member(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Datase
         return function(data.drop_vars(names))
     parts = [_per_member(data.isel({outer[0]: [index]}), function) for index in range(data.sizes[outer[0]])]
     found = [part for part in parts if part is not None]
-    options: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override", "join": "outer"}
-    return xr.concat(found, outer[0], combine_attrs=_common_attributes, **options)
+    return stacked(found, outer[0], data_vars="minimal", join="outer", combine_attrs=_common_attributes)
 
 
 def _common_attributes(attributes: Any, context: Any = None) -> dict[Hashable, Any]:
@@ -94,7 +94,7 @@ def samples_by_length(result: xr.Dataset) -> list[tuple[np.ndarray, np.ndarray]]
     flips = result.get("flips")
     if flips is None or flips.dtype.kind != "f" or not {"sample", "time"} <= set(flips.dims):
         return []
-    has_point = flips.notnull().any(set(flips.dims) - {"sample", "time"}).transpose("sample", "time").values
+    has_point = any_along(flips.notnull(), "sample", "time").transpose("sample", "time").values
     kinds, kind_of = np.unique(has_point[:, ::-1], axis=0, return_inverse=True)
     groups = [(np.flatnonzero(kind_of == kind), each[::-1]) for kind, each in enumerate(kinds)]
     return groups if len(groups) > 1 and kinds.any(axis=1).all() else []

@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.notices import warn
 from .._format.metadata import METADATA
 from .._model.schedules import Sine
+from .dimensions import stacked
 from .inputs import checked, metadata_of
 from .perturbations import PLACEHOLDER, Perturbation, perturbations
 from .ragged import per_member
@@ -118,7 +119,7 @@ def ac_susceptibility(result: xr.Dataset, *, burn_in: float | None = None, by_pe
         )
         for place, each in enumerate(found)
     ]
-    joined = xr.concat(fits, name, data_vars="minimal", coords="minimal", compat="override", join="outer")
+    joined = stacked(fits, name, data_vars="minimal", join="outer")
     return labelled(joined, name, found).transpose(..., "part")
 
 
@@ -156,7 +157,7 @@ def _fitted(signal: xr.DataArray, sine: Sine, start: float | None, by_period: bo
             "take points at whole multiples of period / 256"
         )
     numbers = xr.DataArray(list(fits), dims="period_number", name="period_number")
-    found = averaged(xr.concat(fits.values(), numbers, coords="minimal", compat="override"))
+    found = averaged(stacked(fits.values(), numbers))
     found = found.assign_coords(part=["real", "imaginary"])
     return found if by_period else found.squeeze("period_number", drop=True)
 

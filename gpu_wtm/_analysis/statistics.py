@@ -267,9 +267,8 @@ def _one_variable(values: xr.DataArray) -> xr.DataArray:
 
 
 def estimate_of(mean: xr.DataArray, error: xr.DataArray, across: str) -> xr.Dataset:
-    mean, error = (each.drop_vars(_OF_MEASUREMENTS, errors="ignore") for each in (mean, error))
-    parts = {
-        "mean": without_metadata(mean).drop_attrs(deep=False),
-        "error": without_metadata(error).drop_attrs(deep=False),
-    }
-    return xr.Dataset(parts, attrs={"error_across": across})
+    mean, error = (
+        without_metadata(each).drop_vars(_OF_MEASUREMENTS, errors="ignore").drop_attrs(deep=False)
+        for each in (mean, error)
+    )
+    return xr.Dataset({"mean": mean, "error": error}, attrs={"error_across": across})

@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._base import checks
 from .._base.notices import ThermalWarning, warn
+from .dimensions import among, with_dimension
 from .equilibrium import Tests, Verdicts
 from .inputs import checked, is_ever, metadata_of, require
 from .ladders import warn_about_ladders
@@ -41,8 +42,7 @@ class Window:
 
     def __init__(self, result: xr.Dataset, burn_in: float | None, n_entries: int) -> None:
         metadata_of(result, "time")
-        if "time" not in result.dims:
-            result = result.expand_dims("time")
+        result = with_dimension(result, "time")
         self.result, self.n_entries = result, n_entries
         self.times = result["time"].values
         end = self.times[-1]
@@ -106,9 +106,9 @@ class Window:
 
         def plain(values: xr.DataArray) -> np.ndarray:
             values = of_separate_runs(values).transpose(*applies.dims, ..., "time")
-            repeats = math.prod(values.sizes[name] for name in REPEATS if name in values.dims)
-            values = values.transpose(..., *(name for name in REPEATS if name in values.dims), "time")
-            return values.values.reshape(applies.size, -1, repeats, len(self.times))
+            repeats = among(values, *REPEATS)
+            runs = math.prod(values.sizes[name] for name in repeats)
+            return values.transpose(..., *repeats, "time").values.reshape(applies.size, -1, runs, len(self.times))
 
         verdicts = [self._verdicts(tests, plain(values), since)]
         # A variable with further dimensions, such as C4, has more entries than the energy.
@@ -154,7 +154,7 @@ class Window:
             values = of_separate_runs(values).drop_vars("first_run")
         if (pairs := in_independent_pairs(values, self.result)) is not None:
             values = pairs.rename(run="pair")
-        repeats = [name for name in REPEATS if name in values.dims]
+        repeats = among(values, *REPEATS)
         runs, times = math.prod(values.sizes[name] for name in repeats), values["time"].values
         allowed = 1 + int((times[-1] - times[0]) / (_SHORTEST_BLOCK * times[-1] or 1))
         entries = values.isel(dict.fromkeys(("sample", *repeats, "time"), 0), drop=True, missing_dims="ignore")

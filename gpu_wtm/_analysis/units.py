@@ -6,6 +6,7 @@ import xarray as xr
 from .._base.notices import FewRunsWarning, listing, warn
 from .._format.metadata import without_metadata
 from .._model.overlaps import runs_of
+from .dimensions import among, any_along
 from .inputs import is_ever, warn_if_partial
 from .ragged import REPEATS, mixture_in
 
@@ -15,7 +16,7 @@ _WEIGHTS = ("duration", "histogram_duration")
 
 
 def per_sample(values: xr.DataArray) -> xr.DataArray:
-    return _linearised(values).mean([name for name in REPEATS if name in values.dims], skipna=False)
+    return _linearised(values).mean(among(values, *REPEATS), skipna=False)
 
 
 def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
@@ -23,7 +24,7 @@ def independent_units(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     warn_if_partial(values)
     if mixture := mixture_in(values):
         warn(mixture)
-    repeats = [name for name in REPEATS if name in values.dims]
+    repeats = among(values, *REPEATS)
     for name in ("sample", *repeats):
         _warn_of_copies(values, name)
     if values.sizes.get("sample", 1) > 1 or ("sample" in values.dims and len(repeats) != 1):
@@ -108,7 +109,7 @@ def _linearised(values: xr.DataArray) -> xr.DataArray:
         )
         return plain
     alike = "samples_alike" in values.coords and bool((values["samples_alike"] == 1).all())
-    pooled = [each for each in ("run", "sample")[: 1 + alike] if each in values.dims]
+    pooled = among(values, *("run", "sample")[: 1 + alike])
     weights, x = values[name].variable, plain.variable
     # A frozen run outlasts all others, and runs that took no time count alike.
     is_frozen = weights == np.inf
@@ -151,7 +152,7 @@ def _warn_of_bias(values: xr.DataArray, x: xr.Variable, mean: xr.Variable, weigh
     if (is_biased := (size > 2 * error) & (size > 4 * noise)).any():
         where = ""
         if "flips_per_spin" in is_biased.dims:
-            points = values["flips_per_spin"].values[is_biased.any(set(is_biased.dims) - {"flips_per_spin"}).values]
+            points = values["flips_per_spin"].values[any_along(is_biased, "flips_per_spin").values]
             where = f" at {listing(f'{point:g}' for point in points)} flips per spin"
         warn(
             f"the time average{where} may be biased by more than its error: it is a ratio of sums over each sample's "

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._base.structs import struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
-from .base import Measurement, Probe, Recorded, Variable, padded, refusal_of_whole_sweeps
+from .base import Measurement, Probe, Recorded, Variable, padded, refuse_whole_sweeps
 
 BARRIER = struct(("<i8", "height"), ("<f8", "time"))
 SUMMIT = struct(("<i8", "height n_barriers"))
@@ -41,8 +41,7 @@ class Barriers(Measurement):
     _probe = BarriersProbe
 
     def _needs(self, outline: Outline) -> Needs:
-        if not outline.has_single_flips:
-            raise refusal_of_whole_sweeps("Barriers", outline)
+        refuse_whole_sweeps("Barriers", outline)
         room = 4 * LIST_MARGIN + outline.n_sites // 16  # for a whole block of flips
         return Needs(
             state=(

@@ -89,9 +89,10 @@ class Measurement(ABC):
         return self
 
 
-def refusal_of_whole_sweeps(name: str, outline: Outline) -> ValueError:
-    reason = "multispin=True sees only whole sweeps" if outline.signs else "tempering exchanges its states"
-    return ValueError(f"{name} follow one state flip by flip, and {reason}; use the WTM or ordinary Metropolis")
+def refuse_whole_sweeps(name: str, outline: Outline) -> None:
+    if not outline.has_single_flips:
+        reason = "multispin=True sees only whole sweeps" if outline.signs else "tempering exchanges its states"
+        raise ValueError(f"{name} follow one state flip by flip, and {reason}; use the WTM or ordinary Metropolis")
 
 
 def padded(values: np.ndarray, counts: np.ndarray, fill: float = np.nan) -> np.ndarray:

@@ -56,8 +56,7 @@ class EnergyHistogram(Measurement):
         checked = checks.increasing("the histogram's edges", edges)
         if len(checked) < 2:
             raise ValueError("a histogram needs at least two edges, such as numpy.linspace(-1.8, -1.4, 81)")
-        object.__setattr__(self, "edges", tuple(checked.tolist()))
-        object.__setattr__(self, "burn_in", checks.real_number("burn_in", burn_in, least=0))
+        vars(self).update(edges=tuple(checked.tolist()), burn_in=checks.real_number("burn_in", burn_in, least=0))
 
     def _needs(self, outline: Outline) -> Needs:
         start, end = self.burn_in, outline.points[-1]

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._base.structs import pack_spins, packed_size, struct
 from .._model.needs import KERNELS, LIST_MARGIN, Needs, Outline, StateArray
-from .base import Measurement, Probe, Recorded, Variable, differing_spins, padded, refusal_of_whole_sweeps
+from .base import Measurement, Probe, Recorded, Variable, differing_spins, padded, refuse_whole_sweeps
 
 VALLEY = struct(("<i8", "barrier bottom distance"), ("<f8", "entry_time bottom_time"))
 CLIMB = struct(("<i8", "barrier"), ("<f8", "time"), ("<i4", "n_valleys is_out"))
@@ -65,8 +65,7 @@ class Valleys(Measurement):
     _probe = ValleysProbe
 
     def _needs(self, outline: Outline) -> Needs:
-        if not outline.has_single_flips:
-            raise refusal_of_whole_sweeps("Valleys", outline)
+        refuse_whole_sweeps("Valleys", outline)
         room = 2 * LIST_MARGIN + outline.n_sites // 32  # for a whole block of flips
         return Needs(
             state=(

@@ -204,5 +204,7 @@ def checked_values(name: str, values: Any, least: float) -> Any:
 
 
 def check_thermal(method: Any) -> None:
-    object.__setattr__(method, "temperature", checked_values("temperature", method.temperature, least=0))
-    object.__setattr__(method, "field", checked_values("field", method.field, least=-math.inf))
+    vars(method).update(
+        temperature=checked_values("temperature", method.temperature, least=0),
+        field=checked_values("field", method.field, least=-math.inf),
+    )

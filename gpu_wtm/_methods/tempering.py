@@ -86,10 +86,12 @@ class Tempering(Method):
         ladder = checked_values("temperature", temperatures, least=0)
         if min(ladder) < 1 / LARGEST_ENERGY:
             raise ValueError(f"Tempering needs temperatures above 0, not {min(ladder):g}")
-        object.__setattr__(self, "temperature", ladder)
-        object.__setattr__(self, "field", checked_values("field", field, least=-np.inf))
-        object.__setattr__(self, "cluster_moves", checks.flag("cluster_moves", cluster_moves))
-        object.__setattr__(self, "multispin", checks.flag("multispin", multispin))
+        vars(self).update(
+            temperature=ladder,
+            field=checked_values("field", field, least=-np.inf),
+            cluster_moves=checks.flag("cluster_moves", cluster_moves),
+            multispin=checks.flag("multispin", multispin),
+        )
         if self.multispin:
             packed.refuse_fields(self._settings())
 

@@ -54,20 +54,13 @@ class GeneratedDisorder(Disorder):
         self.seed_is_provisional = seed is None
 
     def couplings(self, samples: Samples) -> np.ndarray:
-        values = np.empty((len(samples), self.graph.n_bonds))
-        for chunk in chunks_of(len(samples), self.graph.n_bonds):
-            values[chunk] = self._draw(samples[chunk])
-        values.flags.writeable = False
-        return values
+        return in_chunks(self._draw, samples, self.graph.n_bonds)
 
     def fields(self, samples: Samples) -> np.ndarray:
+        n_sites = self.graph.n_sites
         if not self.random_field:
-            return np.broadcast_to(0.0, (len(samples), self.graph.n_sites))
-        values = np.empty((len(samples), self.graph.n_sites))
-        for chunk in chunks_of(len(samples), self.graph.n_sites):
-            values[chunk] = self.random_field * self.normal(FIELDS, samples[chunk], self.graph.n_sites)
-        values.flags.writeable = False
-        return values
+            return np.broadcast_to(0.0, (len(samples), n_sites))
+        return in_chunks(lambda some: self.random_field * self.normal(FIELDS, some, n_sites), samples, n_sites)
 
     @property
     def is_users_own(self) -> bool:
@@ -118,6 +111,15 @@ class GeneratedDisorder(Disorder):
         else:
             values = np.ones((len(samples), n_bonds))
         return values if self.scale == 1 else values * self.scale
+
+
+def in_chunks(make: Callable[[Any], np.ndarray], samples: Samples, *shape: int, dtype: type = float) -> np.ndarray:
+    """A read-only row of that shape for each sample."""
+    values: np.ndarray = np.empty((len(samples), *shape), dtype)
+    for chunk in chunks_of(len(samples), shape[0]):
+        values[chunk] = make(samples[chunk])
+    values.flags.writeable = False
+    return values
 
 
 def _gaussian_variance(ordered: np.ndarray) -> float:

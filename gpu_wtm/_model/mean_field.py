@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from .._base import checks
-from .disorder import Samples, chunks_of
-from .generated import Couplings, GeneratedDisorder
+from .disorder import Samples
+from .generated import Couplings, GeneratedDisorder, in_chunks
 from .glass import SpinGlass, glass_from_model
 from .graph import MAX_BONDS, MAX_SPINS, Graph, Rows, digest_of
 from .model import Model
@@ -134,10 +134,5 @@ class RegularGraphs(Graph):
 
 class RegularDisorder(GeneratedDisorder):
     def edges(self, samples: Samples) -> np.ndarray:
-        edges = np.empty((len(samples), self.graph.n_bonds, 2), np.int64)
-        for chunk in chunks_of(len(samples), self.graph.n_bonds):
-            edges[chunk] = regular_graphs(
-                self.graph.n_sites, int(self.described["degree"]), self.seed, np.asarray(samples[chunk])
-            )
-        edges.flags.writeable = False
-        return edges
+        make = partial(regular_graphs, self.graph.n_sites, self.described["degree"], self.seed)
+        return in_chunks(make, np.asarray(samples), self.graph.n_bonds, 2, dtype=np.int64)

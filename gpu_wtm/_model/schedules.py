@@ -110,9 +110,11 @@ class Ramp(Schedule):
     duration: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "start", checks.real_number("a ramp's start", self.start))
-        object.__setattr__(self, "end", checks.real_number("a ramp's end", self.end))
-        object.__setattr__(self, "duration", checks.positive_number("a ramp's duration", self.duration))
+        vars(self).update(
+            start=checks.real_number("a ramp's start", self.start),
+            end=checks.real_number("a ramp's end", self.end),
+            duration=checks.positive_number("a ramp's duration", self.duration),
+        )
 
     def _extremes(self) -> tuple[float, ...]:
         return self.start, self.end
@@ -226,10 +228,12 @@ class Sine(Schedule):
     offset: float = 0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "amplitude", checks.real_number("a sine's amplitude", self.amplitude))
-        object.__setattr__(self, "period", checks.positive_number("a sine's period", self.period))
-        object.__setattr__(self, "start", checks.real_number("a sine's start", self.start, least=0))
-        object.__setattr__(self, "offset", checks.real_number("a sine's offset", self.offset) + 0.0)
+        vars(self).update(
+            amplitude=checks.real_number("a sine's amplitude", self.amplitude),
+            period=checks.positive_number("a sine's period", self.period),
+            start=checks.real_number("a sine's start", self.start, least=0),
+            offset=checks.real_number("a sine's offset", self.offset),
+        )
         if self.period < 1e-10 * self.start:
             raise ValueError(f"a period of {self.period:g} cannot be resolved at the time {self.start:g}")
 

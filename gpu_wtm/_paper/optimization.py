@@ -84,8 +84,7 @@ def optimal_parameters(study: Study) -> Finding:
         ):
             result = study.run(study.glass(side, samples), method, flips_per_spin=[flips])
             data[f"{result.attrs['method'].lower()}_L{side}"] = result
-            with warnings.catch_warnings(record=True) as at_an_end:
-                warnings.simplefilter("always")
+            with warnings.catch_warnings(record=True, action="always") as at_an_end:
                 measured = quoted(optimal_parameter(result), 2) + (" (at an end of the list)" if at_an_end else "")
             rows.append((f"{name}_opt after {flips} flips per spin, L = {side}", claim, measured))
             best = result["best_energy_per_spin"].isel(flips_per_spin=-1)

@@ -12,8 +12,7 @@ class ProgressBar:
         self._bar: Any = None
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if wanted or (wanted is None and watched):
-            with warnings.catch_warnings():  # without ipywidgets, tqdm complains and then draws text, which is fine
-                warnings.simplefilter("ignore")
+            with warnings.catch_warnings(action="ignore"):  # without ipywidgets, tqdm complains and then draws text
                 from tqdm.auto import tqdm
             layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
             self._bar = tqdm(total=total, bar_format=layout, delay=0 if wanted else 1, leave=bool(wanted), miniters=0)

@@ -92,8 +92,7 @@ def ladder(
 
 def _trial(glass: SpinGlass, method: Tempering, sweeps: int, options: dict[str, Any]) -> tuple[np.ndarray, float]:
     """Over the second half: the rates of exchange, and the share of attempts that flip at the hot end."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ThermalWarning)
+    with warnings.catch_warnings(action="ignore", category=ThermalWarning):
         result = simulate(glass, method, time=[sweeps // 2, sweeps], keep_spins=False, progress=False, **options)
     early, whole = result["exchange_rate"].values[:-1].mean(axis=(1, 2)).T
     return 2 * whole - early, np.diff(result["flips"].values[-1]).mean() / (sweeps // 2 * glass.n_spins)

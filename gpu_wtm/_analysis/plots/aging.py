@@ -122,7 +122,6 @@ def heat_distribution(result: xr.Dataset, ax: Axes | None = None, **options: Any
     density = heat.heat_distribution(result, **_taken(options, "lag", "since", "until", "bins", "variable"))
     ax = estimate(density, "heat", ax, **{"ylabel": "probability density"} | options)
     _on_a_log_scale(ax)
-    ax.set_xlabel(r"heat $E(t + \delta t) - E(t)$")
     return ax
 
 
@@ -151,7 +150,6 @@ def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any
     is_signal = (c4["mean"] > c4["error"].fillna(0)).cumprod("distance") > 0
     ax = estimate(c4.where(is_signal), "distance", ax, **{"ylabel": "$C_4(r)$"} | DOTS | style)
     _on_a_log_scale(ax)
-    ax.set_xlabel("distance $r$")
     return ax
 
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
 from ..._format.metadata import AXES
+from ..dimensions import with_dimension
 from ..parameter_values import named
 
 LABELS = {
@@ -29,6 +30,10 @@ LABELS = {
     "inherent_energy_per_spin": r"inherent energy per spin $\varepsilon_\mathrm{IS}$",
     "valley": "number of the valley",
     "overlap": "overlap $q$",
+    "q": "overlap $q$",
+    "distance": "distance $r$",
+    "heat": r"heat $E(t + \delta t) - E(t)$",
+    "period_number": "number of the period",
     "moment_q2": r"$[\langle q^2 \rangle]$",
     "round_trips": "round trips of a state",
 }
@@ -83,7 +88,7 @@ def joined(*words: str | None) -> str | None:
 
 def curves_of(values: xr.Dataset, x: str) -> Iterator[tuple[str, dict[str, Any], xr.Dataset]]:
     """For each entry that has a value: its name, its style, and its points in order."""
-    values = (values if x in values.dims else values.expand_dims(x)).sortby(x)
+    values = with_dimension(values, x).sortby(x)
     others = [name for name in values.dims if name != x]
     sizes = [values.sizes[name] for name in others]
     # Of two parameters, the waiting time or the one with fewer values gets line styles, so that colours do not run out.

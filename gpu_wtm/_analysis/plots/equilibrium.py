@@ -35,8 +35,7 @@ def exchange_rates(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> 
     """
     if "exchange_rate" not in require(result):
         raise ValueError("exchange rates are those of gw.Tempering, and this result is of another method")
-    result = checked(result)
-    result = at_shared_points(result)
+    result = at_shared_points(checked(result))
     rates = at_the_end(averaged(result["exchange_rate"]), result)
     ax = draw_estimate(rates, "temperature", ax, **{"marker": "o", "ylabel": "exchange rate with the next $T$"} | style)
     ax.set_ylim(0, 1)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..dimensions import with_dimension
 from ..inputs import holds_ground_states
 from .curves import joined, label_of, new_axes, place_legend
 
@@ -35,7 +36,7 @@ def ground_states(
     if not holds_ground_states(result) or variable not in result or "site" in result[variable].dims:
         raise ValueError("this draws the energy_per_spin, hits or steps of a result of gw.ground_states")
     values = result[variable].where(result["hits"] > 0)
-    values = (values if "sample" in values.dims else values.expand_dims("sample")).transpose(..., "sample")
+    values = with_dimension(values, "sample").transpose(..., "sample")
     ax, label = ax or new_axes(), style.pop("label", "")
     for index in np.ndindex(values.shape[:-1]):
         found = values.values[index][np.isfinite(values.values[index])]

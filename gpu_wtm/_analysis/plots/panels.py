@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import distribution, observables
+from ..dimensions import among, stacked, with_dimension
 from ..inputs import checked, metadata_of, states_are_not_thermal
 from ..parameter_values import entry_dimensions
 from ..ragged import per_member
@@ -139,10 +140,8 @@ def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
     curves = curves.where(metadata_of(result, axis) > metadata_of(result, "waiting_time"))
     if curves["mean"].isnull().all():
         raise ValueError("this result has no point after a waiting time, so there is no autocorrelation to draw")
-    curves = curves if "waiting_time" in curves.dims else curves.expand_dims("waiting_time")
-    ax = draw_all(
-        ax, curves.transpose(..., "waiting_time"), axis, lambda each: each[axis] - each["waiting_time"], style
-    )
+    curves = with_dimension(curves, "waiting_time").transpose(..., "waiting_time")
+    ax = draw_all(ax, curves, axis, lambda each: each[axis] - each["waiting_time"], style)
     finish(ax, axis, "$C(t_w, t)$")
     ax.set(xscale="log", xlabel="$t - t_w$" + ("" if axis == "time" else " (flips per spin)"))
     return ax
@@ -177,9 +176,7 @@ def overlap_distribution(
         >>> ax = gw.plot.overlap_distribution(result)
     """
     values = distribution.overlap_distribution(result, burn_in=burn_in, bins=bins, symmetrized=symmetrized)
-    ax = estimate(values, "q", ax, **{"ylabel": "$P(q)$"} | style)
-    ax.set_xlabel(LABELS["overlap"])
-    return ax
+    return estimate(values, "q", ax, **{"ylabel": "$P(q)$"} | style)
 
 
 def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -232,15 +229,15 @@ def records(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     result = checked(result, "record_time", "Records()")
     if (result["n_records"] > result.sizes.get("record", 1)).any():
         raise ValueError("some records have been left out of this result, so they cannot be counted")
-    ends = result["elapsed"].max([name for name in (result.attrs["axis"],) if name in result.dims])
-    reached = ends.min([name for name in ("sample", "run") if name in ends.dims]).reset_coords(drop=True)
+    ends = result["elapsed"].max(among(result, result.attrs["axis"]))
+    reached = ends.min(among(ends, "sample", "run")).reset_coords(drop=True)
     if not (reached > 0).any():
         raise ValueError("some replicas of this result spent no time, so there are no records to draw")
     times = result["record_time"]
     first, last = min(1, float(reached.where(reached > 0).min()) / 100), float(reached.max())
     grid = np.geomspace(max(first, float(times.min())), last, 40) if float(times.min()) < last else np.array([last])
     counts = [((times <= time).sum("record") - 1).clip(0) for time in grid]
-    along = xr.concat(counts, xr.DataArray(grid, dims="t", name="t"), coords="minimal", compat="override")
+    along = stacked(counts, xr.DataArray(grid, dims="t", name="t"))
     values = averaged(along.where(result["n_records"] > 0))
     ax = estimate(values.where(values["t"] <= reached), "t", ax, **{"ylabel": "records so far"} | style)
     ax.set(xscale="log", xlabel=LABELS["time"])

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import response
+from ..dimensions import with_dimension
 from ..inputs import is_ever, metadata_of, require
 from ..perturbations import Perturbation
 from ..statistics import averaged
@@ -63,8 +64,7 @@ def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style:
     background = style.pop("background", None)
     require(result, "autocorrelation", "Autocorrelation(waiting_times)")
     listed, dimension, found = response.steps_of(result, background)
-    correlation = listed["autocorrelation"]
-    correlation = correlation if "waiting_time" in correlation.dims else correlation.expand_dims("waiting_time")
+    correlation = with_dimension(listed["autocorrelation"], "waiting_time")
     if missing := [
         each.field.last_change for each in found if each.field.last_change not in correlation["waiting_time"]
     ]:
@@ -128,9 +128,7 @@ def ac_susceptibility(result: xr.Dataset, ax: Axes | None = None, **style: Any) 
         >>> ax = gw.plot.ac_susceptibility(result)
     """
     parts = response.ac_susceptibility(result, by_period=True).assign_coords(part=["χ′", "χ″"])
-    ax = estimate(parts, "period_number", ax, **{"ylabel": "ac susceptibility"} | DOTS | style)
-    ax.set_xlabel("number of the period")
-    return ax
+    return estimate(parts, "period_number", ax, **{"ylabel": "ac susceptibility"} | DOTS | style)
 
 
 def _after_the_change(curves: xr.Dataset) -> xr.Dataset:
