@@ -232,7 +232,7 @@ def minimum_cut(glass):
     ("size", "samples", "steps"),
     [
         pytest.param(6, 100, 120_000, marks=pytest.mark.slow),
-        pytest.param(8, 100, 600_000, marks=pytest.mark.validation),
+        pytest.param(8, 100, 1_200_000, marks=pytest.mark.validation),  # three hits take 3 × 248,320 steps
         pytest.param(8, 100, None, marks=pytest.mark.validation),
     ],
 )
@@ -254,7 +254,7 @@ def test_short_rounds_that_agree_on_a_wrong_state_score_no_hits():
 @pytest.mark.validation
 @pytest.mark.parametrize(
     ("size", "samples", "budget"),
-    [(6, 300, {"steps": 120_000}), (6, 300, {"seconds": 20}), (8, 120, {"steps": 600_000})],
+    [(6, 300, {"steps": 120_000}), (6, 300, {"seconds": 20}), (8, 120, {"steps": 1_200_000})],
 )
 def test_under_a_budget_under_1_percent_of_the_samples_without_a_warning_are_wrong(size, samples, budget):
     glass = gw.edwards_anderson((size,) * 3, samples, seed=size)
