@@ -38,8 +38,10 @@ private:
         pin<FAST_WORDS>(system.words);
         pin(system.couplings);
         pin<false>(heap.lows);
+        // Beside probes, the registers cannot hold the pointers of so many levels.
+        constexpr int PINNED_LEVELS = Measurements::COUNT && LEVELS > 4 ? 1 : LEVELS;
         UNROLLED
-        for (int level = 0; level < LEVELS; ++level)
+        for (int level = 0; level < PINNED_LEVELS; ++level)
             level < SLOW_LEVELS ? pin(heap.keys[level]) : pin<true>(heap.keys[level]);
         backlog.open();
         for (bool goes_on = true; goes_on;) {
