@@ -30,7 +30,8 @@ public:
         Turn* turns = journal() + TURNS * warp_number();
         const u32 first = pinned(32 * TURNS * warp_number());
         pin(order);
-        pin(colour_end);
+        if constexpr (ROW || FAST_WORDS)  // a large irregular graph leaves no registers for it
+            pin(colour_end);
         pin(turns);
         pin<FAST_WORDS>(system.words);
         pin<true>(supply);
