@@ -180,16 +180,21 @@ def _variant(job: Job, platform: str, layout: Layout) -> Variant:
     ]
     readouts = "NoReadouts", KERNELS / "core" / "probe.h"
     if job.readout_measurement and job.readout_measurement[1].readouts:
-        readouts = type(job.readout_measurement[0]).__name__, job.readout_measurement[1].readouts
+        readouts = _with_its_type(job.readout_measurement[1].readouts)
     return Variant(
         platform=PLATFORMS[platform],
         layout=layout,
         constants=tuple((name, int(value)) for name, value in constants.items()),
-        probes=tuple((type(each).__name__, needs.probe) for each, needs in job.probes if needs.probe),
+        probes=tuple(_with_its_type(needs.probe) for _, needs in job.probes if needs.probe),
         readouts=readouts,
         arguments=(*_INPUTS, *(Argument(name, C_TYPES[dtype]) for name, dtype in tables), *state),
         numbers=(*job.numbers, *(f"{each.name.upper()}_CAPACITY" for each in lists_of(job))),
     )
+
+
+def _with_its_type(header: Path) -> tuple[str, Path]:
+    """A measurement's struct is named after its header, as EnergyHistogram in energy_histogram.h."""
+    return header.stem.title().replace("_", ""), header
 
 
 def declarations(

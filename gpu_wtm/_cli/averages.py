@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis import coherence, critical, fluctuations, heat, order, quakes, response
-from .._analysis.inputs import checked, has_any_field, is_ever
-from .._analysis.perturbations import is_perturbed
-from .._analysis.ragged import at_shared_points
-from .._analysis.statistics import averaged
+from .._analysis.aging import coherence, heat, quakes, response
+from .._analysis.aging.perturbations import is_perturbed
+from .._analysis.equilibrium.catalogue import THERMAL, favours_a_sign, has_overlaps
+from .._analysis.errors.averages import averaged
+from .._analysis.results.gaps import at_shared_points
+from .._analysis.results.inputs import checked, is_ever
+from .._analysis.scaling.critical_point import critical_point
 from .._base.errors import refusal
 from .._base.notices import FewRunsWarning, warn
-from .._format import captions
 
 LISTS = {"site", "record", "valley", "barrier_record", "lattice_axis"}
 # Dimensions that have a column for each entry, and those that have a table of their own.
@@ -50,32 +51,14 @@ def averages_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def _thermal_averages(result: xr.Dataset) -> Statistics:
-    has_moments, has_overlaps = "moment_e" in result, "overlap" in result or "moment_q2" in result
-    is_magnet = has_moments and (_favours_a_sign(result) or is_ever(result, "random_fields"))
-    is_ferromagnet = "ferro" in captions.models_of(result)
-    is_scan = "size" in result.dims and is_ever(result, "is_tempered") and has_moments
+    is_scan = "size" in result.dims and is_ever(result, "is_tempered") and "moment_e" in result
+    is_magnet = favours_a_sign(result)
+    may_be_glassy = has_overlaps(result) and result.attrs.get("couplings") != "ferro"
     return {
-        "thermal_energy_per_spin": (has_moments, fluctuations.mean_energy),
-        "specific_heat": (has_moments, fluctuations.specific_heat),
-        "spin_glass_susceptibility": (has_overlaps, order.spin_glass_susceptibility),
-        "binder_ratio": (has_overlaps, order.binder_ratio),
-        "correlation_length": ("moment_qk2" in result, order.correlation_length),
-        "magnetic_susceptibility": (
-            is_magnet or (has_moments and has_any_field(result)),
-            fluctuations.magnetic_susceptibility,
-        ),
-        "absolute_magnetic_susceptibility": (is_magnet, partial(fluctuations.magnetic_susceptibility, absolute=True)),
-        "magnetic_binder_ratio": (is_magnet, partial(order.binder_ratio, of="magnetization")),
-        "critical_point": (is_scan and has_overlaps and not is_ferromagnet, critical.critical_point),
-        "magnetic_critical_point": (
-            is_scan and _favours_a_sign(result),
-            partial(critical.critical_point, of="magnetization"),
-        ),
+        **{name: (each.suits(result), each.compute) for name, each in THERMAL.items()},
+        "critical_point": (is_scan and may_be_glassy, critical_point),
+        "magnetic_critical_point": (is_scan and is_magnet, partial(critical_point, of="magnetization")),
     }
-
-
-def _favours_a_sign(result: xr.Dataset) -> bool:
-    return any(word in captions.models_of(result) for word in ("ferro", "negative"))
 
 
 def _of_aging(result: xr.Dataset) -> Statistics:

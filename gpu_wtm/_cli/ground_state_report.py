@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis.statistics import averaged
+from .._analysis.errors.averages import averaged
 from .._format import captions
 from .._model.conventions import Terms
 from . import common

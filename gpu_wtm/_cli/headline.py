@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .._analysis.parameter_values import labels_at
+from .._analysis.results.entries import labels_at
 from .averages import CRITICAL
 from .common import say, with_error
 

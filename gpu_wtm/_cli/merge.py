@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    from .._analysis.joins import merge
+    from .._analysis.results.merge import merge
     from . import output, report
 
     output.check_out(options)

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 _SCHEDULES = (
-    "geman-geman:T0, ramp:START:END:DURATION, sine:AMPLITUDE:PERIOD[:START[:OFFSET]] or "
+    "geman-geman:T0, ramp:START:END:DURATION[:STEPS], sine:AMPLITUDE:PERIOD[:START[:OFFSET]] or "
     "steps:0=VALUE:POSITION=VALUE..., "
     "whose values may be schedules with / for :"
 )
@@ -115,6 +115,8 @@ def _value(name: str, word: str) -> Any:
             return GemanGeman(numbers[0][0])
         if kind == "ramp" and shape == [1, 1, 1]:
             return Ramp(*(each[0] for each in numbers))
+        if kind == "ramp" and shape == [1, 1, 1, 1] and numbers[3][0].is_integer():
+            return Ramp(numbers[0][0], numbers[1][0], numbers[2][0], int(numbers[3][0]))
         if kind == "sine" and shape in ([1] * 2, [1] * 3, [1] * 4):
             return Sine(*(each[0] for each in numbers))
         if kind == "steps" and set(shape) == {2} and len({each[0] for each in numbers}) == len(numbers):

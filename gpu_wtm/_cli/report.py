@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._analysis.inputs import has_uniform_field, holds_ground_states, states_are_not_thermal
-from .._analysis.parameter_values import named
-from .._analysis.quakes import PROFILED
-from .._analysis.ragged import at_shared_points
-from .._analysis.units import ENOUGH_UNITS
+from .._analysis.aging.quakes import PROFILED
+from .._analysis.equilibrium.catalogue import THERMAL
+from .._analysis.errors.units import ENOUGH_UNITS
+from .._analysis.results.entries import named
+from .._analysis.results.gaps import at_shared_points
+from .._analysis.results.inputs import has_uniform_field, holds_ground_states, states_are_not_thermal
 from .._base.files import write_result, written_whole
 from .._format import captions
 from .._model.conventions import Terms
@@ -22,16 +23,7 @@ from .averages import COLUMNS, CRITICAL, LISTS, TABLES, as_frame, averages_of
 from .common import say, with_error
 from .headline import Effort, print_answer, print_effort
 
-_THERMAL = {
-    "thermal_energy_per_spin": "energy per spin",
-    "specific_heat": "specific heat",
-    "spin_glass_susceptibility": "χ_SG",
-    "binder_ratio": "Binder ratio",
-    "correlation_length": "ξ_L",
-    "magnetic_susceptibility": "χ of m",
-    "absolute_magnetic_susceptibility": "χ of |m|",
-    "magnetic_binder_ratio": "Binder ratio of m",
-}
+_THERMAL = {name: each.title for name, each in THERMAL.items()}
 _MOMENTS = {"e": "ε", "abs_m": "|m|", "m": "m", "q2": "q²", "q_link": "q_link"}  # thermal averages stand for the rest
 _TITLES = {
     "energy_per_spin": "energy per spin",

@@ -79,7 +79,7 @@ def main(options: argparse.Namespace) -> None:
 
 
 def _earlier_result(path: str | None) -> Any:
-    from .._analysis.inputs import opened
+    from .._analysis.results.inputs import opened
 
     if path is None:
         return None

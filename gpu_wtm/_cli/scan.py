@@ -42,7 +42,7 @@ def check(glasses: list[Any], method: Any, job: dict[str, Any], parts: list[argp
 
 
 def joined(options: argparse.Namespace, finished: list[Any], unfinished: Any = None) -> Any:
-    from .._analysis.joins import join
+    from .._analysis.results.join import join
 
     results = finished + [unfinished] * (unfinished is not None)
     if len(options.size or ()) < 2 or not results:

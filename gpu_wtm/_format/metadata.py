@@ -1,14 +1,14 @@
 """What statistics depend on, as coordinates. Unlike attributes, these follow a result through selections and joins."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from .._model.disorder import Traits
-from .._model.labels import label_of
-from .._model.schedules import Schedule, as_schedule, read_values
+from .._model.schedules import Schedule, as_schedule
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 AXES = ("time", "flips_per_spin")
 COMMON_NOISE = ", common noise"
@@ -32,6 +32,7 @@ METADATA = {
     # Of the job.
     "is_partial": "1 if the job was cut short",
     "random_start": "1 if the initial states are known to be random",
+    "shared_start": "1 if runs on one sample began in the same state",
     "method_id": "the same for one method and rule",
     "is_thermal": "1 if the method has a temperature and a physical time",
     "is_tempered": "1 if temperatures exchange their states",
@@ -48,6 +49,8 @@ METADATA = {
     "temperature_now": "temperature in force",
     "field_now": "uniform field in force",
     "steady_since": "where the temperature or field last changed",
+    "field_since": "where the field last changed",
+    "age_origin": "where the glass was quenched; NaN if the temperature's schedule leaves that open",
     "interval_start": "the previous point",
     "duration": "intrinsic time since the previous point",
     "histogram_duration": "time or steps that the histogram covers",
@@ -56,78 +59,63 @@ METADATA = {
 SUMS = {"square_sum": "(ΣJ² + Σh²) / N", "field_sum": "Σh / N"}
 
 
-def dynamics_of(attributes: Mapping[str, Any]) -> str:
+def rule_of(attributes: Mapping[str, Any]) -> str:
     rule = " ".join(attributes[name] for name in ("method", "rates", "order") if name in attributes)
     rule += " multispin" * ("multispin" in attributes)
-    rule += " clusters" * (attributes.get("cluster_moves") == "True")
-    return (
-        f"{rule}, seed {attributes['seed']}{COMMON_NOISE * ('common_noise' in attributes)}, along {attributes['axis']}"
-    )
+    return rule + " clusters" * (attributes.get("cluster_moves") == "True")
+
+
+def dynamics_of(attributes: Mapping[str, Any]) -> str:
+    noise = COMMON_NOISE * ("common_noise" in attributes)
+    return f"{rule_of(attributes)}, seed {attributes['seed']}{noise}, along {attributes['axis']}"
 
 
 def protocol_of(temperature: Any, field: Any, gamma: float) -> str:
-    """The same text for values that draw the same random numbers."""
-
-    def spelled(value: Any) -> str:
-        if not isinstance(value, Schedule):
-            return repr(float(value))
-        return repr(value._extremes()[0] if value == as_schedule(value._extremes()[0]) else value)
-
     return f"{spelled(temperature)}; {spelled(field)}; {spelled(gamma)}"
 
 
-def with_metadata(result: xr.Dataset, traits: Traits, steps_per_unit: int, has_every_point: bool) -> xr.Dataset:
-    """Those of format 2, from the attributes of a result whose attributes still describe all of it."""
-    attrs, axis = result.attrs, result.attrs["axis"]
-    is_thermal, positions = "temperature" in attrs, result[axis].variable
+def spelled(value: float | Schedule) -> str:
+    """The same text for values that draw the same random numbers."""
+    if not isinstance(value, Schedule):
+        return repr(float(value))
+    return repr(value._extremes()[0] if value == as_schedule(value._extremes()[0]) else value)
 
-    def rounded(position: Any) -> Any:
-        return np.rint(position * steps_per_unit) / steps_per_unit if steps_per_unit else position
 
-    values = {name: _values_of(result, name) for name in ("temperature", "field", "gamma")}
-    temperature, warmed = _in_force(values["temperature"], positions, rounded)
-    field, switched = _in_force(values["field"], positions, rounded)
-    entries = xr.broadcast(*(xr.DataArray(each) for each in values.values()))
-    protocols = np.vectorize(protocol_of, otypes=[object])(*(each.values for each in entries)).astype(str)
-    zero = xr.zeros_like(temperature + field, float)
-    metadata: dict[str, Any] = {
-        "glass": label_of(attrs),
-        "n_sites": attrs["n_spins"],
-        "n_links": attrs["n_bonds"],
-        **traits._asdict(),
-        "dynamics": dynamics_of(attrs),
-        "protocol": xr.Variable(entries[0].dims, protocols),
-        "temperature_now": zero + (temperature if is_thermal else np.nan),
-        "field_now": zero + field,
-        "steady_since": zero + np.maximum(warmed, switched),
-    }
-    for name in ("temperature_now", "field_now", "steady_since"):
-        metadata[name] = metadata[name].transpose(..., *positions.dims)
+def at_each_point(variable: xr.Variable, data: xr.Dataset | xr.DataArray) -> xr.Variable:
+    """So that it survives the selection of one entry, and does not follow the spins into another run."""
+    points = {name: data.sizes[name] for name in AXES if name in data.dims}
+    return variable.set_dims({**variable.sizes, **points}).copy()
+
+
+def with_intervals(result: xr.Dataset, steps_per_unit: int, has_every_point: bool) -> xr.Dataset:
+    """What lies between each point and the one before, which a selection of points would lose."""
+    axis = result.attrs["axis"]
+    positions = result[axis].variable.to_base_variable()
 
     def since_previous(values: xr.Variable) -> xr.Variable:
         return values - values.shift({axis: 1}, fill_value=0) if axis in values.dims else values
 
-    start = rounded(positions.to_base_variable())
+    start = rounded(positions, steps_per_unit)
     start = start.shift({axis: 1}, fill_value=0) if axis in start.dims else start * 0
     # Points before the first may have been left out, unless the first is where the default ones begin.
-    metadata["interval_start"] = start.where(has_every_point | (start > 0) | (positions <= 1))
+    metadata = {"interval_start": start.where(has_every_point | (start > 0) | (positions <= 1))}
     if "flips" in result:
         flips = result["flips"].variable
         counts = since_previous(flips).where(flips >= 0, -1)
-        result = result.assign(
-            interval_flips=(counts.dims, counts.data, {"long_name": "flips since the previous point"})
-        )
+        attributes = {"long_name": "flips since the previous point", "weights": "none"}
+        result = result.assign(interval_flips=(counts.dims, counts.data, attributes))
     if axis == "flips_per_spin" and {"flips", "elapsed"} <= set(result.data_vars):
         # A replica that froze short of its flips stays in its last state for ever.
-        ended = (flips >= 0) & (flips < np.rint(positions * attrs["n_spins"]))
+        ended = (flips >= 0) & (flips < np.rint(positions * result.attrs["n_spins"]))
         metadata["duration"] = since_previous(result["elapsed"].variable).where(~ended, np.inf)
     if "histogram_duration" in result:
         metadata["histogram_duration"] = result["histogram_duration"].variable
-    labelled = as_coordinates(metadata)
-    for name, dimension in schedule_dimensions(attrs).items():
-        if dimension in result.coords:
-            labelled[dimension] = result[dimension].assign_attrs(long_name=name).variable
-    return result.assign_coords(labelled)
+    return result.assign_coords(as_coordinates(metadata))
+
+
+def rounded(position: Any, steps_per_unit: int) -> Any:
+    """To whole flips, attempts or sweeps, unless the axis is continuous."""
+    return np.rint(position * steps_per_unit) / steps_per_unit if steps_per_unit else position
 
 
 def as_coordinates(metadata: Mapping[str, Any]) -> dict[str, xr.Variable]:
@@ -136,46 +124,10 @@ def as_coordinates(metadata: Mapping[str, Any]) -> dict[str, xr.Variable]:
     }
     for name, variable in labelled.items():
         variable.attrs, variable.encoding = {"long_name": METADATA[name]}, {}
+        if name in ("duration", "histogram_duration"):
+            variable.attrs["weights"] = "none"
     return labelled
 
 
 def without_metadata(data: Any) -> Any:
     return data.drop_vars(METADATA, errors="ignore")
-
-
-def schedule_dimensions(attributes: Mapping[str, Any]) -> dict[str, str]:
-    """For each parameter whose list holds a schedule, the name of its dimension."""
-    names = [name for name in ("temperature", "field") if str(attributes.get(name)).startswith("[")]
-    scheduled = [name for name in names if "(" in attributes[name]]
-    return dict(zip(scheduled, ("schedule", "field_schedule"), strict=False))
-
-
-def _values_of(result: xr.Dataset, name: str) -> xr.Variable:
-    """Numbers, or objects if there is a schedule. NaN if a list's labels have been dropped."""
-    if name in result.coords:
-        return result[name].variable.to_base_variable()
-    if (dimension := schedule_dimensions(result.attrs).get(name)) in result.coords:
-        labels = result[dimension]
-        return xr.Variable(labels.dims, np.vectorize(read_values, otypes=[object])(labels.values.astype(object)))
-    if dimension:
-        raise ValueError(f"the labels of {dimension!r} have been dropped; select without drop=True")
-    value = read_values(result.attrs.get(name, 0.0))
-    held = np.empty((), object if isinstance(value, Schedule) else float)
-    held[()] = np.nan if isinstance(value, list) else value
-    return xr.Variable((), held)
-
-
-def _in_force(values: xr.Variable, positions: xr.Variable, rounded: Any) -> tuple[xr.Variable, xr.Variable]:
-    """At each point, the value and where it began. A point at the start of a stage sees the stage before."""
-    if values.dtype != object:
-        now = values + xr.zeros_like(positions.to_base_variable(), float)
-        return now, xr.zeros_like(now)
-    found = np.empty((2, *values.shape, *positions.shape))
-    for index, value in np.ndenumerate(values.values):
-        starts, levels = as_schedule(value)._staircase(float(positions.max()))
-        changes = np.append(True, np.diff(levels) != 0)
-        starts, levels = rounded(starts[changes]), levels[changes]
-        stage = np.maximum(np.searchsorted(starts, rounded(positions.values)), np.count_nonzero(starts == 0)) - 1
-        found[(slice(None), *index)] = levels[stage], starts[stage]
-    dims = (*values.dims, *positions.dims)
-    return xr.Variable(dims, found[0]), xr.Variable(dims, found[1])

@@ -9,9 +9,11 @@ import xarray as xr
 from .._base.notices import warn
 from .._base.version import RESULT_FORMAT
 from .._model.disorder import Traits
+from .._model.labels import label_of
 from .._model.schedules import read_values
-from .metadata import AXES, METADATA, SUMS, as_coordinates, with_metadata
-from .typed import Data, at_each_point, with_typed_metadata
+from .conditions import conditions_of
+from .metadata import AXES, METADATA, SUMS, Data, as_coordinates, at_each_point, dynamics_of, with_intervals
+from .texts import histories_of, schedule_dimensions, values_of, with_numbers_for_texts
 
 # Variables that earlier formats lack, and that cannot be worked out.
 ADDED_LATER = (
@@ -20,7 +22,7 @@ ADDED_LATER = (
     *("link_distance", "moment_link_distance", *SUMS),
 )
 
-_OWN_LABELS = {
+OWN_LABELS = {
     *(
         "temperature",
         "field",
@@ -45,12 +47,32 @@ _OF_A_HISTOGRAM = {
 
 
 def upgraded(data: Data) -> Data:
-    """A whole result, or one of its variables. A new result comes through here too, so that all are alike."""
-    if "is_partial" in data.coords and "model_id" in data.coords:
-        return data
+    """A whole result, or one of its variables."""
+    is_of_format_3 = "is_partial" in data.coords and "model_id" in data.coords
     if isinstance(data, xr.DataArray):
-        return with_typed_metadata(data.assign_attrs(_weights_of(data.name, data.attrs, data.coords)))
-    result = with_typed_metadata(data if "n_sites" in data.variables else _from_format_1(data))
+        if is_of_format_3:
+            return data
+        return with_numbers_for_texts(data.assign_attrs(_weights_of(data.name, data.attrs, data.coords)))
+    if is_of_format_3 and "shared_start" in data.coords:
+        return data
+    result = data if is_of_format_3 else _from_format_2(data if "n_sites" in data.variables else _from_format_1(data))
+    return _from_format_3(result).assign_attrs(format_version=RESULT_FORMAT)
+
+
+def _from_format_3(result: xr.Dataset) -> xr.Dataset:
+    if result.attrs["axis"] == "none":
+        return result
+    # States that were given may or may not have been shared.
+    is_random = result["random_start"].variable == 1 if "random_start" in result.coords else xr.Variable((), False)
+    is_random = is_random.any(set(is_random.dims) & {*AXES, "temperature", "field", "gamma"})
+    metadata = {"shared_start": xr.where(is_random, 0.0, np.nan), **histories_of(result)}
+    return result.assign_coords(
+        as_coordinates({name: each for name, each in metadata.items() if name not in result.coords})
+    )
+
+
+def _from_format_2(result: xr.Dataset) -> xr.Dataset:
+    result = with_numbers_for_texts(result)
     metadata: dict[str, Any] = {"is_partial": int(result.attrs.get("partial", 0))}
     if result.attrs.get("format_version") == 2 and "gaussian_variance" in result.coords:
         metadata |= _of_own_gaussians(result)
@@ -63,7 +85,7 @@ def upgraded(data: Data) -> Data:
         for name, each in result.variables.items():
             if name in result.data_vars or name in ("duration", "histogram_duration"):
                 each.attrs = each.attrs | (_weights_of(name, each.attrs, result.coords) or {"weights": "none"})
-    return result.assign_coords(as_coordinates(metadata)).assign_attrs(format_version=RESULT_FORMAT)
+    return result.assign_coords(as_coordinates(metadata))
 
 
 def _of_own_gaussians(result: xr.Dataset) -> dict[str, xr.Variable]:
@@ -111,14 +133,23 @@ def _from_format_1(result: xr.Dataset) -> xr.Dataset:
     traits = Traits(0.0, float(kind == "gaussian"), float(kind != "ferro")) if kind else Traits(np.nan, np.nan, np.nan)
     steps_per_unit = 0 if (attrs["method"], axis) == ("WTM", "time") else attrs["n_spins"]
     order = result.sortby(axis) if axis in result.dims else result
-    complete = with_metadata(order, traits, steps_per_unit, has_every_point=False)
+    parameters = {name: values_of(order, name) for name in ("temperature", "field", "gamma") if name in attrs}
+    metadata = {
+        **{"glass": label_of(attrs), "n_sites": attrs["n_spins"], "n_links": attrs["n_bonds"], **traits._asdict()},
+        "dynamics": dynamics_of(attrs),
+        **conditions_of(parameters, order[axis].variable, steps_per_unit, attrs.get("best_since", 0)),
+    }
+    complete = with_intervals(order.assign_coords(as_coordinates(metadata)), steps_per_unit, has_every_point=False)
+    for name, dimension in schedule_dimensions(attrs).items():
+        if dimension in complete.coords:
+            complete = complete.assign_coords({dimension: complete[dimension].assign_attrs(long_name=name).variable})
     if "duration" in complete.coords and _has_lost_points(result):
         complete = complete.drop_vars("duration")
     return complete
 
 
 def _signs_of_a_join(result: xr.Dataset) -> list[Hashable]:
-    foreign = [name for name in {**result.sizes, **result.coords} if name not in _OWN_LABELS]
+    foreign = [name for name in {**result.sizes, **result.coords} if name not in OWN_LABELS]
     for name in ("temperature", "field", "gamma"):
         if name in result.coords and name in result.attrs:
             recorded: Any = read_values(result.attrs[name])
@@ -141,11 +172,13 @@ def check_size(result: xr.Dataset, is_recorded: bool) -> None:
     """Magnetizations show the true number of spins, in case a join has kept only the first part's."""
     if not {"magnetization", "sample", "run", result.attrs["axis"]} <= set(result.variables):
         return  # it may hold averages
-    if result["magnetization"].dtype != float:
+    if result.variables["magnetization"].dtype != float:
         return
     few = {name: slice(None, None, 1 + size // 64) for name, size in result.sizes.items() if name in ("sample", "run")}
-    some = result[["magnetization"]].isel(few)
-    down = (1 - some["magnetization"]) * result["n_sites"].isel(few, missing_dims="ignore") / 2
+    magnetization, n_sites = (
+        result.variables[name].isel(few, missing_dims="ignore") for name in ("magnetization", "n_sites")
+    )
+    down = (1 - magnetization) * n_sites / 2
     wrong = bool((abs(down - np.rint(down)) > 1e-6 + 1e-12 * down).any())
     if not is_recorded and not wrong:
         entries = [name for name in down.dims if name not in ("sample", "run", *AXES)]

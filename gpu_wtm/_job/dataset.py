@@ -10,8 +10,11 @@ import numpy as np
 from .._base.resources import available_bytes, readable_size
 from .._base.structs import State, unpack_spins
 from .._base.version import RESULT_FORMAT, __version__
+from .._methods.base import as_tuple
+from .._model.labels import identity
 from .._model.recorded import Recorded, Variable
 from .._model.tasks import ByReference, TaskRunner
+from .initial import runs_share_a_state
 from .job import Job
 from .state import present_spins
 
@@ -53,12 +56,14 @@ class ResultArrays:
     def dataset(self, backend: str, partial: bool) -> xr.Dataset:
         import xarray as xr
 
-        from .._format.metadata import SUMS, with_metadata
-        from .._format.upgrade import upgraded
+        from .._format.metadata import SUMS, as_coordinates, with_intervals
 
         job, lists = self.job, self.job.method._lists()
-        coordinates: dict[str, Any] = {name: value for name, value in vars(job.method).items() if type(value) is float}
-        coordinates |= lists | job.method._coordinates()
+        parameters = {name: getattr(job.method, name) for name in job.method._parameters}
+        coordinates: dict[str, Any] = {name: value for name, value in parameters.items() if type(value) is float}
+        for name, dimension in job.method._dimensions().items():
+            coordinates[dimension] = dimension, lists[dimension], {} if dimension == name else {"long_name": name}
+        coordinates |= job.method._coordinates()
         coordinates |= {"sample": np.asarray(job.model.samples), "run": np.arange(job.runs)}
         coordinates[job.axis] = job.points
         if job.axis == "time" and job.model.disorder.is_users_own and "temperature" in coordinates:
@@ -88,20 +93,45 @@ class ResultArrays:
             "version": __version__,
             "format_version": RESULT_FORMAT,
         }
-        result = xr.Dataset(variables, coordinates, attributes)
-        return upgraded(with_metadata(result, job.model.disorder.traits(), job.steps_per_unit, has_every_point=True))
+        result = xr.Dataset(variables, coordinates | as_coordinates(_metadata(job, attributes)), attributes)
+        return with_intervals(result, job.steps_per_unit, has_every_point=True)
+
+
+def _metadata(job: Job, attributes: dict[str, Any]) -> dict[str, Any]:
+    """What its model, its method and its conditions declare."""
+    import xarray as xr
+
+    from .._format.conditions import conditions_of
+    from .._format.metadata import dynamics_of, rule_of
+
+    method, points = job.method, xr.Variable(job.axis, job.points)
+    parameters = {}
+    for name in method._parameters:
+        values = np.fromiter(as_tuple(getattr(method, name)), object)
+        dimension = method._dimensions().get(name)
+        parameters[name] = xr.Variable(dimension, values) if dimension else xr.Variable((), values.reshape(()))
+    return {
+        **job.model.coordinates(),
+        **job.model.disorder.traits()._asdict(),
+        "dynamics": dynamics_of(attributes),
+        "method_id": identity(rule_of(attributes)),
+        **method._traits(),
+        **conditions_of(parameters, points, job.steps_per_unit, job.best_since),
+        "is_partial": attributes["partial"],
+        "random_start": xr.full_like(points, float(job.initial is None), float),
+        "shared_start": float(job.initial is not None and runs_share_a_state(job.initial, job.runs)),
+    }
 
 
 def describe(job: Job) -> dict[str, Any]:
     """Every parameter, in types that NetCDF gives back unchanged."""
     parameters = {
         name: repr(list(value)) if isinstance(value, tuple) else value if type(value) in (float, str) else repr(value)
-        for name, value in vars(job.method).items()
-        if name != "multispin" or value
+        for name, value in job.method._options().items()
     }
     return {
         **job.model.attributes(),
-        "method": type(job.method).__name__,
+        "method": job.method._title,
         **parameters,
         "axis": job.axis,
         "runs": job.runs,

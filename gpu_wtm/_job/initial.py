@@ -35,6 +35,16 @@ def checked_initial(initial: Any, model: Model, method: Method, runs: int) -> Sa
     return SampleRows(distinct.reshape(-1, *distinct.shape[-3:]).swapaxes(0, 1), model.samples)
 
 
+def runs_share_a_state(initial: SampleRows, runs: int) -> bool:
+    """Whether two runs on one sample begin alike, or as each other's reverse, in most of the first samples."""
+    states = initial.values[:16]
+    if runs == 1 or states.shape[2] == 1:
+        return runs > 1
+    packed = np.packbits(states == states[..., :1], axis=-1)
+    repeats = [len(np.unique(each, axis=0)) < runs for each in packed.reshape(-1, *packed.shape[2:])]
+    return bool(np.mean(repeats) > 0.5)
+
+
 def _by_label(initial: Any, model: Model, lists: dict[str, list[Any]]) -> np.ndarray:
     if "sample" in initial.indexes and initial.sizes["sample"] > 1:
         wanted = np.asarray(model.samples)

@@ -74,6 +74,7 @@ class Job:
             not self.method._takes_whole_sweeps,
             self.signs,
             self.model.disorder.diluted_variance,
+            bool(self.method._traits()["is_tempered"]),
         )
 
     @cached_property

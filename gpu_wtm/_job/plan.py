@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.notices import listing, warn
 from .._base.structs import STOP, StopKind
 from .._methods.base import Setting
-from .._model.schedules import Sine, Steps, as_schedule
+from .._model.schedules import as_schedule
 
 LONGEST_TIME = 1e250
 MOST_STEPS = 2.0**52  # a double still counts these one by one
@@ -57,16 +56,6 @@ def lags(waiting_times: ArrayLike, longest: float) -> np.ndarray:
     """
     starts = checks.increasing("waiting_times", waiting_times, least=0)
     return np.union1d(starts, starts[:, None] + points_from("longest", checks.positive_number("longest", longest)))
-
-
-def warn_of_late_steps(settings: Sequence[Setting], end: float) -> None:
-    """A checkpoint that is extended does reach them."""
-    for name in ("temperature", "field"):
-        schedules = {getattr(setting, name) for setting in settings}
-        starts = [each.start for each in schedules if isinstance(each, Sine)]
-        starts += [start for each in schedules if isinstance(each, Steps) for start, _ in each._items]
-        if late := [f"{start:g}" for start in sorted(starts) if start > end]:
-            warn(f"the {name} is to change at {listing(late, 3)}, which is past the run's end at {end:g}")
 
 
 def plan_stops(setting: Setting, points: np.ndarray, marks: Sequence[Stop], steps_per_unit: int) -> np.ndarray:

@@ -44,6 +44,11 @@ class Autocorrelation(Measurement):
     def _review(self, outline: Outline) -> None:
         if late := [f"{time:g}" for time in self.waiting_times if time > outline.points[-1]]:
             warn(f"the waiting time {listing(late)} is past the run's end at {outline.points[-1]:g}, so its C is NaN")
+        if outline.is_tempered:
+            warn(
+                "under tempering, states move between the temperatures, so the autocorrelation is that of the method "
+                "and not of the glass's dynamics. For that, use the WTM or Metropolis"
+            )
 
     def _coordinates(self, outline: Outline) -> dict[str, Any]:
         return {"waiting_time": np.array(self.waiting_times)}

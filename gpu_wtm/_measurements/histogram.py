@@ -66,7 +66,7 @@ class EnergyHistogram(Measurement):
             state=(StateArray("histogram", "<f8", (len(self.edges) + 1,)),),
             tables=(Table("edges", "<f8", lambda: self._total_energy_edges(outline.n_sites)),),
             numbers={"N_EDGES": len(self.edges)},
-            probe=KERNELS / "measurements" / "histogram.h",
+            probe=KERNELS / "measurements" / "energy_histogram.h",
             marks=(start,) if start else (),
         )
 

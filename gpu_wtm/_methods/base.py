@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +20,11 @@ from .._model.signs import Signs
 Value = float | Schedule
 Values = Value | Sequence[Value] | np.ndarray
 Constants = Mapping[str, int]
+
+SITE_FIELDS = (
+    "Each value of the list is a uniform field, with runs of its own. For a field on each site, give the glass its "
+    "fields, as in SpinGlass(edges, couplings, fields) or edwards_anderson(..., random_field=h)"
+)
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,11 @@ class Method(ABC):
     """
 
     _name: ClassVar[str]  # of its reference in _backends/numpy/methods
+    _title: ClassVar[str]  # in results and checkpoints
+    # Results and checkpoints always name these options. They name any other only if it is not at its default, so that
+    # a new option leaves the earlier ones valid.
+    _first_options: ClassVar[tuple[str, ...]]
+    _parameters: ClassVar[tuple[str, ...]] = ("temperature", "field")  # each may be a list
     _axes: ClassVar[tuple[str, ...]]  # those it runs along; first the one that counts its work
     _time_is_continuous: ClassVar[bool] = False
 
@@ -126,7 +136,17 @@ class Method(ABC):
     def _coordinates(self) -> dict[str, Any]:
         return {}
 
-    def _warn_about(self, model: Model) -> None:
+    def _traits(self) -> dict[str, int]:
+        """What statistics must know of it, as coordinates."""
+        return {"is_thermal": int("temperature" in self._parameters), "is_tempered": 0, "pairs_coupled": 0}
+
+    def _options(self) -> dict[str, Any]:
+        """Those that tell one job from another."""
+        defaults = {each.name: each.default for each in fields(self)}  # type: ignore[arg-type]
+        values = {name: getattr(self, name) for name in defaults}
+        return {name: each for name, each in values.items() if name in self._first_options or each != defaults[name]}
+
+    def _warn_about(self, model: Model, runs: int) -> None:
         """Of a glass on which it would mislead."""
         return
 
@@ -135,15 +155,18 @@ class Method(ABC):
         longest_row = int(graph.rows.lengths.max())
         return round_up(min(max(256, graph.n_sites // 16), 2**14, 2**20 // longest_row + 1), 32)
 
+    def _dimensions(self) -> dict[str, str]:
+        """For each parameter that is a list, the name of its dimension in the result."""
+        lists = {name: values for name in self._parameters if isinstance(values := getattr(self, name), tuple)}
+        scheduled = [name for name, values in lists.items() if any(isinstance(each, Schedule) for each in values)]
+        return {name: name for name in lists} | dict(zip(scheduled, ("schedule", "field_schedule"), strict=False))
+
     def _lists(self) -> dict[str, list[Any]]:
         """The result's leading dimensions, with their labels."""
-        lists: dict[str, list[Any]] = {}
-        for name, values in vars(self).items():
-            if isinstance(values, tuple) and any(isinstance(value, Schedule) for value in values):
-                lists[f"{name}_schedule" if "schedule" in lists else "schedule"] = [repr(value) for value in values]
-            elif isinstance(values, tuple):
-                lists[name] = list(values)
-        return lists
+        return {
+            dimension: [each if dimension == name else repr(each) for each in getattr(self, name)]
+            for name, dimension in self._dimensions().items()
+        }
 
 
 # The step to a low temperature sets off the clock's rarer paths.
@@ -199,7 +222,8 @@ def checked_values(name: str, values: Any, least: float) -> Any:
     if not checked:
         raise ValueError(f"the list for {name} is empty")
     if len(set(map(as_schedule, checked))) < len(checked):
-        raise ValueError(f"the list for {name} repeats a value, which would repeat its trajectories; use runs")
+        advice = f". {SITE_FIELDS}" if name == "field" else ""
+        raise ValueError(f"the list for {name} repeats a value, which would repeat its trajectories; use runs{advice}")
     return checked if is_list(values) else checked[0]
 
 

@@ -17,12 +17,14 @@ _PARTS_TO_SEARCH = 100
 _LARGEST_PART = 64  # sites in a 64-bit word; in a larger part such states are too rare to matter
 _TRIALS = 2**14
 _HARMLESS_SHARE = 2e-3
+_HARMLESS_RUNS = 0.5  # that are expected to be trapped; a single one can spoil a specific heat
 
 
-def find_trap(model: Model, uniform_fields: Collection[float]) -> str | None:
+def find_trap(model: Model, uniform_fields: Collection[float], runs: int) -> str | None:
     graph, is_generated = model.graph, not model.disorder.given
     if is_generated and 0 not in uniform_fields:
         return None
+    harmless = min(_HARMLESS_SHARE, _HARMLESS_RUNS / (runs * len(model.samples)))
     is_whole = is_generated and not model.disorder.has_any_range and "dilution" not in model.disorder.attributes()
     if is_whole and graph.n_sites > _LARGEST_PART and graph.n_bonds > graph.n_sites:
         return None  # it is connected, and no ring
@@ -34,14 +36,14 @@ def find_trap(model: Model, uniform_fields: Collection[float]) -> str | None:
             (own,) = model.graphs(range(number, number + 1))
             for uniform in uniform_fields if is_searched or not couplings.all() else ():
                 if trap := _trap_in(
-                    own, couplings, fields + uniform == 0, is_searched, not (is_whole and graph.is_shared)
+                    own, couplings, fields + uniform == 0, is_searched, not (is_whole and graph.is_shared), harmless
                 ):
                     return f"in sample {number}, {trap}"
     return None
 
 
 def _trap_in(
-    graph: Graph, couplings: np.ndarray, has_no_field: np.ndarray, search: bool, may_split: bool
+    graph: Graph, couplings: np.ndarray, has_no_field: np.ndarray, search: bool, may_split: bool, harmless: float
 ) -> str | None:
     if not has_no_field.any():
         return None
@@ -59,8 +61,8 @@ def _trap_in(
         if is_ring[part]:
             if np.ptp(np.abs(couplings[inside])) == 0:
                 return f"site {sites[0]} is on a ring of equally strong bonds"
-        elif (share := _trapped_share(graph, sites, edges[inside], couplings[inside])) > _HARMLESS_SHARE:
-            return f"about {share:.1%} of the states only alternate with their reverse"
+        elif (share := _trapped_share(graph, sites, edges[inside], couplings[inside])) > harmless:
+            return f"about {100 * share:.2g}% of the states only alternate with their reverse"
     return None
 
 

@@ -45,7 +45,8 @@ class EO(Method):
 
     gamma: float | Sequence[float] | np.ndarray
 
-    _name = "extremal"
+    _name, _title = "extremal", "EO"
+    _first_options = _parameters = ("gamma",)
     _axes = ("flips_per_spin",)
 
     def __post_init__(self) -> None:

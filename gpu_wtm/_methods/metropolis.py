@@ -58,9 +58,9 @@ class Metropolis(Method):
         checkerboard. Up to 16 sites are taken in plain order.
 
         A sweep always accepts a flip of Δ = 0, so without a field it is not always ergodic. A `ThermalWarning` tells of
-        a free spin and of a ring of equally strong bonds. It also tells of a small graph on which over 0.2% of the
-        states only alternate with their reverse, such as the 3 × 3 ferromagnet. Rings and such states are looked for in
-        the first 8 samples.
+        a free spin and of a ring of equally strong bonds. On a small graph, such as the 4 × 4 ferromagnet, some states
+        only alternate with their reverse. It tells of those if they are over 0.2% of all, or if any run is likely to
+        start in one. Rings and such states are looked for in the first 8 samples.
 
     Examples:
         >>> import gpu_wtm as gw
@@ -74,7 +74,8 @@ class Metropolis(Method):
     field: float | Schedule | Sequence[float | Schedule] | np.ndarray = 0
     multispin: bool = False
 
-    _name = "metropolis"
+    _name, _title = "metropolis", "Metropolis"
+    _first_options = ("temperature", "order", "field")
     _axes = ("time", "flips_per_spin")
     _rule = "METROPOLIS"
 
@@ -144,12 +145,12 @@ class Metropolis(Method):
             return 132 * layout.warps + _bond_words(graph, constants["BONDS_ON_CHIP"]), site_stride(graph.n_sites)
         return platform.draws + max(platform.draws, 256 + 32), _lockstep_words(graph) * (layout == _LOCKSTEP)
 
-    def _warn_about(self, model: Model) -> None:
+    def _warn_about(self, model: Model, runs: int) -> None:
         """Only of settings that stay warm, since a quench is not meant to be ergodic."""
         if self.order != "sweep":
             return
         warm = [each for each in self._settings() if as_schedule(each.temperature)._extremes()[-1] > 0]
-        if trap := find_trap(model, {as_schedule(each.field)._extremes()[-1] for each in warm}):
+        if trap := find_trap(model, {as_schedule(each.field)._extremes()[-1] for each in warm}, runs):
             warn(
                 f"sweeps are not ergodic here: {trap}. Their averages are then not the equilibrium ones at any "
                 "temperature; use order='random' or the WTM",
@@ -169,9 +170,9 @@ class Metropolis(Method):
 class Gibbs(Metropolis):
     """For the dimod sampler: an attempt is accepted with the probability 1 / (1 + exp(Δ/T))."""
 
-    _rule = "GIBBS"
+    _title, _rule = "Gibbs", "GIBBS"
 
-    def _warn_about(self, model: Model) -> None:
+    def _warn_about(self, model: Model, runs: int) -> None:
         """It is always ergodic."""
 
 

@@ -63,9 +63,10 @@ class Tempering(Method):
     temperature: tuple[float, ...]
     field: float | tuple[float, ...]
     cluster_moves: bool
-    multispin: bool
+    multispin: bool = False
 
-    _name = "tempering"
+    _name, _title = "tempering", "Tempering"
+    _first_options = ("temperature", "field", "cluster_moves")
     _axes = ("time",)
 
     def __init__(
@@ -103,6 +104,9 @@ class Tempering(Method):
     @property
     def _takes_whole_sweeps(self) -> bool:
         return True
+
+    def _traits(self) -> dict[str, int]:
+        return super()._traits() | {"is_tempered": 1, "pairs_coupled": int(self.cluster_moves)}
 
     def _has_multispin_form(self) -> bool:
         return not any(as_tuple(self.field))

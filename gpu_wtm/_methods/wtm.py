@@ -53,7 +53,8 @@ class WTM(Method):
     rates: str = "metropolis"
     field: float | Schedule | Sequence[float | Schedule] | np.ndarray = 0
 
-    _name = "wtm"
+    _name, _title = "wtm", "WTM"
+    _first_options = ("temperature", "rates", "field")
     _axes = ("flips_per_spin", "time")
     _time_is_continuous = True
 

@@ -112,6 +112,10 @@ class Graph:
             start = end
         return np.array(colours)
 
+    def coordinates(self) -> dict[str, int]:
+        """What a result must know of its shape."""
+        return {"n_axes": 0, "open_boundaries": 0}
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "rows"}
 

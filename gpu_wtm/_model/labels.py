@@ -1,5 +1,6 @@
 """A glass in one line of text, which a result carries as the coordinate `glass`."""
 
+import hashlib
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -13,18 +14,33 @@ _KINDS = {"gaussian": "Gaussian", "bimodal": "±J", "ferro": "ferromagnet"}
 
 
 def label_of(attributes: Mapping[str, Any]) -> str:
-    model, n_spins = attributes["model"], attributes["n_spins"]
+    kind = kind_of(attributes)
+    if attributes["model"] != "given":
+        return kind if is_one_system(attributes) else f"{kind}, seed {attributes['disorder_seed']}"
+    digest = f"{attributes['graph_digest']:.8}{attributes['disorder_digest']:.8}"
+    return f"{kind}, digest {digest}" if "shape" in attributes else f"{kind}, {attributes['n_spins']} spins, {digest}"
+
+
+def kind_of(attributes: Mapping[str, Any]) -> str:
+    """The start of the label, which leaves out the seed or the digest."""
     extras = "".join(f" {name}={kind(attributes[name])!r}" for name, kind in _EXTRAS.items() if name in attributes)
     if "shape" in attributes:
         boundaries = {1: "periodic", 0: "open"}.get(attributes["periodic"], attributes["periodic"])
-        label = f"{attributes['shape']} {attributes.get('couplings', 'given')} {boundaries}{extras}"
-    elif model != "given":
-        graph = f"{attributes['degree']}-regular" if model == "random_regular" else "SK"
-        label = f"{graph} {n_spins} {attributes['couplings']}{extras}"
-    if model == "given":
-        digest = f"{attributes['graph_digest']:.8}{attributes['disorder_digest']:.8}"
-        return f"{label}, digest {digest}" if "shape" in attributes else f"given, {n_spins} spins, {digest}"
-    return label if samples_are_alike(label) else f"{label}, seed {attributes['disorder_seed']}"
+        return f"{attributes['shape']} {attributes.get('couplings', 'given')} {boundaries}{extras}"
+    if attributes["model"] == "given":
+        return "given"
+    graph = f"{attributes['degree']}-regular" if attributes["model"] == "random_regular" else "SK"
+    return f"{graph} {attributes['n_spins']} {attributes['couplings']}{extras}"
+
+
+def is_one_system(arguments: Mapping[str, Any]) -> bool:
+    """Whether a generator with these arguments makes all its samples alike."""
+    return arguments.get("couplings") == "ferro" and not {"dilution", "random_field", "degree"} & set(arguments)
+
+
+def identity(value: Any) -> int:
+    """A number that is only compared. It is small enough for a float, which a join may make of it."""
+    return int.from_bytes(hashlib.blake2b(repr(value).encode(), digest_size=6).digest())
 
 
 def arguments_of(label: str) -> dict[str, Any] | None:
@@ -40,11 +56,6 @@ def arguments_of(label: str) -> dict[str, Any] | None:
         return {"model": "random_regular", "n_spins": int(n_spins), "degree": int(degree), **common}
     periodic = tuple(each == "1" for each in boundaries.split("x")) if "x" in boundaries else boundaries == "periodic"
     return {"model": "edwards_anderson", "shape": tuple(map(int, shape.split("x"))), "periodic": periodic, **common}
-
-
-def samples_are_alike(label: str) -> bool:
-    arguments = arguments_of(label) or {}
-    return arguments.get("couplings") == "ferro" and not {"dilution", "random_field", "degree"} & set(arguments)
 
 
 def without_twist(label: str) -> str:

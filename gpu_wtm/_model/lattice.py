@@ -132,6 +132,10 @@ class Lattice(Graph):
         periodic = wraps[0] if len(set(wraps)) == 1 else "x".join(map(str, wraps))
         return {"shape": "x".join(map(str, self.shape)), "periodic": periodic}
 
+    def coordinates(self) -> dict[str, int]:
+        longest = [wraps for side, wraps in zip(self.shape, self.periodic, strict=True) if side == max(self.shape)]
+        return {"n_axes": sum(side > 1 for side in self.shape), "open_boundaries": int(not all(longest))}
+
     def boundary(self, axis: int) -> np.ndarray:
         """The bonds that wrap around a periodic axis."""
         return sum(self.bonds_by_axis[:axis]) + np.arange(self.n_sites).reshape(self.shape).take(-1, axis).ravel()

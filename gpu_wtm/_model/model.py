@@ -11,6 +11,7 @@ from .._base.notices import listing
 from .conventions import Terms
 from .disorder import VALUES_AT_A_TIME, Disorder, Samples, chunks_of
 from .graph import Graph, Rows
+from .labels import identity, is_one_system, kind_of, label_of
 
 LARGEST_ENERGY = 1e100
 
@@ -29,6 +30,22 @@ class Model:
             "n_spins": graph.n_sites,
             "n_bonds": graph.n_bonds,
             "graph_digest": graph.digest,
+        }
+
+    def coordinates(self) -> dict[str, Any]:
+        """What a result must know of it, apart from the traits of its disorder."""
+        attributes, graph = self.attributes(), self.graph
+        untwisted = {name: value for name, value in attributes.items() if name != "antiperiodic"}
+        is_alike = is_one_system(attributes)
+        return {
+            "glass": label_of(attributes),
+            "n_sites": graph.n_sites,
+            "n_links": graph.n_bonds,
+            "model_id": identity(kind_of(attributes)),
+            "disorder_id": identity(label_of(untwisted)),
+            "coupling_seed": -1 if is_alike or attributes["model"] == "given" else self.disorder.seed,
+            "samples_alike": int(is_alike),
+            **graph.coordinates(),
         }
 
     def numbers_at(self, places: np.ndarray) -> np.ndarray:

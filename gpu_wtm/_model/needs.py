@@ -29,6 +29,7 @@ class Outline:
     has_single_flips: bool  # a replica moves by nothing else
     signs: Signs | None  # under multispin
     diluted_variance: Callable[[], float]  # see Disorder
+    is_tempered: bool  # states move between the temperatures
 
     @property
     def n_sites(self) -> int:

@@ -21,6 +21,7 @@ Staircase = tuple[np.ndarray, np.ndarray]  # where each stage starts, and its va
 _GROWTH = 1 + 1 / 64
 _LOG_GROWTH = 0.015504186535965254  # spelled out, since C libraries may round a logarithm differently
 _RAMP_STAGES = 256
+_MOST_RAMP_STAGES = 2**22
 _SINE_STAGES = 256
 _MOST_PERIODS = 2**14
 
@@ -55,7 +56,7 @@ class Schedule(ABC):
         return np.array(repr(self), dtype)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class GemanGeman(Schedule):
     """The logarithmic cooling of Geman and Geman.
 
@@ -77,6 +78,9 @@ class GemanGeman(Schedule):
     def __post_init__(self) -> None:
         object.__setattr__(self, "T0", checks.real_number("T0", self.T0))
 
+    def __repr__(self) -> str:
+        return f"GemanGeman(T0={self.T0!r})"
+
     def _extremes(self) -> tuple[float, ...]:
         return (self.T0,)
 
@@ -86,18 +90,19 @@ class GemanGeman(Schedule):
         return starts, self.T0 / (1 + (np.arange(count) + 0.5) * _LOG_GROWTH)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Ramp(Schedule):
     """A temperature or field that changes at a constant rate, and then stays at its last value.
 
         start + (end - start) t / duration
 
-    It is simulated as 256 equal steps, each with the value of its middle.
+    It is simulated as equal steps, each with the value of its middle. Points that are much finer get a warning.
 
     Args:
         start: the value at first.
         end: the value at last.
         duration: how long the change takes.
+        steps: how many steps it takes, up to 4,194,304. To see single avalanches, give one for each point.
 
     Examples:
         >>> import gpu_wtm as gw
@@ -108,20 +113,26 @@ class Ramp(Schedule):
     start: float
     end: float
     duration: float
+    steps: int = _RAMP_STAGES
 
     def __post_init__(self) -> None:
         vars(self).update(
             start=checks.real_number("a ramp's start", self.start),
             end=checks.real_number("a ramp's end", self.end),
             duration=checks.positive_number("a ramp's duration", self.duration),
+            steps=checks.whole_number("a ramp's steps", self.steps, most=_MOST_RAMP_STAGES),
         )
+
+    def __repr__(self) -> str:
+        steps = f", steps={self.steps}" if self.steps != _RAMP_STAGES else ""
+        return f"Ramp(start={self.start!r}, end={self.end!r}, duration={self.duration!r}{steps})"
 
     def _extremes(self) -> tuple[float, ...]:
         return self.start, self.end
 
     def _staircase(self, end: float) -> Staircase:
-        fractions = np.arange(_RAMP_STAGES + 1) / _RAMP_STAGES
-        middles = self.start + (self.end - self.start) * (fractions[:-1] + 0.5 / _RAMP_STAGES)
+        fractions = np.arange(self.steps + 1) / self.steps
+        middles = self.start + (self.end - self.start) * (fractions[:-1] + 0.5 / self.steps)
         return fractions * self.duration, np.append(middles, self.end)
 
 
@@ -282,7 +293,8 @@ def in_short(value: float | Schedule) -> str:
     if isinstance(value, GemanGeman):
         return f"Geman-Geman from {value.T0:g}"
     if isinstance(value, Ramp):
-        return f"{value.start:g} → {value.end:g} over {value.duration:g}"
+        steps = f" in {value.steps} steps" if value.steps != _RAMP_STAGES else ""
+        return f"{value.start:g} → {value.end:g} over {value.duration:g}{steps}"
     if isinstance(value, Sine):
         wave = f"{value.amplitude:g} sin, period {value.period:g}" + f" from {value.start:g}" * (value.start > 0)
         return f"{value.offset:g} + " * bool(value.offset) + wave

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from .._analysis.errors.averages import averaged
 from .._analysis.plots import curves
 from .._analysis.plots.panels import histogram as plot_histogram
-from .._analysis.statistics import averaged
 from .._measurements import EnergyHistogram, Snapshots
 from .._methods import WTM, Method, Metropolis
 from .study import Finding, Study, panels, quoted

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._analysis.observables import acceptance_rate
+from .._analysis.comparisons import acceptance_rate
+from .._analysis.errors.averages import averaged
 from .._analysis.plots import curves
 from .._analysis.plots.panels import acceptance_rate as plot_acceptance_rate
-from .._analysis.statistics import averaged
 from .._methods import WTM, Metropolis
 from .study import Finding, Study, panels, quoted
 

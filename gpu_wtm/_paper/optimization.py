@@ -4,9 +4,10 @@ import warnings
 
 import numpy as np
 
+from .._analysis.comparisons import optimal_parameter, paired_difference
+from .._analysis.errors.averages import averaged
 from .._analysis.plots import curves
 from .._analysis.plots.panels import energy as plot_energy
-from .._analysis.statistics import averaged, optimal_parameter, paired_difference
 from .._methods import EO, WTM, Method
 from .._model.schedules import GemanGeman
 from .._run.timing import timed

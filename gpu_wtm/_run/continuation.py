@@ -10,7 +10,7 @@ import numpy as np
 from .._base.notices import listing, warn
 from .._job.dataset import describe
 from .._job.job import Job
-from .._model.labels import label_of, samples_are_alike
+from .._model.labels import is_one_system, label_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +32,7 @@ def check_continuation(initial: Any, job: Job) -> list[str]:
         warn(f"initial holds states of another glass ({listing(sorted(others))}) than this one ({label})")
     elif "sample" in initial.coords and initial["sample"].size == 1:
         own = initial["sample"].item()
-        if not np.array_equal(samples, [own]) and not samples_are_alike(label):
+        if not np.array_equal(samples, [own]) and not is_one_system(job.model.attributes()):
             warn(
                 f"initial holds states of sample {own}, and is given to samples {job.model.samples_in_short}. "
                 "If that is meant, say so with drop_vars('sample')"

@@ -38,6 +38,8 @@ def refuse_other_job(
 
 
 def resumed_job(job: Job, saved: dict[str, Any], path: Path, seed_was_given: bool) -> Job:
+    if saved.get("method") == type(job.method).__name__:  # up to format 3, a subclass wrote its own name
+        saved = saved | {"method": job.method._title}
     refuse_other_job(job_header(job), saved, path, job.model, seed_was_given)
     points, earlier = job.points, np.array(saved["points"])
     # An earlier end that is off the grid of default points stays a point.

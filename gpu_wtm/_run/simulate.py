@@ -12,16 +12,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import _backends
-from .._analysis.ladders import warn_about_ladders
+from .._analysis.equilibrium.ladders import warn_about_ladders
 from .._base import checks
-from .._base.notices import listing, warn
 from .._job.dataset import refuse_if_too_large
-from .._job.job import Job, could_use_multispin, make_job
-from .._job.plan import warn_of_late_steps
+from .._job.job import make_job
 from .._measurements import Measurement
 from .._methods import Method
 from .._model.fixed_point import warn_if_range_is_too_wide
 from .._model.glass import SpinGlass
+from .advice import advise_on_conditions, advise_on_multispin, warn_of_frozen_runs
 from .cluster import check_client
 from .cluster_job import JobOnCluster
 from .collector import Collector
@@ -30,8 +29,6 @@ from .local import run_locally
 from .progress import ProgressBar
 from .signals import Signals
 from .unfinished import keeping
-
-_MANY_ATTEMPTS = 2e10  # about a minute of one core
 
 
 def simulate(
@@ -126,12 +123,12 @@ def simulate(
         check_client(client, devices)
     refuse_if_too_large(job)
     warn_if_range_is_too_wide(job.model, max(setting.largest_field for setting in job.settings))
-    method._warn_about(job.model)
-    warn_of_late_steps(job.settings, job.points[-1])
+    method._warn_about(job.model, job.runs)
+    advise_on_conditions(job)
     for measurement in job.measurements:
         measurement._review(job.outline)
     backends = [] if client is not None else _backends.choose(job, backend, threads, devices, is_whole=True)
-    _advise_on_multispin(job)
+    advise_on_multispin(job)
 
     with ExitStack() as stack:
         signals = stack.enter_context(Signals())
@@ -153,22 +150,10 @@ def simulate(
         bar.close()
         result = _dataset(collector, is_partial=False)
         note_history(result, history)
+        warn_of_frozen_runs(result)
         if job.needs[0].ladders:
             warn_about_ladders(result)
         return result
-
-
-def _advise_on_multispin(job: Job) -> None:
-    if job.signs and not job.needs[0].ladders:
-        positions = [*job.states_kept_at, *job.points.tolist()]
-        if between := [f"{each:g}" for each in positions if abs(each - round(each)) > 1e-6]:
-            warn(
-                f"multispin=True takes whole sweeps, so the times {listing(between, 3)} are measured at the nearest "
-                "whole ones. Give np.unique(np.rint(times)), so that the labels are exact"
-            )
-    is_long = job.n_replicas >= 16 and job.n_replicas * job.n_sites * job.points[-1] >= _MANY_ATTEMPTS
-    if is_long and could_use_multispin(job):
-        _backends.say_once("this is a ±J glass, for which multispin=True (or --multispin) is many times faster")
 
 
 def _dataset(collector: Collector, is_partial: bool) -> xr.Dataset:

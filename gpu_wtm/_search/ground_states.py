@@ -19,10 +19,8 @@ from .._base.notices import listing, warn
 from .._base.resources import available_bytes, readable_size
 from .._base.version import RESULT_FORMAT, __version__
 from .._format.metadata import as_coordinates
-from .._format.upgrade import upgraded
 from .._model.disorder import chunks_of
 from .._model.glass import SpinGlass, model_of
-from .._model.labels import label_of
 from .._model.model import LARGEST_ENERGY, Model
 from .._run.cluster import check_client
 from .._run.progress import ProgressBar
@@ -188,8 +186,9 @@ def _dataset(ensemble: EnsembleSearch, described: dict[str, Any], keep_spins: bo
         "steps": ("sample", steps, {"long_name": "effort spent, in sweeps"}),
         **({"spins": (("sample", "site"), spins, {"long_name": "a state of that energy"})} if keep_spins else {}),
     }
-    metadata = {"glass": label_of(model.attributes()), "n_sites": n_spins, "n_links": model.graph.n_bonds}
-    coordinates: dict[str, Any] = as_coordinates(metadata)
+    metadata = {"sign_symmetric": model.disorder.traits().sign_symmetric, "is_partial": int(is_partial)}
+    coordinates: dict[str, Any] = as_coordinates(model.coordinates() | metadata)
+    coordinates["field"] = float(described.get("field", 0))
     if keep_spins and model.terms and isinstance(model.terms.sites, range):
         coordinates["site"] = np.array(model.terms.sites)
     attributes = {
@@ -203,7 +202,7 @@ def _dataset(ensemble: EnsembleSearch, described: dict[str, Any], keep_spins: bo
         "format_version": RESULT_FORMAT,
     }
     coordinates = {"sample": np.asarray(model.samples), **coordinates}
-    return upgraded(xr.Dataset(variables, coordinates, attributes))
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def _warn_about(result: xr.Dataset, was_interrupted: bool, goal: Goal) -> None:

@@ -10,7 +10,7 @@ from exact import SIGMAS
 from support import slow_if, small_glass
 
 import gpu_wtm as gw
-from gpu_wtm._analysis.equilibrium import Tests as EquilibriumTests
+from gpu_wtm._analysis.equilibrium.criteria import Tests as EquilibriumTests
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 POINTS = np.arange(50, 201, 10)
@@ -62,7 +62,7 @@ def test_too_few_points_for_the_test_are_reported():
 
 @pytest.mark.parametrize("kind", ["gaussian", "rare excitations", "correlated"])
 @pytest.mark.parametrize(
-    ("samples", "runs", "step"), [(1, 1, 2), (1, 2, 2), (1, 8, 5), (4, 2, 10), (10, 2, 25), (60, 4, 5)]
+    ("samples", "runs", "step"), [(1, 1, 2), (1, 2, 2), (1, 8, 5), (8, 2, 10), (10, 2, 25), (60, 4, 5)]
 )
 def test_false_alarms_are_under_one_percent(kind, samples, runs, step):
     random, trials, ages = np.random.default_rng(1), 2000, np.arange(25.0, 101, step)
@@ -72,8 +72,14 @@ def test_false_alarms_are_under_one_percent(kind, samples, runs, step):
         for point in range(1, len(ages)):
             values[..., point] = memory * values[..., point - 1] + np.sqrt(1 - memory**2) * values[..., point]
     values = (values > 1.8) * 4.0 - 30 if kind == "rare excitations" else values
-    verdicts = [each for each in EquilibriumTests(ages, 50, 1).at_points(values) if each is not None]
-    assert np.any(verdicts, axis=0).mean() < 0.005  # a call watches two variables
+    tests = EquilibriumTests(ages, 50, 1)
+
+    def share_that_fails(values):
+        verdicts = [each for each in map(tests.verdict, tests.at_points(values)) if each is not None]
+        return np.any(verdicts, axis=0).mean()
+
+    assert share_that_fails(values) < 0.005  # a call watches two variables
+    assert share_that_fails(values + 30 * np.log(ages)) > 0.9
 
 
 @pytest.mark.parametrize(

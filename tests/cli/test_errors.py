@@ -21,7 +21,7 @@ def bug(*_, **__):
     [
         ("_run.simulate.make_job", JOB),
         ("_instances.read._contents", "solve pair.txt --convention physics"),
-        ("_analysis.fluctuations.specific_heat", "run -L 3 --samples 30 --time 50 --measure moments -T 5"),
+        ("_analysis.equilibrium.fluctuations._fluctuation", "run -L 3 --samples 30 --time 50 --measure moments -T 5"),
     ],
 )
 def test_a_bug_gets_one_line_that_does_not_blame_the_input(place, line, command, monkeypatch, tmp_path):

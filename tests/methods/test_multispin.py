@@ -271,7 +271,7 @@ def test_other_mistakes_are_named():
 
 
 def test_a_long_job_that_could_use_it_is_told_so_once(monkeypatch, caplog):
-    monkeypatch.setattr("gpu_wtm._run.simulate._MANY_ATTEMPTS", 16 * 64 * 2)
+    monkeypatch.setattr("gpu_wtm._run.advice._MANY_ATTEMPTS", 16 * 64 * 2)
     monkeypatch.setattr("gpu_wtm._backends._said", set())
     ordinary, options = gw.Metropolis(1, order="sweep"), {"time": [2], "runs": 16, "backend": "numpy"}
     gw.simulate(cube(4), ordinary, **options | {"time": [1]})

@@ -310,7 +310,10 @@ def test_files_of_every_format_open(rule, checkpoint_format, path, flips_made):
     expected = read_result(FIXTURES / f"format2-{rule}.nc")
     xr.testing.assert_equal(expected[list(stored.data_vars)].reset_coords(drop=True), stored.reset_coords(drop=True))
     assert expected.attrs | {"format_version": 1, "version": "0.1.0"} == stored.attrs
-    assert_same_bits(gw.merge([expected]), expected := read_result(FIXTURES / f"format3-{rule}.nc"))
+    of_format_3 = read_result(FIXTURES / f"format3-{rule}.nc")
+    assert_same_bits(gw.merge([expected]), expected := read_result(FIXTURES / f"format4-{rule}.nc"))
+    assert_same_bits(gw.merge([of_format_3]), expected)
+    xr.testing.assert_equal(expected.drop_vars(["shared_start", "field_since", "age_origin"]), of_format_3)
     shutil.copy(FIXTURES / f"format{checkpoint_format}-{rule}.ckpt", path)
     assert_same_bits(fixture_job(rule, checkpoint=path, backend="cpu"), expected)
     assert 0 < sum(flips_made) < expected.flips[..., -1].sum()

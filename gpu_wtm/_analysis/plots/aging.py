@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import coherence, heat
-from .. import quakes as records
-from ..inputs import checked
-from ..statistics import averaged
+from ..aging import coherence, heat
+from ..aging import quakes as records
+from ..aging.age import origin_of, with_age
+from ..aging.events import time_reached
+from ..errors.averages import averaged
+from ..results.inputs import checked
 from .curves import DOTS, LABELS, curves_of, draw, estimate, finish, joined, new_axes, note, on_a_log_axis
 
 _OF_VALLEYS = {
@@ -21,7 +23,7 @@ _MOST_TIMES = 5
 
 
 def quake_count(result: xr.Dataset, ax: Axes | None = None, *, of: str = "valleys", **style: Any) -> Axes:
-    """Draws the number of quakes against ln t. The last decade is shaded, since some of its quakes are not yet known.
+    """Draws the number of quakes against the age. The last decade is shaded, since not all its quakes are known yet.
 
     Args:
         result: a result with `Valleys`, or with `Barriers`.
@@ -38,12 +40,12 @@ def quake_count(result: xr.Dataset, ax: Axes | None = None, *, of: str = "valley
         >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
         >>> ax = gw.plot.quake_count(result)
     """
-    counts = records.quake_count(result, of=of, **_taken(style, "apart"))
+    counts = records.quake_count(result, of=of, **_taken(style, "apart", "origin"))
     what = "quakes" if of == "valleys" else "barrier records"
-    ax = estimate(counts.where(counts["time"] > 0), "time", ax, **{"ylabel": f"{what} so far"} | style)
+    ax = estimate(counts.where(counts["age"] > 0), _age_or_time(counts), ax, **{"ylabel": f"{what} so far"} | style)
     ax.set_xscale("log")
     if of == "valleys":
-        end = float(records.time_reached(checked(result)).max())
+        end = float((time_reached(checked(result)) - (counts["time"] - counts["age"])).max())
         ax.axvspan(max(end * records.SETTLED_SHARE, ax.get_xlim()[0]), end, color="grey", alpha=0.12, linewidth=0)
         note(ax, "shaded: not all are known yet")
     return ax
@@ -66,7 +68,7 @@ def quake_waits(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> A
         >>> result = gw.simulate(glass, gw.WTM(0.8), time=1000, measure=gw.Valleys(), seed=2)
         >>> ax = gw.plot.quake_waits(result)
     """
-    waits = records.quake_waits(result, **_taken(options, "since", "until", "bins", "of", "apart"))
+    waits = records.quake_waits(result, **_taken(options, "since", "until", "bins", "of", "apart", "origin"))
     ax, label = ax or new_axes(), options.pop("label", "")
     for name, appearance, curve in curves_of(waits, "log_wait"):
         style = appearance | {"label": joined(label, name)} | DOTS | options
@@ -142,8 +144,8 @@ def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any
         >>> result = gw.simulate(glass, gw.WTM(1), time=40, runs=4, measure=gw.SpatialCorrelation(), seed=2)
         >>> ax = gw.plot.spatial_correlation(result)
     """
-    result, axis = checked(result, "c4", "SpatialCorrelation()"), result.attrs["axis"]
-    c4 = averaged(coherence.c4_along(result, style.pop("axis", None)))
+    result, axis = coherence.with_c4(result), result.attrs["axis"]
+    c4 = averaged(coherence.c4_along(result, style.pop("axis", None)), coherence.c4_of)
     if axis in c4.dims:
         count = _MOST_TIMES if c4["mean"].ndim == 2 else 3
         c4 = c4.isel({axis: np.unique(np.linspace(c4.sizes[axis] - 1, 0, count).round().astype(int))})
@@ -154,7 +156,7 @@ def spatial_correlation(result: xr.Dataset, ax: Axes | None = None, **style: Any
 
 
 def coherence_length(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draws ξ12 along the run. On these logarithmic axes its slope is 1/z.
+    """Draws ξ12 against the age. On these logarithmic axes its slope is 1/z.
 
     Args:
         result: a result with `SpatialCorrelation`.
@@ -171,12 +173,21 @@ def coherence_length(result: xr.Dataset, ax: Axes | None = None, **style: Any) -
         >>> ax = gw.plot.coherence_length(result)
     """
     lengths, axis = coherence.coherence_length(result, **_taken(style, "axis")), result.attrs["axis"]
+    origin = style.pop("origin", None)
+    if axis == "time":
+        lengths = with_age(lengths, origin_of(checked(result), origin))
+        lengths, axis = lengths.where(lengths["age"] >= 0), _age_or_time(lengths)
     ax = estimate(lengths, axis, ax, **{"ylabel": r"coherence length $\xi_{12}$"} | style)
     on_a_log_axis(ax)
     ax.set(yscale="log", xlabel=LABELS[axis])
     for formatted in (ax.yaxis.set_major_formatter, ax.yaxis.set_minor_formatter):
         formatted("{x:g}")
     return ax
+
+
+def _age_or_time(values: xr.Dataset) -> str:
+    """They are the same unless the quench came after the start."""
+    return "time" if (values["age"] == values["time"]).all() else "age"
 
 
 def _taken(options: dict[str, Any], *names: str) -> dict[str, Any]:

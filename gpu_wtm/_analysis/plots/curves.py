@@ -12,11 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
 from ..._format.metadata import AXES
-from ..dimensions import with_dimension
-from ..parameter_values import named
+from ..results.dimensions import with_dimension
+from ..results.entries import named
 
 LABELS = {
     "time": "time $t$",
+    "age": "age $t$ since the quench",
     "flips_per_spin": "flips per spin",
     "temperature": "temperature $T$",
     "gamma": r"exponent $\gamma$",
@@ -75,6 +76,9 @@ def estimate(
         raise ValueError(f"there is no dimension {x!r} to draw against, only {list(values.dims)}")
     ax = draw_all(ax, values, along, lambda curve: curve[x], {"label": label} | style)
     finish(ax, _literal(x), ylabel)
+    if values[x].dtype.kind in "OSU":
+        for tick in ax.xaxis.get_major_ticks(len(ax.get_xticks())):
+            tick.label1.set_parse_math(False)
     return ax
 
 
@@ -142,7 +146,7 @@ def draw(ax: Axes, positions: np.ndarray, curve: xr.Dataset, **style: Any) -> An
 
 
 def finish(ax: Axes, x: str, ylabel: str) -> None:
-    if x in AXES and ax.lines:
+    if x in (*AXES, "age") and ax.lines:
         positions = np.concatenate([np.asarray(line.get_xdata(), float) for line in ax.lines])
         if positions.max() > 30 * positions[positions > 0].min(initial=np.inf):
             on_a_log_axis(ax)

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..dimensions import with_dimension
-from ..inputs import holds_ground_states
+from ..results.dimensions import with_dimension
+from ..results.inputs import holds_ground_states
 from .curves import joined, label_of, new_axes, place_legend
 
 _LABELS = {"energy_per_spin": r"lowest energy per spin $\varepsilon_0$", "steps": "effort spent (sweeps)"}
@@ -35,7 +35,8 @@ def ground_states(
     """
     if not holds_ground_states(result) or variable not in result or "site" in result[variable].dims:
         raise ValueError("this draws the energy_per_spin, hits or steps of a result of gw.ground_states")
-    values = result[variable].where(result["hits"] > 0)
+    values = result[variable].compute()
+    values = values.where(result["hits"].compute() > 0) if "hits" in result else values
     values = with_dimension(values, "sample").transpose(..., "sample")
     ax, label = ax or new_axes(), style.pop("label", "")
     for index in np.ndindex(values.shape[:-1]):

@@ -1,17 +1,24 @@
 """One picture for each kind of variable."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import distribution, observables
-from ..dimensions import among, stacked, with_dimension
-from ..inputs import checked, metadata_of, states_are_not_thermal
-from ..parameter_values import entry_dimensions
-from ..ragged import per_member
-from ..statistics import averaged, last_point
+from .. import comparisons
+from ..aging.age import origin_of
+from ..aging.events import time_reached
+from ..comparisons import last_point
+from ..equilibrium import link_overlap
+from ..equilibrium import overlap_distribution as distribution
+from ..errors.averages import averaged
+from ..results.chunks import any_chunk, only, over_chunks
+from ..results.dimensions import stacked, with_dimension
+from ..results.entries import entry_dimensions
+from ..results.gaps import per_member
+from ..results.inputs import checked, is_ever, metadata_of, require, states_are_not_thermal
 from .curves import LABELS, curves_of, draw, draw_all, estimate, finish, new_axes, note
 
 _OF_STATES = ("energy_per_spin", "magnetization", "overlap", "link_overlap", "connected_overlap_squared")
@@ -85,7 +92,7 @@ def acceptance_rate(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
         >>> ax = gw.plot.acceptance_rate(result)
     """
     result = checked(result)
-    rate, x = observables.acceptance_rate(result), result.attrs["axis"]
+    rate, x = comparisons.acceptance_rate(result), result.attrs["axis"]
     if "temperature" in rate.dims:
         rate, x, style = at_the_end(rate, result), "temperature", {"marker": "o"} | style
     return estimate(rate, x, ax, **{"ylabel": "acceptance rate $a$"} | style)
@@ -110,8 +117,8 @@ def histogram(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """
     result = checked(result, "energy_density", "EnergyHistogram(edges)")
     ax = estimate(averaged(result["energy_density"]), "energy_bin", ax, **{"ylabel": r"$P(\varepsilon)$"} | style)
-    below, above = (averaged(result[name])["mean"] for name in ("weight_below", "weight_above"))
-    if (outside := float((below + above).max())) > 1e-3:
+    shares = [averaged(result[name])["mean"] for name in ("weight_below", "weight_above") if name in result]
+    if shares and (outside := float(sum(shares[1:], shares[0]).max())) > 1e-3:
         note(ax, f"up to {outside:.1%} of the weight is outside")
     return ax
 
@@ -144,6 +151,8 @@ def autocorrelation(result: xr.Dataset, ax: Axes | None = None, **style: Any) ->
     ax = draw_all(ax, curves, axis, lambda each: each[axis] - each["waiting_time"], style)
     finish(ax, axis, "$C(t_w, t)$")
     ax.set(xscale="log", xlabel="$t - t_w$" + ("" if axis == "time" else " (flips per spin)"))
+    if is_ever(result, "is_tempered"):
+        note(ax, "under tempering: not the dynamics of the glass")
     return ax
 
 
@@ -196,8 +205,8 @@ def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         >>> result = gw.simulate(glass, gw.WTM(3), time=1000, runs=2, measure=gw.Moments(), seed=2)
         >>> ax = gw.plot.equilibration(result)
     """
-    result = observables.with_link_overlap(result)
-    implied, measured = observables.link_overlap_energy(result), averaged(result["energy_per_spin"])
+    result = link_overlap.with_link_overlap(result)
+    implied, measured = link_overlap.link_overlap_energy(result), averaged(result["energy_per_spin"])
     both = implied.assign(measured=measured["mean"], measured_error=measured["error"])
     ax = ax or new_axes()
     for name, _, curve in curves_of(both, "time"):
@@ -210,7 +219,7 @@ def equilibration(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def records(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draws the number of energy records so far against time.
+    """Draws the number of energy records so far against the age.
 
     Args:
         result: a result with `Records`.
@@ -226,22 +235,34 @@ def records(result: xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
         >>> result = gw.simulate(glass, gw.WTM(1), time=100, measure=gw.Records(), seed=2)
         >>> ax = gw.plot.records(result)
     """
-    result = checked(result, "record_time", "Records()")
-    if (result["n_records"] > result.sizes.get("record", 1)).any():
+    result = require(require(checked(result, "record_time", "Records()"), "n_records"), "elapsed")
+    length = max(result.sizes.get("record", 1), 1)
+    if any_chunk(lambda counts: counts > length, result["n_records"]):
         raise ValueError("some records have been left out of this result, so they cannot be counted")
-    ends = result["elapsed"].max(among(result, result.attrs["axis"]))
-    reached = ends.min(among(ends, "sample", "run")).reset_coords(drop=True)
+    origin = origin_of(result, None)
+    reached = time_reached(result) - origin
     if not (reached > 0).any():
         raise ValueError("some replicas of this result spent no time, so there are no records to draw")
-    times = result["record_time"]
+    data = only(result, "record_time", "n_records").assign(origin=origin.variable)
+    earliest = np.nanmin([*over_chunks(lambda chunk: float(_ages_of_records(chunk).min()), data), np.inf])
     first, last = min(1, float(reached.where(reached > 0).min()) / 100), float(reached.max())
-    grid = np.geomspace(max(first, float(times.min())), last, 40) if float(times.min()) < last else np.array([last])
-    counts = [((times <= time).sum("record") - 1).clip(0) for time in grid]
-    along = stacked(counts, xr.DataArray(grid, dims="t", name="t"))
-    values = averaged(along.where(result["n_records"] > 0))
+    grid = np.geomspace(max(first, earliest), last, 40) if earliest < last else np.array([last])
+    values = averaged(data, partial(_records_so_far, grid=grid), growth=1 + len(grid) / length)
     ax = estimate(values.where(values["t"] <= reached), "t", ax, **{"ylabel": "records so far"} | style)
-    ax.set(xscale="log", xlabel=LABELS["time"])
+    ax.set(xscale="log", xlabel=LABELS["age" if origin.any() else "time"])
     return ax
+
+
+def _ages_of_records(chunk: xr.Dataset) -> xr.DataArray:
+    return chunk["record_time"] - chunk["origin"].variable
+
+
+def _records_so_far(chunk: xr.Dataset, grid: np.ndarray) -> xr.DataArray:
+    """The first state is no record, and nor is any from before the quench."""
+    ages = _ages_of_records(chunk)
+    before = (ages < 0).sum("record").clip(1)
+    counts = [((ages <= age).sum("record") - before).clip(0) for age in grid]
+    return stacked(counts, xr.DataArray(grid, dims="t", name="t")).where(chunk["n_records"].variable > 0)
 
 
 def scanned_parameter(result: xr.Dataset) -> str | None:

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import response
-from ..dimensions import with_dimension
-from ..inputs import is_ever, metadata_of, require
-from ..perturbations import Perturbation
-from ..statistics import averaged
+from ..aging import response
+from ..aging.perturbations import Perturbation
+from ..errors.averages import averaged
+from ..results.dimensions import with_dimension
+from ..results.inputs import is_ever, metadata_of, require
 from .curves import DOTS, draw_all, estimate, finish, note
 
 
@@ -43,8 +43,8 @@ def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style:
     """Draws T χ against C(t_w, t), beside the line of equilibrium.
 
     That line is 1 - C after a field is switched on, and C after a cut. It is drawn only where it holds: for one step
-    from or to zero field, at a constant temperature, and with couplings that are as likely to have either sign. After a
-    cut, the sites must also have no fields of their own.
+    from or to zero field, at a constant temperature, and on average over samples whose couplings are as likely to have
+    either sign. After a cut, the sites must also have no fields of their own.
 
     Args:
         result: a result with a field that changes, and `Autocorrelation` at the time of the change.
@@ -70,7 +70,9 @@ def fluctuation_dissipation(result: xr.Dataset, ax: Axes | None = None, **style:
     ]:
         raise ValueError(f"the field changes at {missing[0]:g}, so this needs Autocorrelation at that waiting time")
     at_changes = [
-        correlation.isel({dimension: [each.place]}).sel(waiting_time=each.field.last_change, drop=True)
+        correlation.isel({dimension: slice(each.place, each.place + 1)}).sel(
+            waiting_time=each.field.last_change, drop=True
+        )
         for each in found
     ]
     means = xr.concat([averaged(each)["mean"] for each in at_changes], dimension, join="outer")
@@ -100,6 +102,7 @@ def _why_no_line(entry: xr.Dataset, perturbation: Perturbation) -> str | None:
     reasons = {
         "on top of a field": perturbation.base != 0,
         "for couplings that favour a sign": (metadata_of(entry, "sign_symmetric") != 1).any(),
+        "for a single sample": entry.sizes.get("sample", 1) == 1,
         "for a pulse": field.changes > 1,
         "for a cut in random fields": perturbation.is_cut and (metadata_of(entry, "random_fields") != 0).any(),
         "from a random start": not field.changes and is_ever(entry, "random_start"),

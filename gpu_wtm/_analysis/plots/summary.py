@@ -15,12 +15,13 @@ from matplotlib.figure import Figure
 from ..._base.errors import refusal
 from ..._base.notices import FewRunsWarning
 from ..._format import captions
-from ..fluctuations import specific_heat
-from ..heat import is_meant_for_heat
-from ..inputs import checked, has_any_field, has_uniform_field, holds_ground_states
-from ..order import binder_ratio, correlation_length
-from ..perturbations import is_perturbed
-from ..quakes import PROFILED
+from ..aging.heat import is_meant_for_heat
+from ..aging.perturbations import is_perturbed
+from ..aging.quakes import PROFILED
+from ..equilibrium.catalogue import THERMAL, Statistic
+from ..equilibrium.order import correlation_length
+from ..results.dimensions import with_dimension
+from ..results.inputs import checked, has_any_field, has_uniform_field, holds_ground_states, is_ever
 from . import aging, equilibrium, panels, response
 from .curves import estimate, show_literally
 from .ground_states import ground_states
@@ -45,8 +46,9 @@ def summary(result: xr.Dataset) -> Figure:
     """
     result = result if holds_ground_states(result) else checked(result)
     if "sample" not in result.dims and "run" not in result.dims:
-        result = result.drop_vars("sample", errors="ignore").expand_dims("sample")
-    chosen = _panels_for(result)
+        result = with_dimension(result.drop_vars("sample", errors="ignore"), "sample")
+    if not (chosen := _panels_for(result)):
+        raise ValueError("the summary has no panel for these variables; draw one with gw.plot.energy(variable=...)")
     columns = 2 if len(chosen) in (2, 4) else 3
     rows = -(-len(chosen) // columns)
     figure = plt.figure(figsize=(4.8 * columns, 3.6 * rows + 0.6), layout="constrained")
@@ -67,38 +69,42 @@ def summary(result: xr.Dataset) -> Figure:
 
 def _panels_for(result: xr.Dataset) -> list[Panel]:
     if holds_ground_states(result):
-        return [partial(ground_states, variable=name) for name in ("energy_per_spin", "hits", "steps")]
+        return [
+            partial(ground_states, variable=name) for name in ("energy_per_spin", "hits", "steps") if name in result
+        ]
 
     def along_the_run(variable: str) -> Panel:
         return partial(panels.energy, variable=variable)
 
-    def against_temperature(statistic: Callable[[xr.Dataset], xr.Dataset], ylabel: str) -> Panel:
-        return lambda result, ax: estimate(statistic(result), "temperature", ax, ylabel=ylabel, marker="o")
+    def against_temperature(statistic: Statistic) -> Panel:
+        return lambda result, ax: estimate(
+            statistic.compute(result), "temperature", ax, ylabel=statistic.title, marker="o"
+        )
 
-    is_tempered, is_symmetric = "exchange_rate" in result, not has_any_field(result)
+    is_tempered, is_symmetric = is_ever(result, "is_tempered"), not has_any_field(result)
+    has_best = "best_energy_per_spin" in result and not is_tempered
     scans_moments = "moment_e" in result and "temperature" in result.dims
     has_steps = is_perturbed(result, by_sines=False)
     wanted: list[tuple[Any, Panel]] = [
-        (True, panels.energy),
-        (not is_tempered, along_the_run("best_energy_per_spin")),
-        (not is_tempered and panels.scanned_parameter(result), _in_greys(panels.parameter_scan)),
-        (is_tempered, _in_greys(equilibrium.exchange_rates)),
-        (is_tempered, _in_greys(along_the_run("round_trips"))),
+        ("energy_per_spin" in result, panels.energy),
+        (has_best, along_the_run("best_energy_per_spin")),
+        (has_best and panels.scanned_parameter(result), _in_greys(panels.parameter_scan)),
+        ("exchange_rate" in result, _in_greys(equilibrium.exchange_rates)),
+        ("round_trips" in result, _in_greys(along_the_run("round_trips"))),
         ("moment_q2" in result, equilibrium.logarithmic_bins),
-        (scans_moments, _in_greys(against_temperature(specific_heat, "specific heat"))),
-        (
-            scans_moments and "moment_q4" in result and is_symmetric,
-            _in_greys(against_temperature(binder_ratio, "Binder ratio")),
+        *(
+            (scans_moments and each.suits(result) and each.is_drawn(result), _in_greys(against_temperature(each)))
+            for each in THERMAL.values()
         ),
         (scans_moments and "moment_qk2" in result and "size" in result.dims, _in_greys(_crossing_of_lengths)),
-        (has_uniform_field(result), along_the_run("magnetization")),
+        (has_uniform_field(result) and "magnetization" in result, along_the_run("magnetization")),
         ("energy_density" in result, panels.histogram),
         ("autocorrelation" in result, panels.autocorrelation),
         (
             "overlap" in result and result.attrs["axis"] == "time",
             partial(panels.overlap_distribution, symmetrized=is_tempered and is_symmetric),
         ),
-        ("overlap" in result, along_the_run("link_overlap")),
+        ("link_overlap" in result, along_the_run("link_overlap")),
         ("record_time" in result, panels.records),
         ("inherent_energy_per_spin" in result, along_the_run("inherent_energy_per_spin")),
         *(("n_valleys" in result, panel) for panel in (aging.quake_count, aging.quake_waits)),

@@ -1,0 +1,1 @@
+"""Statistics of a glass that is out of equilibrium."""

@@ -1,0 +1,1 @@
+"""Thermal averages, and the tests of equilibrium that go with them."""

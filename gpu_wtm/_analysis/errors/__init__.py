@@ -1,0 +1,1 @@
+"""Means and errors over samples, from which all statistics are made."""

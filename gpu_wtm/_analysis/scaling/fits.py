@@ -1,0 +1,107 @@
+"""A noisy curve near one place, as an average of polynomial fits.
+
+The fits differ in their degree and in how many points they take. Each counts by Akaike's criterion, in the form of Jay
+and Neil (PRD 103, 114502): exp(-χ²/2 - parameters - points left out). So precise data get a flexible fit to a few
+points, and noisy data a stiff one to many. How much the fits differ is the error of that choice.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial import polynomial
+
+# A parabola passes for good on a few noisy points, and its slope then seems far better known than it is.
+_DEGREES = (3, 4, 5)
+_LEAST_OWN_SHARE = 0.05  # a misfit below a quarter of an error does no harm
+_NEGLIGIBLE = 0.01  # of the best fit's weight
+
+
+class Curve(NamedTuple):
+    x: np.ndarray  # rising
+    y: np.ndarray
+    error: np.ndarray
+    resampled: np.ndarray | None = None  # (resample, x)
+
+
+class Fit:
+    """Polynomials are arrays of coefficients along their last axis, and `at` evaluates them."""
+
+    def __init__(self, curve: Curve, centre: float) -> None:
+        self.curve, self.centre, self.scale = curve, centre, np.ptp(curve.x)
+        x, y, noise = (curve.x - centre) / self.scale, curve.y, _noise_of(curve)
+        windows, operators, scores = [], [], []
+        for window, degree in _candidates(x):
+            operator, terms = np.zeros((_DEGREES[-1] + 1, len(x))), polynomial.polyvander(x[window], degree)
+            operator[: degree + 1, window] = np.linalg.pinv(terms / noise[window, None], 1e-14) / noise[window]
+            residuals = (terms @ (operator @ y)[: degree + 1] - y[window]) / noise[window]
+            windows.append((window.start, window.stop - 1, len(terms) - degree - 1))
+            operators.append(operator)
+            scores.append(residuals @ residuals / 2 + degree + 1 - len(terms))
+        shares = np.exp(min(scores) - np.array(scores))
+        kept = shares > _NEGLIGIBLE
+        self.shares = shares[kept] / shares[kept].sum()
+        self.operator = np.tensordot(self.shares, np.array(operators)[kept], 1)
+        self.best, self.alternatives = self.operator @ y, np.array(operators)[kept] @ y
+        first, last, spare_points = np.transpose(windows)[:, kept]
+        self.reach = self.shares @ curve.x[first], self.shares @ curve.x[last]
+        self.nearly_interpolates = self.shares @ spare_points < 2
+        if 2 < len(x) <= _DEGREES[0] + 1:  # there is no choice, so half of what the last point changes stands in for it
+            nearest = np.argsort(abs(x))[:-1]
+            simpler = polynomial.polyfit(x[nearest], y[nearest], len(x) - 2)
+            self.alternatives, self.shares = np.pad(simpler, (0, len(self.best) - len(simpler)))[None], np.array([0.25])
+
+    def at(self, places: np.ndarray, polynomials: np.ndarray | None = None, derivative: int = 0) -> np.ndarray:
+        """The places broadcast against the polynomials. By default that is the best one."""
+        coefficients = np.moveaxis(self.best if polynomials is None else polynomials, -1, 0)
+        coefficients = polynomial.polyder(coefficients, derivative) / self.scale**derivative
+        return polynomial.polyval((places - self.centre) / self.scale, coefficients, tensor=False)
+
+    def misfit(self, places: np.ndarray) -> np.ndarray:
+        """How far the values there may be off through the choice of fit."""
+        spread = np.sqrt(self.shares @ self.at(places, (self.alternatives - self.best)[:, None]) ** 2)
+        # That may vanish by chance. A curve bends within about half its height, so a step of that size is not resolved.
+        x, y = self.curve.x, self.curve.y
+        left = np.clip(np.searchsorted(x, places) - 1, 0, len(x) - 2)
+        rise, between = abs(np.diff(y))[left], (places - x[left]) / np.diff(x)[left]
+        coarseness = np.minimum(2 * rise / (abs(y).max() or 1), 1) ** (min(len(x), 4) - 1) if len(x) > 2 else 1
+        return np.maximum(spread, self.nearly_interpolates * rise * between * (1 - between) * coarseness)
+
+
+def _candidates(x: np.ndarray) -> Iterator[tuple[slice, int]]:
+    """Windows about the place where x is 0, and degrees."""
+    count, after = len(x), int(np.searchsorted(x, 0))
+    if count <= _DEGREES[0]:
+        yield slice(0, count), count - 1
+        return
+    lengths = {count, *np.rint(4 * 1.25 ** np.arange(np.log(count / 4) / np.log(1.25))).astype(int).tolist()}
+    for length in sorted(lengths):
+        for start in sorted({min(max(after - (length + shift) // 2, 0), count - length) for shift in (0, 1)}):
+            yield from ((slice(start, start + length), degree) for degree in _DEGREES if degree < length)
+
+
+def _noise_of(curve: Curve) -> np.ndarray:
+    """The part of the errors that differs from point to point.
+
+    All temperatures share their samples, so much of the noise shifts a curve as a whole. No fit can remove that, and it
+    would hide a poor one.
+    """
+    error, least = curve.error, 1e-9 * (abs(curve.y).max() or 1)
+    if not np.isfinite(error).all():
+        return np.full(len(error), least)
+    error = np.maximum(error, max(1e-3 * error.max(), least))
+    share = 0.0
+    if curve.resampled is not None and len(error) > 4:
+        share = np.mean(_roughness(curve.x, curve.resampled - curve.y, error) ** 2)
+    elif len(error) >= 10:
+        share = np.median(_roughness(curve.x, curve.y, error) ** 2) / 0.455  # the median of a squared normal number
+    return error * np.sqrt(np.clip(share, _LEAST_OWN_SHARE, 1))
+
+
+def _roughness(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """The fourth divided differences, which are 0 for a cubic, in units of what independent errors would give."""
+    nodes = sliding_window_view(x, 5)
+    weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(5)).prod(axis=-1)
+    differences = (sliding_window_view(y, 5, axis=-1) * weights).sum(axis=-1)
+    return differences / np.linalg.norm(weights * sliding_window_view(error, 5), axis=-1)
