@@ -64,7 +64,7 @@ STATISTICS = {
 }
 OF_ENSEMBLES = {"link-overlap test", "paired difference"}
 BY_BLOCKS = {name for name, (job, _) in STATISTICS.items() if job in ("moments", "points")} - {
-    *("thermal average", "jackknife", "heat"),
+    *("jackknife", "heat"),
     *OF_ENSEMBLES,
 }
 

@@ -43,10 +43,7 @@ def events_of(result: xr.Dataset, of: str, apart: float, origin: float | None) -
     origins = origin_of(result, origin)
     # A point that has been selected is no label of theirs.
     data = data.drop_vars(AXES, errors="ignore").assign(origin=origins.variable)
-    step = 1 / float(result["n_sites"].min())  # best_since is rounded to an attempt
-    if (origins > 0).any() and any_chunk(
-        lambda chunk: chunk[variable].variable < chunk["origin"].variable - step, data
-    ):
+    if (origins > 0).any() and any_chunk(lambda chunk: _times(chunk, of) < chunk["origin"].variable, data):
         warn(
             f"the quench is at time {float(origins.max()):g}, but the records go on from before it, so they may be too "
             f"few. Simulate with best_since={float(origins.max()):g}"
@@ -54,13 +51,17 @@ def events_of(result: xr.Dataset, of: str, apart: float, origin: float | None) -
     return result, Events(data, partial(_ages, of=of, apart=apart), data.sizes[dimension])
 
 
-def _ages(chunk: xr.Dataset, of: str, apart: float) -> tuple[xr.DataArray, xr.Variable]:
+def _times(chunk: xr.Dataset, of: str) -> xr.DataArray:
     variable, dimension, _ = _LISTS[of]
-    ages = chunk[variable] - chunk["origin"].variable
-    is_event = ages.variable >= 0
+    times = chunk[variable]
     if of == "valleys":  # the first is entered without a quake
-        is_event = is_event & (chunk["valley_barrier"].variable > 0)
-    ages = ages.where(is_event).rename({dimension: "event"}).transpose(..., "event")
+        times = times.where(chunk["valley_barrier"].variable > 0)
+    return times.rename({dimension: "event"})
+
+
+def _ages(chunk: xr.Dataset, of: str, apart: float) -> tuple[xr.DataArray, xr.Variable]:
+    ages = _times(chunk, of) - chunk["origin"].variable
+    ages = ages.where(ages.variable >= 0).transpose(..., "event")
     if apart:
         ages = ages.copy(data=np.sort(ages.where(~(ages - ages.shift(event=1) < apart)).values))  # NaN comes last
     return ages, chunk[f"n_{of}"].variable >= (of == "valleys")

@@ -10,9 +10,12 @@ from ..._base import checks
 from ..._base.notices import warn
 from ..errors.pairs import in_independent_pairs
 from ..results.dimensions import among
-from ..results.inputs import is_ever
+from ..results.entries import names_of
+from ..results.inputs import is_ever, metadata_of
 from .thermal_run import ThermalRun, in_equilibrium, thermal_mean, widened
 from .windows import Window
+
+_BLOCKS = 8  # of time; opposite ones are then three eighths of the average apart
 
 
 def specific_heat(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dataset:
@@ -23,8 +26,9 @@ def specific_heat(result: xr.Dataset, *, burn_in: float | None = None) -> xr.Dat
     With two runs or more, ⟨ε⟩² is a product of different runs, so correlated points do not bias it. But runs that are
     stuck in different valleys inflate it. With one run, the points must be further apart than the correlation time.
 
-    Two runs that cluster moves couple count as one. If there are no others, ⟨ε⟩² is a product of stretches of time that
-    are far apart.
+    Two runs that cluster moves couple count as one. If there are no others, ⟨ε⟩² is their product at equal times, where
+    they are independent. `Moments` do not keep that, so their intervals are taken far apart, and a warning says if that
+    may not be enough.
 
     Args:
         result: a result along time, with `Moments` or with many points after the burn-in.
@@ -92,11 +96,11 @@ def _fluctuation(run: ThermalRun, name: str, power: int, what: str) -> xr.Datase
         name,
         window.spread_of(name),
         given=[(is_warm, f"{what} needs a known temperature above 0")],
-        reduce=partial(_variance_of_one_sample if run.is_single_sample else _variances, scale=scale),
+        reduce=partial(_variance_of_one_sample if run.is_single_sample else variances, scale=scale),
     )
     estimate = units.average()
     if not run.is_single_sample:
-        _warn_of_coupled_runs(run, estimate, what)
+        _warn_of_coupled_runs(run, estimate, units.means[1], what)
         return estimate
 
     # The runs of one sample share their mean, so their scatter is no error.
@@ -121,13 +125,15 @@ def variance_about_the_mean(window: Window, values: xr.DataArray, spread: xr.Dat
     return window.units(squares_about_the_mean(window, values, spread)) * (states / (states - 1))
 
 
-def _variances(window: Window, values: xr.DataArray, spread: xr.DataArray, scale: xr.Variable) -> list[xr.DataArray]:
-    """Squares about a sample's own mean fall short by the variance of that mean."""
+def variances(window: Window, values: xr.DataArray, spread: xr.DataArray, scale: xr.Variable) -> list[xr.DataArray]:
+    """Of each sample. Squares about its own mean fall short by the variance of that mean, which is given too."""
     squares = window.mean(squares_about_the_mean(window, values, spread))
     squares = squares.mean(among(squares, "run"), skipna=False)
     if values.sizes.get("run", 1) == 1:
-        return [squares * window.n_states / (window.n_states - 1) * scale]
-    return [(squares + _variance_of_the_mean(window, values)) * scale]
+        shortfall = squares / (window.n_states - 1)
+    else:
+        shortfall = xr.zeros_like(squares) + _variance_of_the_mean(window, values)
+    return [(squares + shortfall) * scale, shortfall * scale]
 
 
 def _variance_of_the_mean(window: Window, values: xr.DataArray) -> xr.Variable:
@@ -137,28 +143,35 @@ def _variance_of_the_mean(window: Window, values: xr.DataArray) -> xr.Variable:
     means = window.mean(values)
     if (pairs := in_independent_pairs(means, values)) is None:
         return from_scatter(means)
-    if pairs.sizes["run"] > 1:
-        coupled = from_scatter(pairs)
-    else:
-        together = window.of(values).variable.mean("run", skipna=False).transpose(..., "time")
-        blocks = window.in_blocks(together.values, 4 if together.sizes["time"] >= 4 else min(2, together.sizes["time"]))
-        if blocks.shape[-1] == 1:
-            return from_scatter(means)
-        # Blocks that are far apart would be unrelated, but for the mean that is taken from both.
-        deviations = blocks - blocks.mean(axis=-1, keepdims=True)
-        opposite = np.roll(deviations, blocks.shape[-1] // 2, axis=-1)
-        coupled = xr.Variable(together.dims[:-1], -(deviations * opposite).mean(axis=-1))
+    coupled = from_scatter(pairs) if pairs.sizes["run"] > 1 else _from_unrelated_values(window, values)
     return coupled.where(values["pairs_coupled"].variable == 1, from_scatter(means))
 
 
-def _warn_of_coupled_runs(run: ThermalRun, estimate: xr.Dataset, what: str) -> None:
-    """With a single interval, the two runs had to be taken for independent. That loses about two of its states."""
-    is_one_pair = is_ever(run.result, "pairs_coupled") and run.result.sizes.get("run") == 2
-    has_one_interval = any(group.window.counted.sum() == 1 for group in run.groups)
-    if is_one_pair and has_one_interval and (2 * estimate["mean"] / run.fewest_states > estimate["error"]).any():
+def _from_unrelated_values(window: Window, values: xr.DataArray) -> xr.Variable:
+    """Of two coupled runs. Values that are otherwise unrelated have a product through the mean of all.
+
+    In equilibrium the two runs are independent at any one time. Averages over intervals mix the times, so a block of
+    one run is taken with a distant block of the other.
+    """
+    counted = window.of(values).variable.transpose(..., "run", "time")
+    blocks, lag = counted.values, 0
+    if window.has_moments:
+        blocks = window.in_blocks(blocks, min(counted.sizes["time"], _BLOCKS))
+        lag = blocks.shape[-1] // 2
+    deviations = blocks - blocks.mean(axis=(-2, -1), keepdims=True)
+    partners = np.roll(deviations, (1, lag), axis=(-2, -1))
+    return xr.Variable(counted.dims[:-2], -(deviations * partners).mean(axis=(-2, -1)))
+
+
+def _warn_of_coupled_runs(run: ThermalRun, estimate: xr.Dataset, shortfall: xr.DataArray, what: str) -> None:
+    """What the intervals of two coupled runs have in common is lost. That is at most what memory adds."""
+    if not (run.window.has_moments and is_ever(run.result, "pairs_coupled") and run.result.sizes.get("run") == 2):
+        return
+    lost = shortfall - estimate["mean"] / (2 * run.fewest_states)
+    if (is_biased := (lost > estimate["error"]) & (metadata_of(run.result, "pairs_coupled") == 1)).any():
         warn(
-            f"cluster moves couple the two runs, so {what} may be low by more than its error. Give runs=4, or more "
-            "points in the second half of the run"
+            f"cluster moves couple the two runs, so {what} may be low by more than its error at "
+            f"{names_of(is_biased, run.result)}. Give runs=4, or run for longer"
         )
 
 
@@ -166,7 +179,7 @@ def _variance_of_one_sample(
     window: Window, values: xr.DataArray, spread: xr.DataArray, scale: xr.Variable
 ) -> list[xr.DataArray]:
     """Its estimate, and the first two moments of each run or block of time, which give the error."""
-    (variance,) = _variances(window, values, spread, scale)
+    variance, _ = variances(window, values, spread, scale)
     centre = window.mean(values).variable
     first = window.units((values - centre.mean(among(centre, "run"), skipna=False)) * scale**0.5)
     second = window.units(squares_about_the_mean(window, values, spread) * scale)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..._base import checks
 from ..._base.notices import warn
-from ..equilibrium.fluctuations import variance_about_the_mean
+from ..equilibrium.fluctuations import variance_about_the_mean, variances
 from ..equilibrium.order import binder_of, is_symmetric, squares_of_the_overlap, with_waves
 from ..equilibrium.thermal_run import ThermalRun, along_time, on_each_part, variable_for
 from ..equilibrium.windows import Window
@@ -137,7 +137,11 @@ def _of_the_magnetization(run: ThermalRun) -> Units:
 def _with_the_variance(
     window: Window, second: xr.DataArray, fourth: xr.DataArray, first: xr.DataArray, spread: xr.DataArray
 ) -> list[xr.DataArray]:
-    return [window.units(second), window.units(fourth), variance_about_the_mean(window, first, spread)]
+    if window.is_single_sample:
+        variance = variance_about_the_mean(window, first, spread)
+    else:
+        variance, _ = variances(window, first, spread, scale=xr.Variable((), 1))
+    return [window.units(second), window.units(fourth), variance]
 
 
 def _curves(units: xr.Dataset, side: float, is_glass: bool, seed: int) -> Size:

@@ -1,8 +1,8 @@
 """A noisy curve near one place, as an average of polynomial fits.
 
-The fits differ in their degree and in how many points they take. Each counts by Akaike's criterion, in the form of Jay
-and Neil (PRD 103, 114502): exp(-χ²/2 - parameters - points left out). So precise data get a flexible fit to a few
-points, and noisy data a stiff one to many. How much the fits differ is the error of that choice.
+The fits differ in their degree and in how many points they take. As with Jay and Neil (PRD 103, 114502), each has the
+weight exp(-χ²/2), less a penalty for each parameter and each point left out. So precise data get a flexible fit to a
+few points, and noisy data a stiff one to many. How much the fits differ is the error of that choice.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,9 @@ from numpy.polynomial import polynomial
 
 # A parabola passes for good on a few noisy points, and its slope then seems far better known than it is.
 _DEGREES = (3, 4, 5)
-_LEAST_OWN_SHARE = 0.05  # a misfit below a quarter of an error does no harm
+_LEAST_OWN_SHARE = 0.1  # a misfit below a third of an error does no harm
+# Akaike's is 1. With that, chance alone too often favours a flexible fit, and a finer ladder then gives larger errors.
+_PENALTY = 2
 _NEGLIGIBLE = 0.01  # of the best fit's weight
 
 
@@ -36,17 +38,18 @@ class Fit:
             operator, terms = np.zeros((_DEGREES[-1] + 1, len(x))), polynomial.polyvander(x[window], degree)
             operator[: degree + 1, window] = np.linalg.pinv(terms / noise[window, None], 1e-14) / noise[window]
             residuals = (terms @ (operator @ y)[: degree + 1] - y[window]) / noise[window]
-            windows.append((window.start, window.stop - 1, len(terms) - degree - 1))
+            spare_points = len(terms) - degree - 1
+            windows.append((window.start, window.stop - 1, spare_points))
             operators.append(operator)
-            scores.append(residuals @ residuals / 2 + degree + 1 - len(terms))
+            scores.append(residuals @ residuals / 2 - _PENALTY * spare_points)
         shares = np.exp(min(scores) - np.array(scores))
         kept = shares > _NEGLIGIBLE
         self.shares = shares[kept] / shares[kept].sum()
         self.operator = np.tensordot(self.shares, np.array(operators)[kept], 1)
         self.best, self.alternatives = self.operator @ y, np.array(operators)[kept] @ y
-        first, last, spare_points = np.transpose(windows)[:, kept]
+        first, last, spare = np.transpose(windows)[:, kept]
         self.reach = self.shares @ curve.x[first], self.shares @ curve.x[last]
-        self.nearly_interpolates = self.shares @ spare_points < 2
+        self.nearly_interpolates = self.shares @ spare < 2
         if 2 < len(x) <= _DEGREES[0] + 1:  # there is no choice, so half of what the last point changes stands in for it
             nearest = np.argsort(abs(x))[:-1]
             simpler = polynomial.polyfit(x[nearest], y[nearest], len(x) - 2)
