@@ -1,6 +1,7 @@
 """Statistics that compare methods and their parameters."""
 
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,9 @@ from .._base.notices import listing, warn
 from .._format.metadata import AXES, Data
 from .._format.upgrade import upgraded
 from .errors.averages import averaged, units_of
-from .errors.units import Reduction, Units, estimate_of, per_sample
+from .errors.estimates import estimate_of
+from .errors.resampling import Blocks
+from .errors.units import Reduction, Units, per_sample
 from .results.chunks import any_chunk, only, with_coordinates_loaded
 from .results.dimensions import among
 from .results.gaps import REPEATS, mixture_in, per_member, per_member_of_all, with_presence
@@ -167,8 +170,8 @@ def _optima(best: xr.DataArray, name: str, axis: str, resamples: int, seed: int)
         raise ValueError(mixture)
     if best.sizes[name] < 3:
         raise ValueError(f"optimal_parameter needs the same samples and points at 3 or more values of {name}")
-    (best,) = units_of(last_point(best, axis), lambda chunk: [per_sample(chunk)]).for_resampling()
-    best = best.sortby(name).transpose(..., "sample", name)
+    units_of(last_point(best, axis), lambda chunk: [per_sample(chunk)], tallies=[blocks := Blocks(best)])
+    best = blocks.arrays()[0].sortby(name).transpose(..., "sample", name)
     grid, found = best[name].values, np.empty((2, *best.shape[:-2]))
     if np.isnan(best.values).any():
         raise ValueError("some samples of this result are unfinished; leave them out with dropna('sample')")
@@ -177,8 +180,8 @@ def _optima(best: xr.DataArray, name: str, axis: str, resamples: int, seed: int)
     for index in np.ndindex(best.shape[:-2]):
         table, generator = best.values[index], np.random.default_rng(seed)
         draws = (table[generator.integers(len(table), size=len(table))] for _ in range(resamples))
-        repeats = [_minimum(grid, draw.mean(axis=0)) for draw in draws]
-        found[(slice(None), *index)] = _minimum(grid, table.mean(axis=0)), np.std(repeats, ddof=1)
+        optimum, *repeats = _minima(grid, np.array([each.mean(axis=0) for each in chain([table], draws)]))
+        found[(slice(None), *index)] = optimum, np.std(repeats, ddof=1)
     entries = best.isel({"sample": 0, name: 0}, drop=True).drop_vars(axis, errors="ignore")
     return estimate_of(entries.copy(data=found[0]), entries.copy(data=found[1]), "sample")
 
@@ -187,10 +190,14 @@ def last_point(values: Data, axis: str) -> Data:
     return values.isel({axis: int(values[axis].values.argmax())}) if axis in values.dims else values
 
 
-def _minimum(grid: np.ndarray, curve: np.ndarray) -> float:
-    lowest = int(curve.argmin())
-    near = slice(max(lowest - 2, 0), lowest + 3)
-    x = grid[near] - grid[lowest]
-    fine = np.linspace(x[0], x[-1], 4001)
-    # These curves are lopsided, which would put a parabola's vertex many error bars off.
-    return float(grid[lowest] + fine[np.polyval(np.polyfit(x, curve[near], min(3, len(x) - 1)), fine).argmin()])
+def _minima(grid: np.ndarray, curves: np.ndarray) -> np.ndarray:
+    found, lowest = np.empty(len(curves)), curves.argmin(axis=1)
+    for place in np.unique(lowest):
+        near = slice(max(place - 2, 0), place + 3)
+        x = grid[near] - grid[place]
+        fine = np.linspace(x[0], x[-1], 4001)
+        # These curves are lopsided, which would put a parabola's vertex many error bars off.
+        cubics = np.polyfit(x, curves[lowest == place, near].T, min(3, len(x) - 1)).T
+        powers = np.vander(fine, cubics.shape[1])
+        found[lowest == place] = [grid[place] + fine[(powers @ cubic).argmin()] for cubic in cubics]
+    return found

@@ -114,7 +114,7 @@ def _value(name: str, word: str) -> Any:
         if kind == "geman-geman" and shape == [1]:
             return GemanGeman(numbers[0][0])
         if kind == "ramp" and shape == [1, 1, 1]:
-            return Ramp(*(each[0] for each in numbers))
+            return Ramp(numbers[0][0], numbers[1][0], numbers[2][0])
         if kind == "ramp" and shape == [1, 1, 1, 1] and numbers[3][0].is_integer():
             return Ramp(numbers[0][0], numbers[1][0], numbers[2][0], int(numbers[3][0]))
         if kind == "sine" and shape in ([1] * 2, [1] * 3, [1] * 4):

@@ -14,7 +14,7 @@ from .metadata import Data, as_coordinates, at_each_point
 
 def with_numbers_for_texts(data: Data) -> Data:
     """Adds those that it lacks. Each has the dimensions of its text, and those of a protocol the run's axis too."""
-    metadata = {}
+    metadata: dict[str, xr.Variable] = {}
     for text, (witness, read) in _READERS.items():
         if text in data.coords and witness not in data.coords:
             found = _read_each(data[text].variable, read)
@@ -34,7 +34,8 @@ def histories_of(result: xr.Dataset) -> dict[str, xr.Variable]:
     points, best_since = result[axis].variable, result.attrs.get("best_since", 0)
 
     def read(text: str) -> dict[str, Any]:
-        found = at_the_points(*_temperature_and_field(text), points.values, 0, best_since)
+        temperature, field = _temperature_and_field(text)
+        found = at_the_points(temperature, field, points.values, 0, best_since)
         return {name: found[name] for name in ("field_since", "age_origin")}
 
     return _read_each(result["protocol"].variable, read, points)

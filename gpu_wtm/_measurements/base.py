@@ -1,7 +1,7 @@
 """What every measurement declares, and what it is shown."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -62,9 +62,9 @@ class Measurement(ABC):
         """Raises if such a job cannot be measured in this way."""
 
     @property
-    def _kind(self) -> str:
+    def _kind(self) -> Hashable:
         """A job takes one of each."""
-        return type(self).__name__
+        return type(self)
 
     def _review(self, outline: Outline) -> None:
         """Once before the work, where the job was made. It may warn of what will stay empty, or refuse."""

@@ -24,7 +24,9 @@ class OfPairs(Measurement):
     def _together(self, outline: Outline) -> int:
         if outline.runs < 2 if self.all_pairs else outline.runs % 2:
             needed = "2 or more" if self.all_pairs else "even"
-            raise ValueError(f"{self._kind} compares pairs of runs, so runs must be {needed}, not {outline.runs}")
+            raise ValueError(
+                f"{type(self).__name__} compares pairs of runs, so runs must be {needed}, not {outline.runs}"
+            )
         return outline.runs if self.all_pairs else 2
 
     def _coordinates(self, outline: Outline) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """Error bars cover the truth with 16 samples, and with one sample and few runs; or the call warns.
 
-Each case splits one large job into many small ones on the dimension `trial`. The large job is the reference.
+Each case splits one large job into many small ones on the dimension `trial`. The large job is the reference, and
+where the exact value is known, that must agree with it.
 """
 
 import warnings
 from functools import cache, partial
 
+import exact
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import gpu_wtm as gw
 
@@ -78,6 +80,47 @@ def simulated(job, samples, runs):
     return result.drop_dims("quartet", errors="ignore")
 
 
+def walsh(rows):
+    """It turns the distribution of one state into that of the product of two."""
+    for half in 2 ** np.arange(int(np.log2(rows.shape[1]))):
+        low, high = np.moveaxis(rows.reshape(len(rows), -1, 2, half), 2, 0)
+        rows = np.stack([low + high, low - high], axis=2).reshape(rows.shape)
+    return rows
+
+
+@cache
+def enumerated(samples, temperature):
+    """The values of the statistics for the samples of 3 × 4, from all their states."""
+    glass, spins = gw.edwards_anderson((3, 4), samples, seed=1), exact.all_states(12)
+    bonds, m, sums = spins[:, glass.edges].prod(axis=-1), spins.mean(axis=1), []
+    wave = abs((spins.reshape(-1, 3, 4) * np.exp(2j * np.pi * np.arange(4) / 4)).mean(axis=(1, 2))) ** 2
+    for couplings in np.array_split(np.asarray(glass.couplings), -(-samples // 100)):
+        e = -couplings @ bonds.T / 12
+        p = special.softmax(-12 * e / temperature, axis=1)
+        pairs, mean = walsh(walsh(p) ** 2) / len(spins), (p * e).sum(axis=1)
+        of_pairs = [pairs @ each for each in (m**2, m**4, wave, bonds.mean(axis=1))]
+        sums.append(np.sum([mean, (p * e**2).sum(axis=1) - mean**2, p @ m**2, *of_pairs], axis=1))
+    e, variance, m2, q2, q4, qk2, q_link = np.sum(sums, axis=0) / samples
+    return {
+        "thermal average": q_link,
+        "jackknife": q4 / q2**2,
+        **dict.fromkeys(["specific heat", "specific heat at points"], 12 * variance / temperature**2),
+        "magnetic susceptibility": 12 * m2 / temperature,
+        **dict.fromkeys(["χ_SG", "χ_SG at points"], 12 * q2),
+        "Binder ratio": (3 - q4 / q2**2) / 2,
+        "ξ_L": np.sqrt(q2 / qk2 - 1) / np.sqrt(2),
+        "link-overlap test": e + 2 * (1 - q_link) / temperature,
+        "paired difference": 0,
+    }
+
+
+def assert_exact_where_known(name, found, samples):
+    """The error across samples is generous for these very samples, and that across the runs of one is not."""
+    if name in enumerated(1, 2.0):
+        truths = [enumerated(samples, each)[name] for each in np.ravel(found.temperature).tolist()]
+        assert (abs(found["mean"] - np.squeeze(truths)) < exact.SIGMAS * found["error"]).all()
+
+
 def in_trials(result, *dimensions):
     sizes = {name: result.sizes[name] // TRIALS for name in dimensions if name in result.dims}
     for name, size in sizes.items():
@@ -91,10 +134,12 @@ def in_trials(result, *dimensions):
     return result.assign_coords({name: range(size) for name, size in sizes.items()} | {"trial": range(TRIALS)})
 
 
-def assert_honest(statistic, whole, trials):
+def assert_honest(name, whole, trials):
+    statistic = STATISTICS[name][1]
     with warnings.catch_warnings(action="ignore"):
-        found, truth = statistic(trials), statistic(whole)["mean"]
-    distance = (abs(found["mean"] - truth) / found["error"]).stack(all=[...])
+        found, reference = statistic(trials), statistic(whole)
+    assert_exact_where_known(name, reference, whole.sizes["sample"])
+    distance = (abs(found["mean"] - reference["mean"]) / found["error"]).stack(all=[...])
     assert distance.notnull().all()
     within, beyond = float((distance < 1).mean()), float((distance > 3).mean())
     print(f"within one error {within:.3f}, beyond three {beyond:.3f}")
@@ -108,9 +153,8 @@ def assert_honest(statistic, whole, trials):
 
 @pytest.mark.parametrize("name", STATISTICS)
 def test_with_16_samples(name):
-    job, statistic = STATISTICS[name]
-    whole = simulated(job, 16 * TRIALS, 2)
-    assert_honest(statistic, whole, in_trials(whole, "sample"))
+    whole = simulated(STATISTICS[name][0], 16 * TRIALS, 2)
+    assert_honest(name, whole, in_trials(whole, "sample"))
 
 
 @pytest.mark.parametrize("name", [name for name in STATISTICS if name not in OF_ENSEMBLES])
@@ -119,10 +163,13 @@ def test_with_one_sample_and_few_runs(name):
     job, statistic = STATISTICS[name]
     runs = 2 if name in BY_BLOCKS else 24
     whole = simulated(job, 1, runs * TRIALS)
-    assert_honest(statistic, whole, in_trials(whole, "run", "pair"))
+    assert_honest(name, whole, in_trials(whole, "run", "pair"))
     few = whole.isel(run=slice(4), pair=slice(2), missing_dims="ignore")
     if name in BY_BLOCKS:
         few = few.isel(run=slice(2), pair=slice(1), time=[3, 7, 11, 15] if job == "moments" else [6, 16, 26, 36])
+    if name == "thermal average":  # of one pair, and without enough blocks
+        assert statistic(few)["error"].isnull().all()
+        return
     with pytest.warns(UserWarning) as caught:
         statistic(few)
     assert any("scatter of only" in str(each.message) for each in caught)

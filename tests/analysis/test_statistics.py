@@ -121,3 +121,53 @@ def test_pairing_refuses_other_samples():
         gw.paired_difference(run(lattice(2, seed=1)), run(lattice(2, seed=2)))
     with pytest.raises(ValueError, match="same samples"):
         gw.paired_difference(run(lattice(2, seed=1)), run(lattice(3, seed=1)))
+
+
+@pytest.mark.parametrize(
+    ("mean", "error", "text"),
+    [
+        (-1.6372, 0.0041, "-1.637(4)"),
+        (0.23751, 0.00192, "0.2375(19)"),
+        (0.23751, 0.00196, "0.238(2)"),
+        (2.5, 0.096, "2.50(10)"),
+        (-0.0001, 0.03, "0.00(3)"),
+        (123.4, 2.3, "123(2)"),
+        (12345, 230, "12300(200)"),
+        (1.234e-9, 4e-11, "1.23(4)e-9"),
+        (0.5, 0, "0.5"),
+        (0.5, np.nan, "0.5"),
+        (np.nan, np.nan, "-"),
+    ],
+)
+def test_a_table_has_the_error_in_the_last_digits(mean, error, text):
+    assert gw.table(xr.Dataset({"mean": mean, "error": error})).values.tolist() == [[text]]
+
+
+def test_a_table_keeps_the_labels():
+    mean = xr.DataArray(np.arange(8.0).reshape(2, 2, 2), {"size": [4, 6], "field": [0, 1], "part": ["real", "other"]})
+    found = gw.table(xr.Dataset({"mean": mean, "error": 0.3}))
+    assert (found.index.names, found.columns.name, found.loc[(6, 0), "other"]) == (["size", "field"], "part", "5.0(3)")
+    with pytest.raises(TypeError, match="'mean' and 'error'"):
+        gw.table(mean)
+
+
+@pytest.mark.parametrize("labels", [["$J_$", "b"], ["$a$", "$b$"]])
+def test_the_labels_of_a_join_are_ticks_as_they_stand(labels):
+    ax = gw.plot.estimate(xr.Dataset({"mean": ("case", [1, 2]), "error": ("case", [1, 1])}, {"case": labels}), "case")
+    ax.figure.canvas.draw()
+    assert [(tick.get_text(), tick.get_parse_math()) for tick in ax.get_xticklabels()] == [
+        (each, False) for each in labels
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:too few round trips")
+def test_the_thermal_average_of_one_sample_keeps_its_shape_and_has_the_error_of_its_blocks():
+    options = {"time": np.arange(40, 1281, 40), "runs": 2, "measure": gw.Moments(), "seed": 1}
+    result = gw.simulate(gw.edwards_anderson((3, 3), seed=1), gw.Tempering([1, 2]), **options)
+    squares = gw.thermal_average(result, "q2")
+    assert squares.shape == (2, 1, 1)
+    xr.testing.assert_allclose(gw.average(9 * squares), expected := gw.spin_glass_susceptibility(result))
+    xr.testing.assert_allclose(9 * gw.average(squares.sel(temperature=2)), expected.sel(temperature=2))
+    for other in (squares**2, squares + 1, 9 * squares.sel(temperature=2)):
+        with pytest.warns(gw.FewRunsWarning, match="rescale the estimate"):
+            assert gw.average(other)["error"].isnull().all()

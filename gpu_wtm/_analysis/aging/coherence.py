@@ -10,8 +10,8 @@ import xarray as xr
 from ..._base import checks
 from ..._base.notices import listing, warn
 from ..errors.averages import units_of
-from ..errors.resampling import error_from, resampling_weights
-from ..errors.units import estimate_of
+from ..errors.estimates import estimate_of
+from ..errors.resampling import Blocks, error_from, resampling_weights
 from ..results.chunks import only
 from ..results.dimensions import any_along, with_dimension
 from ..results.gaps import per_member
@@ -125,10 +125,10 @@ class C4:
             raise ValueError(
                 f"coherence_length needs C4 at the distances 0, 1, 2, ..., and this has {distances.tolist()}"
             )
-        units = units_of(data, lambda chunk: [c4_of(chunk)])
+        units = units_of(data, lambda chunk: [c4_of(chunk)], tallies=[blocks := Blocks(data)])
         if units.count < 2:
             raise ValueError("coherence_length needs the noise of C4, and so two samples or two pairs of other runs")
-        (self.units,), self.noise, self.across = units.for_resampling(), units.scatters[0].error, units.across
+        (self.units,), self.noise, self.across = blocks.arrays(), units.scatters[0].error, units.across
         self.n_axes = metadata_of(data, "n_axes").variable.isel(sample=0, missing_dims="ignore")
         self.is_shared = metadata_of(data, "shared_start").variable == 1
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..errors.averages import averaged, units_of
+from ..errors.ratio import Ratio
 from ..results.chunks import any_chunk, only, over_chunks
-from ..results.dimensions import any_along, stacked
+from ..results.dimensions import any_along, histogram, stacked
 from ..results.gaps import per_member
 from ..results.inputs import metadata_of, require
 from .age import with_age
@@ -132,9 +132,10 @@ def quake_waits(
     middles = xr.DataArray((edges[:-1] + edges[1:]) / 2, dims="log_wait", name="log_wait")
 
     def on_part(part: xr.Dataset) -> xr.Dataset:
-        units = units_of(part, partial(_tallies, waits_of, edges, middles), events.growth(2 * len(edges)))
-        rate = units.ratio(top=2, bottom=3)
-        return units.ratio().assign(rate=rate["mean"], rate_error=rate["error"])
+        ratios = Ratio(top=0, bottom=1), Ratio(top=2, bottom=3)
+        units_of(part, partial(_counted_waits, waits_of, edges, middles), events.growth(len(edges)), ratios)
+        density, rate = (each.estimate() for each in ratios)
+        return density.assign(rate=rate["mean"], rate_error=rate["error"])
 
     density = per_member(data, on_part)
     low, high = (middles.copy(data=each) for each in (edges[:-1], edges[1:]))
@@ -153,17 +154,17 @@ def _sum_and_count(values: xr.DataArray) -> tuple[float, int]:
     return float(values.sum()), int(values.count())
 
 
-def _tallies(
+def _counted_waits(
     waits_of: Callable[..., Any], edges: np.ndarray, middles: xr.DataArray, chunk: xr.Dataset
 ) -> list[xr.DataArray]:
     """For each bin the waits that ended in it and that could have. Then all that ended, and the ln t spent waiting."""
     waits, left, has_started = waits_of(chunk)
-    ended = [
-        ((waits >= low) & (waits < high) & (left >= high)).sum("event") / (high - low) for low, high in pairwise(edges)
-    ]
-    begun = [(left >= high).sum("event") for high in edges[1:]]
-    tallies = stacked(ended, middles), stacked(begun, middles), waits.count("event"), waits.fillna(left).sum("event")
-    return [each.where(has_started) for each in tallies]
+    own = np.searchsorted(edges, waits.values, side="right") - 1
+    last = np.searchsorted(edges[1:], np.nan_to_num(left.values, nan=-1), side="right") - 1  # that has room to end
+    ended = histogram(waits.copy(data=np.where(own <= last, own, -1)), middles, "event") / np.diff(edges)
+    begun = histogram(left.copy(data=last), middles, "event")
+    begun = begun.copy(data=np.cumsum(begun.values[..., ::-1], axis=-1)[..., ::-1])
+    return [each.where(has_started) for each in (ended, begun, waits.count("event"), waits.fillna(left).sum("event"))]
 
 
 def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
@@ -196,8 +197,8 @@ def valley_profile(result: xr.Dataset, of: str = "barrier") -> xr.Dataset:
         return [chunk[variable].where(is_there, 0).where(has_started), is_there.where(has_started)]
 
     def on_part(part: xr.Dataset) -> xr.Dataset:
-        units = units_of(part, of_each_run)
-        return units.ratio().assign(share=units.average(1)["mean"])
+        units = units_of(part, of_each_run, tallies=[ratio := Ratio()])
+        return ratio.estimate().assign(share=units.average(1)["mean"])
 
     found = per_member(only(require(result, variable), variable, "valley_entry_time", "n_valleys"), on_part)
     share = found["share"]

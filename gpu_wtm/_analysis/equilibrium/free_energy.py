@@ -10,7 +10,7 @@ from ..._base.notices import listing, warn
 from ..._format.metadata import SUMS
 from ..._model.generators import generate_from
 from ..._model.glass import model_of
-from ..errors.units import LARGEST_MISFIT, estimate_of
+from ..errors.estimates import LARGEST_MISFIT, estimate_of
 from ..results.entries import labels_at
 from .fluctuations import variance_about_the_mean
 from .integration import Integration
@@ -98,8 +98,8 @@ def _integrated(run: ThermalRun, of_entropy: bool) -> xr.Dataset:
     scatter, found = units.scatter_of(outcomes), np.empty((3, *like.shape))
     for (entry, ladder), mean, error in zip(ladders.items(), scatter.mean.values, scatter.error.values, strict=True):
         doubts = ladder.doubts(mean[1:], error[1:])
-        found[(slice(None), *entry)] = mean[0] + ladder.offset, error[0], (integration := ladder.error_from(doubts))
-        if (integration > LARGEST_MISFIT * error[0]).any():
+        found[(slice(None), *entry)] = mean[0] + ladder.offset, error[0], (misfit := ladder.error_from(doubts))
+        if (misfit > LARGEST_MISFIT * error[0]).any():
             warn(
                 f"{labels_at(like, entry, 'at {}, ')}the integration from infinite temperature is too coarse for the "
                 f"statistics, and may set the error; add the temperatures {listing(ladder.wanted(doubts))}"

@@ -10,7 +10,8 @@ from ..._base import checks
 from ..._base.notices import warn
 from ..._model.overlaps import connected_square
 from ..errors.pairs import of_separate_runs
-from ..errors.units import Units
+from ..errors.ratio import Ratio
+from ..errors.units import Tally, Units
 from ..results.dimensions import with_dimension
 from ..results.entries import names_of
 from ..results.inputs import is_ever, metadata_of, require
@@ -96,16 +97,16 @@ def with_waves(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def squares_of_the_overlap(run: ThermalRun) -> Units:
+def squares_of_the_overlap(run: ThermalRun, tally: Tally) -> Units:
     """⟨q²⟩ and ⟨|q(k)|²⟩, connected in a field."""
     uniform, condition = _connected(run, "q2", "the correlation length")
-    return run.means(uniform, _connected(run, "qk2", "")[0], given=[condition])
+    return run.means(uniform, _connected(run, "qk2", "")[0], given=[condition], tallies=[tally])
 
 
 def _correlation_length(run: ThermalRun) -> xr.Dataset:
-    squares = squares_of_the_overlap(run)
     # Deep in the ordered phase χ(k) is small and comes from a few samples, so it must not be the divisor.
-    ratio = widened(squares.ratio(top=1, bottom=0), squares)
+    squares = squares_of_the_overlap(run, tally := Ratio(top=1, bottom=0))
+    ratio = widened(tally.estimate(), squares)
     spread = ratio["error"] / abs(ratio["mean"])
     is_rough = (spread > _LARGEST_SPREAD) & (ratio["mean"] < 0.5)
     if ratio.attrs["error_across"] == "sample" and is_rough.any():

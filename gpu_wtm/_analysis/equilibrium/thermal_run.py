@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..._base.notices import warn
-from ..errors.units import ENOUGH_UNITS, Reduction, Units
+from ..errors.units import ENOUGH_UNITS, Reduction, Tally, Units
 from ..results.chunks import any_chunk, only, selected
 from ..results.dimensions import among, with_dimension
 from ..results.entries import entry_dimensions, where_it_applies
@@ -71,13 +71,18 @@ class ThermalRun:
         return has_no_field(self.groups[-1].result)
 
     def means(
-        self, *series: str | Series, given: Sequence[Condition] = (), reduce: Reduce = _time_averages, growth: float = 1
+        self,
+        *series: str | Series,
+        given: Sequence[Condition] = (),
+        reduce: Reduce = _time_averages,
+        growth: float = 1,
+        tallies: Sequence[Tally] = (),
     ) -> Units:
         """The thermal averages of these moments or series, or whatever else `reduce` makes of them for each sample.
 
         The first is tested for equilibrium. They are NaN in entries where the conditions do not hold.
         """
-        return Units(self.result, *self.reductions(*series, given=given, reduce=reduce, growth=growth))
+        return Units(self.result, *self.reductions(*series, given=given, reduce=reduce, growth=growth), tallies=tallies)
 
     def reductions(
         self, *series: str | Series, given: Sequence[Condition] = (), reduce: Reduce, growth: float = 1

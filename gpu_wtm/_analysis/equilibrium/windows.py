@@ -97,9 +97,9 @@ class Window:
         allowed = 1 + int((times[-1] - times[0]) / (_SHORTEST_BLOCK * times[-1] or 1))
         entries = values.isel(dict.fromkeys(("sample", *repeats, "time"), 0), drop=True, missing_dims="ignore")
         ordered = values.transpose(*entries.dims, ..., "time").values
-        means = self.in_blocks(ordered, min(len(times), -(-_UNITS // runs), allowed))
+        blocks = self.in_blocks(ordered, min(len(times), -(-_UNITS // runs), allowed))
         name, entries = repeats[0] if repeats else "run", entries.drop_vars(REPEATS, errors="ignore")
-        return xr.DataArray(means.reshape(*entries.shape, -1), entries.coords, (*entries.dims, name))
+        return xr.DataArray(blocks.reshape(*entries.shape, -1), entries.coords, (*entries.dims, name))
 
     def in_blocks(self, values: np.ndarray, count: int) -> np.ndarray:
         """Means over stretches of the last axis, which is the time of `of`."""

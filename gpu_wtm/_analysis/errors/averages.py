@@ -14,7 +14,7 @@ from ..results.chunks import with_coordinates_loaded
 from ..results.gaps import per_member, per_member_of_all
 from ..results.inputs import refuse_if_empty
 from .blocks_of_time import error_from_blocks
-from .units import Reduction, Units
+from .units import Reduction, Tally, Units
 from .weights import warn_if_weights_are_unknown
 
 
@@ -64,9 +64,11 @@ def averaged(data: Data, reduce: Callable[[Data], xr.DataArray] | None = None, g
     return per_member(data, on_part)
 
 
-def units_of(data: Data, reduce: Callable[[Data], Sequence[xr.DataArray]], growth: float = 1) -> Units:
+def units_of(
+    data: Data, reduce: Callable[[Data], Sequence[xr.DataArray]], growth: float = 1, tallies: Sequence[Tally] = ()
+) -> Units:
     """Of data without gaps."""
-    return Units(data, Reduction(reduce, [data], growth))
+    return Units(data, Reduction(reduce, [data], growth), tallies=tallies)
 
 
 def _as_they_are(*arrays: Any) -> Sequence[xr.DataArray]:

@@ -3,26 +3,23 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 
 from ..._base.notices import FewRunsWarning, warn
-from ..._format.metadata import without_metadata
 from ..results import chunks
 from ..results.dimensions import among
 from ..results.gaps import REPEATS, mixture_in
 from ..results.inputs import warn_if_partial
+from .estimates import estimate_of
 from .pairs import has_all_pairs, in_independent_pairs, shares_of_runs
-from .resampling import MOST_UNITS, blocks_of
 from .scatter import Scatter
 from .weights import warn_if_weights_are_lost, warn_of_bias, weighted
 
 ENOUGH_UNITS = 8  # with fewer, the truth is over 3 errors away far more often than 2% of the time
-LARGEST_MISFIT = 0.7  # of a fit or an integration, in statistical errors; beyond it, more points are asked for
 _CHUNKS_TO_KEEP = 4  # units that take no more memory than so many chunks are made only once
-_OF_MEASUREMENTS = ("looks", "wave_number", "next_temperature")
 
 
 class Reduction(NamedTuple):
@@ -31,6 +28,12 @@ class Reduction(NamedTuple):
     function: Callable[..., Sequence[xr.DataArray]]
     data: Sequence[xr.Dataset | xr.DataArray]
     growth: float = 1
+
+
+class Tally(Protocol):
+    """It sees the units of each chunk as they are made, and adds up what it needs of them."""
+
+    def add(self, units: list[xr.DataArray], across: str) -> None: ...
 
 
 class _Chunk(NamedTuple):
@@ -45,7 +48,9 @@ class Units:
     `origin` is what the arrays come from. It tells whether the samples belong together.
     """
 
-    def __init__(self, origin: xr.Dataset | xr.DataArray, *reductions: Reduction) -> None:
+    def __init__(
+        self, origin: xr.Dataset | xr.DataArray, *reductions: Reduction, tallies: Sequence[Tally] = ()
+    ) -> None:
         self._reductions = reductions
         self._kept: list[_Chunk] = []
         _warn_about(origin)
@@ -54,6 +59,8 @@ class Units:
             self.across = chunk.across
             scatters = _added(scatters, chunk.units, chunk.across)
             biases = biases if chunk.bias is None else _added(biases, [chunk.bias], "sample")
+            for tally in tallies:
+                tally.add(chunk.units, chunk.across)
             size += sum(each.size for each in chunk.units)
             self._kept = [*self._kept, chunk] if size <= _CHUNKS_TO_KEEP * chunks.VALUES_IN_A_CHUNK else []
         self.scatters, self.count = scatters, scatters[0].count
@@ -65,9 +72,6 @@ class Units:
     def _made(self) -> Iterator[_Chunk]:
         for function, data, growth in self._reductions:
             yield from chunks.over_chunks(partial(_independent, function), *data, growth=growth)
-
-    def _chunks(self) -> Iterator[list[xr.DataArray]]:
-        return (chunk.units for chunk in self._kept or self._made())
 
     def _warn_of_too_few(self, is_of_a_result: bool) -> None:
         across, count = self.across, self.count
@@ -86,7 +90,8 @@ class Units:
 
     def scatter_of(self, function: Callable[..., xr.DataArray]) -> Scatter:
         """Of a function of the arrays that treats each unit on its own."""
-        return reduce(operator.add, (Scatter.of(function(*units), self.across) for units in self._chunks()))
+        scatters = (Scatter.of(function(*chunk.units), self.across) for chunk in self._kept or self._made())
+        return reduce(operator.add, scatters)
 
     def average(self, place: int = 0) -> xr.Dataset:
         return estimate_of(self.means[place], self.scatters[place].error, self.across)
@@ -104,47 +109,6 @@ class Units:
         change = self.scatter_of(change_without_each)
         bias = others * change.mean
         return estimate_of(whole - bias, others * change.error, self.across)
-
-    def ratio(self, top: int = 0, bottom: int = 1) -> xr.Dataset:
-        """Of two sums, with the error of its first order. A jackknife would fail where one unit has all the bottom."""
-        total = self.means[bottom].where(self.means[bottom] > 0)
-        mean = self.means[top] / total
-        squares, count = 0, 0
-        for units in self._chunks():
-            x, y = units[top].variable, units[bottom].variable
-            squares = squares + ((x - mean.variable * y) ** 2).sum(self.across, skipna=False)
-            count = count + (y > 0).sum(self.across)
-        spread: Any = squares * count / xr.where(count > 1, count - 1, np.nan)
-        return estimate_of(mean, (spread**0.5 / self.count / total.variable) + 0 * mean, self.across)
-
-    def for_resampling(self) -> list[xr.DataArray]:
-        """The units, on their dimension first. If they are many, blocks of them with the same mean and error."""
-        if self.count <= MOST_UNITS:
-            parts = zip(*self._chunks(), strict=True)
-            gathered = [xr.Variable.concat([each.variable for each in arrays], self.across) for arrays in parts]
-            rows = [
-                each.transpose(self.across, *mean.dims).values for each, mean in zip(gathered, self.means, strict=True)
-            ]
-        else:
-            rows = self._in_blocks()
-        return [
-            xr.DataArray(each, mean.coords, (self.across, *mean.dims))
-            for each, mean in zip(rows, self.means, strict=True)
-        ]
-
-    def _in_blocks(self) -> list[np.ndarray]:
-        members, start = blocks_of(self.count), 0
-        sums = [np.zeros((MOST_UNITS, mean.size)) for mean in self.means]
-        for units in self._chunks():
-            stop = start + units[0].sizes[self.across]
-            for total, each, mean in zip(sums, units, self.means, strict=True):
-                deviations = each.transpose(self.across, *mean.dims).values - mean.values
-                total += members[:, start:stop] @ deviations.reshape(stop - start, -1)
-            start = stop
-        return [
-            mean.values + total.reshape(MOST_UNITS, *mean.shape) * (MOST_UNITS / self.count)
-            for total, mean in zip(sums, self.means, strict=True)
-        ]
 
 
 def _added(scatters: list[Scatter], arrays: list[xr.DataArray], across: str) -> list[Scatter]:
@@ -191,11 +155,3 @@ def _warn_of_copies(values: xr.Dataset | xr.DataArray, dimension: str) -> None:
         origin = "glass" if dimension == "sample" else "dynamics"
         if origin not in values.coords or dimension not in values[origin].dims:
             warn(f"some entries of {dimension!r} occur twice, and count as independent, so the error is too small")
-
-
-def estimate_of(mean: xr.DataArray, error: xr.DataArray, across: str) -> xr.Dataset:
-    mean, error = (
-        without_metadata(each).drop_vars(_OF_MEASUREMENTS, errors="ignore").drop_attrs(deep=False)
-        for each in (mean, error)
-    )
-    return xr.Dataset({"mean": mean, "error": error}, attrs={"error_across": across})

@@ -38,7 +38,7 @@ def over_chunks(reduce: Callable[..., T], *data: xr.Dataset | xr.DataArray, grow
     )
     if any(map(_dask_borders, data)) and (client := _client()):
         return _on_the_cluster(client, reduce, chunks)
-    return (reduce(*map(loaded, chunk)) for chunk in chunks)
+    return (reduce(*(each.compute() if is_lazy(each) else each for each in chunk)) for chunk in chunks)
 
 
 def _is_more(data: xr.Dataset | xr.DataArray, count: int) -> bool:
@@ -113,16 +113,12 @@ def _is_lazy(variable: xr.Variable) -> bool:
     return not variable._in_memory
 
 
-def loaded(data: Data) -> Data:
-    return data.compute() if is_lazy(data) else data
-
-
 def with_coordinates_loaded(data: Data) -> Data:
     """All but those that are as large as a variable. They are looked at again and again."""
-    coordinates = data.coords.variables
-    small = {
-        name: each for name, each in coordinates.items() if _is_lazy(each) and not {"sample", "run"} <= {*each.dims}
-    }
+    small = {}
+    for name, each in data.coords.variables.items():
+        if _is_lazy(each) and not {"sample", "run"} <= set(each.dims):
+            small[name] = each
     return data.assign_coords(xr.Dataset(small).compute().variables) if small else data
 
 
@@ -135,7 +131,7 @@ def staying_lazy(data: Data) -> Data:
     return with_coordinates_loaded(data)
 
 
-def selected(data: Data, places: Mapping[Hashable, np.ndarray]) -> Data:
+def selected(data: Data, places: Mapping[Any, np.ndarray]) -> Data:
     """Like `isel` with flags or rising places. A stretch without gaps is a slice, which needs no copy."""
     indexers: dict[Hashable, Any] = {}
     for name, chosen in places.items():

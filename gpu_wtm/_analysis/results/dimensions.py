@@ -32,7 +32,7 @@ def stacked(parts: Iterable[Data], dimension: Any, **options: Any) -> Data:
 def histogram(places: xr.DataArray, bins: xr.DataArray, along: str) -> xr.DataArray:
     """How often each bin's place occurs along that dimension. Other places, and NaN, fall into no bin."""
     ordered, count = places.transpose(..., along), bins.size
-    like = ordered.sum(along)
+    like = ordered.any(along)
     rows = ordered.values.reshape(like.size, ordered.sizes[along])
     cells = (rows + count * np.arange(like.size)[:, None])[(rows >= 0) & (rows < count)]
     counts = np.bincount(cells.astype(np.int64), minlength=like.size * count).reshape(*like.shape, count)

@@ -39,8 +39,10 @@ def with_presence(result: xr.Dataset) -> xr.Dataset:
         return result
     inner = among(counts, "sample", "run", *AXES)
     marks = {own: _present(counts, own, inner) for own in inner}
+    has_all_runs = "run" in marks and marks["run"].all()
     for own, witnesses in _WITNESSES.items():
-        if own in result.dims and (witness := next((each for each in witnesses if each in result), None)):
+        is_open = own in result.dims and not has_all_runs and f"has_{own}" not in result.coords
+        if is_open and (witness := next((each for each in witnesses if each in result), None)):
             marks[own] = _present(_bare(result[witness]).isel(distance=0, missing_dims="ignore"), own, inner)
     return marked(result, marks)
 
@@ -60,7 +62,7 @@ def marked(result: xr.Dataset, marks: Mapping[str, xr.Variable]) -> xr.Dataset:
     """With those of the marks that show a gap, each on the dimensions along which it varies."""
     for name, mark in marks.items():
         for other in set(mark.dims) - {name}:
-            mark = mark.any(other) if (mark == mark.any(other)).all() else mark
+            mark = mark.any([other]) if (mark == mark.any([other])).all() else mark
         if not mark.all():
             result = result.assign_coords({f"has_{name}": mark})
     return result

@@ -13,7 +13,7 @@ from ..equilibrium.fluctuations import variance_about_the_mean, variances
 from ..equilibrium.order import binder_of, is_symmetric, squares_of_the_overlap, with_waves
 from ..equilibrium.thermal_run import ThermalRun, along_time, on_each_part, variable_for
 from ..equilibrium.windows import Window
-from ..errors.resampling import resampling_weights
+from ..errors.resampling import Blocks, resampling_weights
 from ..errors.units import Units
 from ..results.entries import labels_at
 from ..results.inputs import is_ever, metadata_of
@@ -116,22 +116,24 @@ def _sides(scan: xr.Dataset, across: Hashable) -> np.ndarray:
 
 def _units(run: ThermalRun, is_glass: bool) -> xr.Dataset:
     """On `unit`: ⟨q²⟩ and ⟨|q(k)|²⟩, or ⟨m²⟩ and ⟨m⁴⟩; and the susceptibility for each spin."""
-    units = squares_of_the_overlap(run) if is_glass else _of_the_magnetization(run)
+    units = (squares_of_the_overlap if is_glass else _of_the_magnetization)(run, blocks := Blocks(run.result))
     if units.count < 2:
         raise ValueError("critical_point needs two samples of each size, or two runs, for its errors")
-    second, other, *connected = (each.reset_coords(drop=True) for each in units.for_resampling())
+    second, other, *connected = (each.reset_coords(drop=True) for each in blocks.arrays())
     found = xr.Dataset({"second": second, "other": other, "susceptibility": (connected or [second])[0] * run.n_sites})
     found = found.rename({units.across: "unit"}).assign_coords(unit=np.arange(second.sizes[units.across]))
     return found.assign_attrs(error_across=units.across)
 
 
-def _of_the_magnetization(run: ThermalRun) -> Units:
+def _of_the_magnetization(run: ThermalRun, blocks: Blocks) -> Units:
     given = [is_symmetric(run, "m")]
     if not is_ever(run.result, "random_fields"):
-        return run.means("m2", "m4", given=given)
+        return run.means("m2", "m4", given=given, tallies=[blocks])
     if run.fewest_states * run.result.sizes.get("run", 1) < 2:
         raise ValueError("in random fields, the susceptibility needs two runs, or two points after the burn-in")
-    return run.means("m2", "m4", "m", run.window.spread_of("m"), given=given, reduce=_with_the_variance)
+    return run.means(
+        "m2", "m4", "m", run.window.spread_of("m"), given=given, tallies=[blocks], reduce=_with_the_variance
+    )
 
 
 def _with_the_variance(

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..._base.notices import listing, warn
-from ..errors.units import LARGEST_MISFIT
+from ..errors.estimates import LARGEST_MISFIT
 from ..results.entries import labels_at
 from .fits import Curve, Fit
 
@@ -50,7 +50,8 @@ def crossing(estimate: xr.Dataset) -> xr.Dataset:
         1.1
     """
     x, across = axes_of(estimate)
-    estimate = estimate[["mean", "error"]].reset_coords(drop=True).sortby([x, across]).transpose(..., across, x)
+    (estimate,) = xr.broadcast(estimate[["mean", "error"]])
+    estimate = estimate.reset_coords(drop=True).sortby([x, across]).transpose(..., across, x)
     grid, sizes = estimate[x].values, estimate[across].values
     like = estimate["mean"].isel({x: 0, across: slice(1, None)}, drop=True)
     curves, found = np.stack([estimate["mean"].values, estimate["error"].values], axis=-2), []
@@ -145,7 +146,8 @@ def _scores(gap: np.ndarray, noise: np.ndarray) -> np.ndarray:
 
 def _cross_twice(scores: np.ndarray) -> bool:
     """Among many points, one may be two errors off by chance."""
-    return np.count_nonzero(np.diff(scores[abs(scores) >= _CLEAR + 1] > 0)) > 1
+    is_above = scores[abs(scores) >= _CLEAR + 1] > 0
+    return int(np.diff(is_above).sum()) > 1
 
 
 def places_within(fits: tuple[Fit, ...]) -> np.ndarray:

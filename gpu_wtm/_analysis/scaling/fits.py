@@ -16,7 +16,7 @@ from numpy.polynomial import polynomial
 _DEGREES = (3, 4, 5)
 _LEAST_OWN_SHARE = 0.1  # a misfit below a third of an error does no harm
 # Akaike's is 1. With that, chance alone too often favours a flexible fit, and a finer ladder then gives larger errors.
-_PENALTY = 2
+_PENALTY = 1.5
 _NEGLIGIBLE = 0.01  # of the best fit's weight
 
 
@@ -64,12 +64,21 @@ class Fit:
     def misfit(self, places: np.ndarray) -> np.ndarray:
         """How far the values there may be off through the choice of fit."""
         spread = np.sqrt(self.shares @ self.at(places, (self.alternatives - self.best)[:, None]) ** 2)
-        # That may vanish by chance. A curve bends within about half its height, so a step of that size is not resolved.
-        x, y = self.curve.x, self.curve.y
-        left = np.clip(np.searchsorted(x, places) - 1, 0, len(x) - 2)
-        rise, between = abs(np.diff(y))[left], (places - x[left]) / np.diff(x)[left]
-        coarseness = np.minimum(2 * rise / (abs(y).max() or 1), 1) ** (min(len(x), 4) - 1) if len(x) > 2 else 1
-        return np.maximum(spread, self.nearly_interpolates * rise * between * (1 - between) * coarseness)
+        x, left = self.curve.x, self._point_before(places)
+        rise, between = abs(np.diff(self.curve.y))[left], (places - x[left]) / np.diff(x)[left]
+        return np.maximum(spread, rise * between * (1 - between) * self.coarseness(places))
+
+    def coarseness(self, places: np.ndarray) -> np.ndarray:
+        """The share of the slope there that the points may hide, even if the fits agree by chance.
+
+        A curve bends within about half its height, so a step of that size is not resolved.
+        """
+        y = self.curve.y
+        step = np.minimum(2 * abs(np.diff(y))[self._point_before(places)] / (abs(y).max() or 1), 1)
+        return self.nearly_interpolates * step ** (min(len(y), 4) - 1 if len(y) > 2 else 0)
+
+    def _point_before(self, places: np.ndarray) -> np.ndarray:
+        return np.clip(np.searchsorted(self.curve.x, places) - 1, 0, len(self.curve.x) - 2)
 
 
 def _candidates(x: np.ndarray) -> Iterator[tuple[slice, int]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.notices import listing
-from ..errors.units import LARGEST_MISFIT
+from ..errors.estimates import LARGEST_MISFIT
 from .crossings import crossing_of, nearest_zero, places_within
 from .fits import Curve, Fit
 
@@ -26,11 +26,12 @@ def quotients(smaller: Size, larger: Size) -> tuple[np.ndarray, np.ndarray, str]
     crossing = crossing_of("temperature", smaller.invariant, larger.invariant)
     if not crossing.fits:
         return np.full(3, np.nan), np.full(3, np.nan), crossing.doubt
+    ratio = larger.side / smaller.side
     fits = (*crossing.fits, *(Fit(each.log_susceptibility, crossing.mean) for each in (smaller, larger)))
 
     # The exponent is taken as 1/ν, whose noise is the more even.
     def found_with(*polynomials: np.ndarray) -> np.ndarray:
-        return _at_the_crossing(fits, np.broadcast_arrays(*polynomials), crossing.mean, larger.side / smaller.side)
+        return _at_the_crossing(fits, np.broadcast_arrays(*polynomials), crossing.mean, ratio)
 
     bests = [each.best[None] for each in fits]
     (best,) = found_with(*bests)
@@ -42,7 +43,7 @@ def quotients(smaller: Size, larger: Size) -> tuple[np.ndarray, np.ndarray, str]
         fit.shares @ (found_with(*bests[:place], fit.alternatives, *bests[place + 1 :]) - best) ** 2
         for place, fit in enumerate(fits)
     ]
-    misfit = np.sqrt(np.sum(squares, axis=0))
+    misfit = np.maximum(np.sqrt(np.sum(squares, axis=0)), _least_misfit(*fits[:2], best[0], ratio))
     error, doubt = np.hypot(statistical, misfit), crossing.doubt
 
     is_coarse = any(each.nearly_interpolates for each in fits) and (misfit > LARGEST_MISFIT * statistical).any()
@@ -60,6 +61,14 @@ def quotients(smaller: Size, larger: Size) -> tuple[np.ndarray, np.ndarray, str]
     with np.errstate(divide="ignore"):
         best[1], error[1] = 1 / best[1], error[1] / best[1] ** 2
     return best, error, doubt
+
+
+def _least_misfit(smaller: Fit, larger: Fit, place: np.ndarray, ratio: float) -> list[float]:
+    """What a coarse ladder leaves open of T_c and of 1/ν, even if all its fits agree."""
+    places = np.atleast_1d(place)
+    angle = max(abs(larger.at(place, derivative=1) - smaller.at(place, derivative=1)), 1e-300)
+    shift = np.hypot(smaller.misfit(places), larger.misfit(places)).item() / angle
+    return [float(shift), max(each.coarseness(places).item() for each in (smaller, larger)) / np.log(ratio), 0]
 
 
 def _at_the_crossing(
