@@ -84,6 +84,7 @@ def paired_difference(first: xr.Dataset, second: xr.Dataset, variable: str = "be
     Args:
         first: a result of `simulate` or `ground_states`.
         second: the result to subtract. It must be of the same glass, or of its twin with an antiperiodic boundary.
+            The mean keeps the sign of each difference, so it is not the energy of a domain wall.
         variable: what to compare. For ground states, the best energy is their `energy_per_spin`.
 
     Returns:

@@ -1,4 +1,4 @@
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 RESULT_FORMAT = 4
 CHECKPOINT_FORMAT = 3

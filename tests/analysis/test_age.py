@@ -55,6 +55,9 @@ def test_an_origin_that_is_not_clear_is_asked_for():
         assert gw.quake_count(run(cycle), origin=20).age == 980
     assert gw.quake_count(run(cycle, best_since=20)).age == 980
     assert gw.quake_count(run(0.5), origin=-100).age == 1100
+    with pytest.warns(UserWarning, match="Give origin=2 to count from there"):
+        gw.quake_waits(restarted := run(0.5, best_since=2))
+    assert gw.quake_waits(restarted, origin=2).rate > 0
 
 
 @pytest.mark.parametrize("field", [{0: 0, 5: 1}, {0: 0, 5: 1, 100: 0}])

@@ -146,7 +146,7 @@ class C4:
             output_core_dims=[[]] * (2 + len(further)),
             output_dtypes=[float] * (2 + len(further)),
             vectorize=True,
-            keep_attrs=False,
+            keep_attrs=True,
         )
         found = estimate_of(mean, error, self.across)
         return found.assign({name: each.variable for name, each in zip(further, values, strict=True)})

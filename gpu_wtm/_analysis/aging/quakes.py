@@ -124,6 +124,12 @@ def quake_waits(
         raise ValueError(
             f"quakes count from since={since:g} to {float(end.min()):g}, which leaves none; run for longer"
         )
+    restart = result.attrs.get("best_since", 0) if result.attrs["axis"] == "time" else 0
+    if origin is None and since < 10 * (restart - float(events.data["origin"].min())):
+        warn(
+            f"the records start again at {restart:g}, after the quench, so the first waits are too short for the age. "
+            f"Give origin={restart:g} to count from there, or a `since` that is ten times later"
+        )
     data, waits_of = events.data.assign(end=end.variable), partial(_waits, events.ages, since)
     total, count = np.sum(list(over_chunks(lambda chunk: _sum_and_count(waits_of(chunk)[0]), data)), axis=0)
     if not count:

@@ -26,7 +26,8 @@ def has_overlaps(result: xr.Dataset) -> bool:
 
 
 def favours_a_sign(result: xr.Dataset) -> bool:
-    return "sign_symmetric" in result.coords and bool((result["sign_symmetric"] == 0).any())
+    """A few couplings that were given as arrays cannot show that they do not."""
+    return result.attrs.get("model") != "given" and bool((result["sign_symmetric"] == 0).any())
 
 
 def _is_magnet(result: xr.Dataset) -> bool:

@@ -195,5 +195,4 @@ def binder_of(second: Any, fourth: Any) -> Any:
 
 
 def _binder_ratio(run: ThermalRun, symbol: str) -> xr.Dataset:
-    moments = run.means(f"{symbol}2", f"{symbol}4", given=[is_symmetric(run, symbol)])
-    return widened(moments.jackknife(binder_of), moments)
+    return run.jackknife(binder_of, f"{symbol}2", f"{symbol}4", given=[is_symmetric(run, symbol)])

@@ -84,6 +84,13 @@ class ThermalRun:
         """
         return Units(self.result, *self.reductions(*series, given=given, reduce=reduce, growth=growth), tallies=tallies)
 
+    def jackknife(
+        self, function: Callable[..., xr.DataArray], *moments: str, given: Sequence[Condition] = ()
+    ) -> xr.Dataset:
+        """Of a function of their averages over time and over the samples."""
+        units = self.means(*moments, given=given)
+        return widened(units.jackknife(function), units)
+
     def reductions(
         self, *series: str | Series, given: Sequence[Condition] = (), reduce: Reduce, growth: float = 1
     ) -> list[Reduction]:
