@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..._base import checks
+from ..._base.notices import warn
 from ..errors.averages import averaged, units_of
 from ..errors.ratio import Ratio
 from ..results.chunks import any_chunk, only, over_chunks

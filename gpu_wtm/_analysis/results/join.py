@@ -15,7 +15,7 @@ from ..._format.upgrade import ADDED_LATER
 from .dimensions import among
 from .gaps import MARKS, REPEATS, marked, with_presence
 from .inputs import holds_ground_states
-from .parts import opened_all, padded, padded_alike, provenance
+from .parts import agree_on, opened_all, padded, padded_alike, provenance
 
 _PARAMETERS = ("temperature", "field", "gamma")
 
@@ -57,9 +57,7 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
     if lopsided := sorted({str(each) for part in parts for each in part.data_vars} - shared - {*ADDED_LATER}):
         warn(f"not all of these results have {listing(lopsided)}, so the joined one has not")
     attributes = {
-        key: value
-        for key, value in parts[0].attrs.items()
-        if all(np.array_equal(value, part.attrs.get(key, "")) for part in parts)
+        key: value for key, value in parts[0].attrs.items() if all(agree_on(key, parts[0], part) for part in parts)
     }
     attributes |= provenance(parts) | {"partial": max(part.attrs.get("partial", 0) for part in parts)}
 

@@ -14,7 +14,7 @@ from ..._format.metadata import METADATA, SUMS
 from ..._format.upgrade import ADDED_LATER
 from .chunks import selected
 from .dimensions import stacked
-from .parts import MAY_DIFFER, opened_all, padded_alike, provenance
+from .parts import MAY_DIFFER, agree_on, opened_all, padded_alike, provenance
 
 
 def merge(parts: Iterable[xr.Dataset | AnyPath]) -> xr.Dataset:
@@ -100,7 +100,7 @@ def _check_job(names: list[str], results: list[xr.Dataset]) -> None:
 
 def _mismatch(first: xr.Dataset, other: xr.Dataset) -> str | None:
     for name in sorted({*first.attrs, *other.attrs} - set(MAY_DIFFER)):
-        if not np.array_equal(first.attrs.get(name, ""), other.attrs.get(name, "")):
+        if not agree_on(name, first, other):
             return f"{name} is {first.attrs.get(name)} in one and {other.attrs.get(name)} in the other"
     if lopsided := set(first.variables) ^ set(other.variables):
         return f"only one has {', '.join(sorted(map(str, lopsided)))}"

@@ -25,6 +25,11 @@ def opened_all(verb: str, sources: Any) -> tuple[list[str], list[xr.Dataset]]:
     return names, [staying_lazy(opened(each)) for each in sources]
 
 
+def agree_on(name: Hashable, one: xr.Dataset, other: xr.Dataset) -> bool:
+    """Whether they have the same value of that attribute, or both lack it."""
+    return np.asarray(one.attrs.get(name, "")).tolist() == np.asarray(other.attrs.get(name, "")).tolist()
+
+
 def provenance(results: list[xr.Dataset]) -> dict[str, str]:
     return {
         name: "+".join(sorted({each for result in results for each in result.attrs[name].split("+")}))
