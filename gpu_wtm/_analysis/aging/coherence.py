@@ -58,15 +58,15 @@ def coherence_length(result: xr.Dataset, *, axis: int | None = None) -> xr.Datas
         ('time',)
     """
     result = with_c4(result)
-    return lengths_of(result, per_member(c4_along(result, axis), lambda part: C4(part).lengths()))
+    return checked_lengths(result, per_member(c4_along(result, axis), lambda part: C4(part).lengths()))
 
 
 def with_c4(result: xr.Dataset) -> xr.Dataset:
     return checked(result, "c4_by_axis" if "c4_by_axis" in require(result) else "c4", "SpatialCorrelation()")
 
 
-def lengths_of(result: xr.Dataset, found: xr.Dataset) -> xr.Dataset:
-    """Without the flags, of which it warns."""
+def checked_lengths(result: xr.Dataset, found: xr.Dataset) -> xr.Dataset:
+    """Warns of what the flags show, and leaves them out."""
     along = result.attrs["axis"]
     if has_any_field(result):
         warn("in a field C4 falls to q² and not to 0, which ξ12 counts as coherence")

@@ -36,7 +36,7 @@ class Events(NamedTuple):
 
 def events_of(result: xr.Dataset, of: str, apart: float, origin: float | None) -> tuple[xr.Dataset, Events]:
     """Also the checked result."""
-    result = with_whole_list(result, of)
+    result = require(with_whole_list(result, of), "elapsed")
     apart, (variable, dimension, _) = checks.real_number("apart", apart, least=0), _LISTS[of]
     further = ["valley_barrier"] if of == "valleys" else []
     data = only(require(result, *further), variable, f"n_{of}", *further)

@@ -7,12 +7,12 @@ from ..._base import checks
 from ..._base.notices import warn
 from ..errors.resampling import error_from
 from ..results.chunks import selected
-from ..results.dimensions import any_along, with_dimension
+from ..results.dimensions import any_along
 from ..results.entries import names_of, where_it_applies
 from ..results.gaps import per_member
-from ..results.inputs import metadata_of
+from ..results.inputs import along_points, metadata_of
 from .age import origin_of
-from .coherence import C4, c4_along, lengths_of, resampled_lengths, with_c4
+from .coherence import C4, c4_along, checked_lengths, resampled_lengths, with_c4
 
 _DEFAULT_START = 8  # before that, ξ12 is hardly more than a lattice spacing
 _BENT = 3.5  # errors of the curvature
@@ -49,8 +49,7 @@ def growth_exponent(
         raise ValueError("the growth exponent needs a run along time")
     first = _DEFAULT_START if since is None else checks.real_number("since", since, least=0)
     last = np.inf if until is None else checks.positive_number("until", until)
-    metadata_of(result, "time")
-    result = with_dimension(result, "time")
+    result = along_points(result)
     origins = origin_of(result, origin)
     ages = (metadata_of(result, "time") - origins).variable
     is_inside = (ages > 0) & (ages >= first) & (ages <= last)
@@ -59,10 +58,8 @@ def growth_exponent(
             f"the growth exponent needs two points from since={first:g} to until={last:g}, and the last is "
             f"at the age {float(ages.max()):g}"
         )
-    # A step of a schedule is rounded to a whole attempt.
-    has_changed = (
-        metadata_of(result, "steady_since").variable > origins.variable.clip(0) + 1 / result["n_sites"].variable
-    )
+    attempt = 1 / result["n_sites"].variable  # to which a step of a schedule is rounded
+    has_changed = metadata_of(result, "steady_since").variable > origins.variable.clip(0) + attempt
     is_steady = xr.DataArray(~(has_changed & is_inside))
     c4 = c4_along(result, None)
     like = metadata_of(result, "n_sites").broadcast_like(metadata_of(result, "temperature_now"))
@@ -72,7 +69,8 @@ def growth_exponent(
     c4 = c4.assign(age=ages.where(is_inside & applies.variable))
     points = {"time": any_along(is_inside, "time").values}
     found = per_member(selected(c4, points), _growth)
-    lengths_of(selected(result, points), found.drop_vars(["mean", "error", "bend"]).rename(length="mean"))
+    lengths = found.drop_vars(["mean", "error", "bend"]).rename(length="mean")
+    checked_lengths(selected(result, points), lengths)
     found = found[["mean", "error", "bend"]]
     if (is_bent := found["bend"] > _BENT).any():
         warn(

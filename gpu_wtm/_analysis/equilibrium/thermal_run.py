@@ -1,7 +1,7 @@
 """What all thermal statistics are made from: averages over time for each sample, tested for equilibrium."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ import xarray as xr
 from ..._base.notices import warn
 from ..errors.units import ENOUGH_UNITS, Reduction, Tally, Units
 from ..results.chunks import any_chunk, only, selected
-from ..results.dimensions import among, with_dimension
+from ..results.dimensions import among
 from ..results.entries import entry_dimensions, where_it_applies
 from ..results.gaps import per_member, samples_by_length
-from ..results.inputs import checked, metadata_of, require
+from ..results.inputs import along_points, checked, metadata_of, require
 from .checks import check_equilibrium
 from .ladders import warn_about_ladders
 from .windows import AT_POINTS, Intervals, Series, Window
@@ -39,8 +39,7 @@ class ThermalRun:
     """A result along time, without the gaps of a join. Each sample is averaged over the end of its own run."""
 
     def __init__(self, result: xr.Dataset, variable: str, kind: type[Window], burn_in: float | None, n_entries: int):
-        metadata_of(result, "time")
-        self.result, self.variable, self.n_entries = with_dimension(result, "time"), variable, n_entries
+        self.result, self.variable, self.n_entries = along_points(result), variable, n_entries
         self.is_single_sample = result.sizes.get("sample", 1) == 1
         self.groups = [
             Group(places, part, kind(part, burn_in, self.is_single_sample)) for places, part in self._by_length()
@@ -150,8 +149,10 @@ def in_equilibrium(
 
 
 def variable_for(result: xr.Dataset, moment: str) -> str:
-    has_moments = f"moment_{moment}" in require(result) or moment not in AT_POINTS
-    return f"moment_{moment}" if has_moments else AT_POINTS[moment][0]
+    """That of `Moments`, unless the points must stand in for it."""
+    own, at_points = f"moment_{moment}", AT_POINTS[moment][0]
+    has_only_moments = at_points not in require(result) and any(map(_is_moment, result.data_vars))
+    return own if own in result or has_only_moments else at_points
 
 
 def on_each_part(
@@ -164,7 +165,7 @@ def on_each_part(
     return per_member(result, lambda part: compute(ThermalRun(part, variable, kind, burn_in, n_entries)))
 
 
-def _is_moment(variable: str) -> bool:
+def _is_moment(variable: Hashable) -> bool:
     """Whatever has become of its attributes."""
     return variable in [f"moment_{name}" for name in (*AT_POINTS, "qk2")]
 

@@ -102,9 +102,8 @@ class Units:
             return estimate_of(whole, whole * np.nan, self.across)
 
         def change_without_each(*units: xr.DataArray) -> xr.DataArray:
-            return (
-                function(*(mean + (mean - each) / others for mean, each in zip(self.means, units, strict=True))) - whole
-            )
+            of_the_others = [mean + (mean - own) / others for mean, own in zip(self.means, units, strict=True)]
+            return function(*of_the_others) - whole
 
         change = self.scatter_of(change_without_each)
         bias = others * change.mean

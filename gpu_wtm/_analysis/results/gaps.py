@@ -128,11 +128,8 @@ def samples_by_length(result: xr.Dataset, witness: str = "flips") -> list[tuple[
 
     The shortest come first. The list is empty if all are alike. The witness is NaN only at points that a sample lacks.
     """
-    if (
-        witness not in result
-        or (values := result[witness]).dtype.kind != "f"
-        or not {"sample", "time"} <= {*values.dims}
-    ):
+    values = result.get(witness)
+    if values is None or values.dtype.kind != "f" or not {"sample", "time"} <= set(values.dims):
         return []
     has_point = _present(_bare(values), "sample", [str(name) for name in values.dims if name != "time"])
     if has_point.all():

@@ -15,7 +15,7 @@ from ..._format.upgrade import OWN_LABELS, check_size, upgraded
 from ..._model.generators import generate_from
 from ..._model.glass import SpinGlass
 from .chunks import is_lazy, with_coordinates_loaded
-from .dimensions import any_along
+from .dimensions import any_along, with_dimension
 from .gaps import REPEATS, mixture_in, with_presence
 
 
@@ -29,6 +29,8 @@ def require(result: xr.Dataset, variable: str = "", measurement: str = "") -> xr
         raise ValueError("this takes a result of simulate, not ground states; average their energy_per_spin")
     if variable and variable not in result:
         advice = f"; simulate with measure=[{measurement}]" if measurement else ""
+        if "flips" not in result:
+            advice = "; it has been trimmed, so keep that too if it was measured"
         raise ValueError(f"the result has no variable {variable!r}{advice}")
     if variable:
         refuse_if_empty(result.variables[variable], result.attrs["axis"], *result.indexes)
@@ -81,6 +83,12 @@ def metadata_of(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
             f"this needs {name!r}, which the result has lost; select without drop=True, and keep a variable that has "
             "its dimensions"
         ) from None
+
+
+def along_points(result: xr.Dataset) -> xr.Dataset:
+    """With the dimension `time`, even if a single point has been selected."""
+    metadata_of(result, "time")  # refuses if its label was dropped
+    return with_dimension(result, "time")
 
 
 def is_ever(data: xr.Dataset | xr.DataArray, flag: str) -> bool:
