@@ -90,7 +90,7 @@ def at_each_point(variable: xr.Variable, data: xr.Dataset | xr.DataArray) -> xr.
 def with_intervals(result: xr.Dataset, steps_per_unit: int, has_every_point: bool) -> xr.Dataset:
     """What lies between each point and the one before, which a selection of points would lose."""
     axis = result.attrs["axis"]
-    positions = result[axis].variable.to_base_variable()
+    positions = result.variables[axis].to_base_variable()
 
     def since_previous(values: xr.Variable) -> xr.Variable:
         return values - values.shift({axis: 1}, fill_value=0) if axis in values.dims else values
@@ -100,14 +100,14 @@ def with_intervals(result: xr.Dataset, steps_per_unit: int, has_every_point: boo
     # Points before the first may have been left out, unless the first is where the default ones begin.
     metadata = {"interval_start": start.where(has_every_point | (start > 0) | (positions <= 1))}
     if "flips" in result:
-        flips = result["flips"].variable
+        flips = result.variables["flips"]
         counts = since_previous(flips).where(flips >= 0, -1)
         attributes = {"long_name": "flips since the previous point", "weights": "none"}
         result = result.assign(interval_flips=(counts.dims, counts.data, attributes))
     if axis == "flips_per_spin" and {"flips", "elapsed"} <= set(result.data_vars):
         # A replica that froze short of its flips stays in its last state for ever.
         ended = (flips >= 0) & (flips < np.rint(positions * result.attrs["n_spins"]))
-        metadata["duration"] = since_previous(result["elapsed"].variable).where(~ended, np.inf)
+        metadata["duration"] = since_previous(result.variables["elapsed"]).where(~ended, np.inf)
     if "histogram_duration" in result:
         metadata["histogram_duration"] = result["histogram_duration"].variable
     return result.assign_coords(as_coordinates(metadata))

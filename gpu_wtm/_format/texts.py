@@ -31,14 +31,14 @@ def histories_of(result: xr.Dataset) -> dict[str, xr.Variable]:
     axis = result.attrs["axis"]
     if "protocol" not in result.coords or axis not in result.coords:
         return {}
-    points, best_since = result[axis].variable, result.attrs.get("best_since", 0)
+    points, best_since = result.variables[axis], result.attrs.get("best_since", 0)
 
     def read(text: str) -> dict[str, Any]:
         temperature, field = _temperature_and_field(text)
         found = at_the_points(temperature, field, points.values, 0, best_since)
         return {name: found[name] for name in ("field_since", "age_origin")}
 
-    return _read_each(result["protocol"].variable, read, points)
+    return _read_each(result.variables["protocol"], read, points)
 
 
 def _read_each(

@@ -63,8 +63,8 @@ def _from_format_3(result: xr.Dataset) -> xr.Dataset:
     if result.attrs["axis"] == "none":
         return result
     # States that were given may or may not have been shared.
-    is_random = result["random_start"].variable == 1 if "random_start" in result.coords else xr.Variable((), False)
-    is_random = is_random.any(set(is_random.dims) & {*AXES, "temperature", "field", "gamma"})
+    is_random = result.variables.get("random_start", xr.Variable((), 0)) == 1
+    is_random = is_random.any(set(is_random.dims) & set(AXES))
     metadata = {"shared_start": xr.where(is_random, 0.0, np.nan), **histories_of(result)}
     return result.assign_coords(
         as_coordinates({name: each for name, each in metadata.items() if name not in result.coords})

@@ -60,16 +60,19 @@ def _present(values: xr.DataArray, own: str, inner: list[str]) -> xr.Variable:
 
 def marked(result: xr.Dataset, marks: Mapping[str, xr.Variable]) -> xr.Dataset:
     """With those of the marks that show a gap, each on the dimensions along which it varies."""
+    gaps = {}
     for name, mark in marks.items():
         for other in set(mark.dims) - {name}:
             mark = mark.any([other]) if (mark == mark.any([other])).all() else mark
         if not mark.all():
-            result = result.assign_coords({f"has_{name}": mark})
-    return result
+            gaps[f"has_{name}"] = mark
+    return result.assign_coords(gaps) if gaps else result
 
 
 def per_member(data: Data, function: Callable[[Data], xr.Dataset]) -> xr.Dataset:
     """Calls the function on parts without gaps, and joins what it returns."""
+    if data.coords.variables.keys().isdisjoint(MARKS):
+        return function(data)
     joined = _per_member(data, function)
     if joined is None:
         raise ValueError("no part of the joined result has this selection")

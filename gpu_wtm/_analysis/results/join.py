@@ -64,8 +64,8 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
     parts = _alike(
         [part[[each for each in part.data_vars if each in shared]].drop_vars(name, errors="ignore") for part in parts]
     )
-    inner = among(parts[0], "sample", *REPEATS, *AXES)
-    parts = [_with_marks(part, inner) for part in parts]
+    inner = _with_gaps(parts)
+    parts = [_with_marks(part, inner) for part in parts] if inner else parts
     # Spins and flags keep their types. Counts become floats if there are gaps, which NaN then marks.
     fills = {key: 0 for key, each in parts[0].variables.items() if each.dtype in (np.int8, np.bool_)} | {"protocol": ""}
     joined = xr.concat(
@@ -77,10 +77,23 @@ def join(results: Iterable[xr.Dataset | AnyPath], name: str, labels: Sequence[An
     return marked(joined, marks)
 
 
+def _with_gaps(parts: list[xr.Dataset]) -> list[str]:
+    """The dimensions along which a part of the join may lack something. It may lack a whole entry of a list."""
+    inner = among(parts[0], "sample", *REPEATS, *AXES)
+    differing = {
+        name
+        for name, index in parts[0].indexes.items()
+        for part in parts
+        if f"has_{name}" in part.coords or not index.equals(part.indexes.get(name))
+    }
+    return inner if differing - set(inner) else [name for name in inner if name in differing]
+
+
 def _with_marks(part: xr.Dataset, inner: list[str]) -> xr.Dataset:
     """As variables, which the join pads like any other. So its gaps are known without reading a result."""
     like = next((part.variables[name] for name in ("flips", "hits", "protocol") if name in part.variables), None)
-    entries = {name: size for name, size in (like.sizes if like is not None else {}).items() if name not in inner}
+    sizes = {} if like is None else like.sizes
+    entries = {name: size for name, size in sizes.items() if name not in ("sample", *REPEATS, *AXES)}
     marks = {}
     for own in inner:
         mark = part.variables.get(f"has_{own}", xr.Variable(own, np.ones(part.sizes[own], bool)))
@@ -123,8 +136,11 @@ def _warn_of_shared_couplings(parts: list[xr.Dataset]) -> None:
     """A sample's couplings are the first numbers of a stream that depends on the seed and its number alone."""
     owners: dict[int, list[tuple[int, str, np.ndarray]]] = {}
     for part in parts:
-        columns = xr.broadcast(part["coupling_seed"], part["disorder_id"], part["glass"])
-        for seed, own, label in set(zip(*(np.ravel(each).tolist() for each in columns), strict=True)):
+        columns = [part.variables[name] for name in ("coupling_seed", "disorder_id", "glass")]
+        sizes = {name: size for each in columns for name, size in each.sizes.items()}
+        for seed, own, label in set(
+            zip(*(each.set_dims(sizes).values.ravel().tolist() for each in columns), strict=True)
+        ):
             for other, other_label, samples in owners.setdefault(seed, []):
                 if seed >= 0 and other != own and np.isin(part["sample"], samples).any():
                     return warn(

@@ -11,7 +11,7 @@ from ..errors.estimates import LARGEST_MISFIT
 from ..results.entries import labels_at
 from .fits import Curve, Fit
 
-_FINE = 801
+_FINE = 401
 _CLEAR = 2  # errors by which the curves should part on each side
 
 
@@ -50,20 +50,23 @@ def crossing(estimate: xr.Dataset) -> xr.Dataset:
         1.1
     """
     x, across = axes_of(estimate)
-    (estimate,) = xr.broadcast(estimate[["mean", "error"]])
-    estimate = estimate.reset_coords(drop=True).sortby([x, across]).transpose(..., across, x)
-    grid, sizes = estimate[x].values, estimate[across].values
-    like = estimate["mean"].isel({x: 0, across: slice(1, None)}, drop=True)
-    curves, found = np.stack([estimate["mean"].values, estimate["error"].values], axis=-2), []
+    mean, error = estimate["mean"].reset_coords(drop=True).transpose(..., across, x), estimate["error"].variable
+    order = {name: np.argsort(mean[name].values) for name in (x, across)}
+    mean, error = mean.isel(order), error.set_dims(mean.sizes).transpose(*mean.dims).isel(order)
+    grid, sizes = mean[x].values, mean[across].values
+    like = mean.isel({x: 0, across: slice(1, None)}, drop=True)
+    curves, found = np.stack([mean.values, error.values], axis=-2), []
     for *entry, place in np.ndindex(like.shape):
         smaller, larger = (_known_part(grid, *each) for each in curves[tuple(entry)][place : place + 2])
         found.append(crossing_of(x, smaller, larger))
         if found[-1].doubt:
             pair = f"{across} {sizes[place]} and {sizes[place + 1]}{labels_at(like, entry)}"
             warn(f"the curves of {pair} {found[-1].doubt}{_if_lengths(smaller, larger)}")
-    values = {name: np.reshape([getattr(each, name) for each in found], like.shape) for name in Crossing._fields[:3]}
-    crossings = xr.Dataset({name: like.copy(data=each) for name, each in values.items()}, attrs=estimate.attrs)
-    return crossings.assign_coords({f"smaller_{across}": (across, sizes[:-1])})
+    values = {
+        name: (like.dims, np.reshape([getattr(each, name) for each in found], like.shape))
+        for name in Crossing._fields[:3]
+    }
+    return xr.Dataset(values, {**like.coords, f"smaller_{across}": (across, sizes[:-1])}, estimate.attrs)
 
 
 def axes_of(estimate: xr.Dataset) -> tuple[str, Hashable]:
@@ -107,16 +110,11 @@ def crossing_of(name: str, smaller: Curve, larger: Curve) -> Crossing:
         return Crossing(doubt=_why_not(name, fine, scores))
 
     # Noise makes further crossings where the curves merge. The true one has them furthest apart on its weaker side.
-    signs = np.sign(scores[changes] - scores[changes + 1])
-    parting = np.array(
-        [
-            min(max(sign * scores[: change + 1]), max(-sign * scores[change + 1 :]))
-            for change, sign in zip(changes, signs, strict=True)
-        ]
-    )
+    parting = np.array([_parting(scores, change) for change in changes])
     best = changes[parting == parting.max()]
     found = _fitted(name, curves, rough := fine[best[len(best) // 2]])
-    if any(np.searchsorted(each.x, found.mean) != np.searchsorted(each.x, rough) for each in curves) and found.fits:
+    points_between = max(np.ptp(np.searchsorted(each.x, [rough, found.mean])) for each in curves)
+    if found.fits and points_between > 1:
         found = _fitted(name, curves, found.mean)
     if not found.fits:
         return Crossing(doubt=_why_not(name, fine, scores))
@@ -142,6 +140,12 @@ def _noise(curves: tuple[Curve, Curve], places: np.ndarray) -> np.ndarray:
 def _scores(gap: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """The gap in errors. Without errors, any gap is clear."""
     return gap / (np.nan_to_num(noise) + 1e-12 * (abs(gap).max() or 1))
+
+
+def _parting(scores: np.ndarray, change: int) -> float:
+    """By how many errors the curves part on the weaker side of the crossing after that place."""
+    falling = scores * np.sign(scores[change] - scores[change + 1])
+    return min(falling[: change + 1].max(), -falling[change + 1 :].min())
 
 
 def _cross_twice(scores: np.ndarray) -> bool:

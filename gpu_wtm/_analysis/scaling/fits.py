@@ -32,28 +32,26 @@ class Fit:
 
     def __init__(self, curve: Curve, centre: float) -> None:
         self.curve, self.centre, self.scale = curve, centre, np.ptp(curve.x)
-        x, y, noise = (curve.x - centre) / self.scale, curve.y, _noise_of(curve)
-        windows, operators, scores = [], [], []
-        for window, degree in _candidates(x):
-            operator, terms = np.zeros((_DEGREES[-1] + 1, len(x))), polynomial.polyvander(x[window], degree)
-            operator[: degree + 1, window] = np.linalg.pinv(terms / noise[window, None], 1e-14) / noise[window]
-            residuals = (terms @ (operator @ y)[: degree + 1] - y[window]) / noise[window]
-            spare_points = len(terms) - degree - 1
-            windows.append((window.start, window.stop - 1, spare_points))
-            operators.append(operator)
-            scores.append(residuals @ residuals / 2 - _PENALTY * spare_points)
-        shares = np.exp(min(scores) - np.array(scores))
+        x, y = (curve.x - centre) / self.scale, curve.y
+        # All the fits at once: a point outside a window has the weight 0, and a power above the degree is left at 0.
+        starts, stops, degrees = np.transpose(list(_candidates(x)))[..., None]
+        places, powers = np.arange(len(x)), np.arange(_DEGREES[-1] + 1)
+        weights, terms = ((places >= starts) & (places < stops)) / _noise_of(curve), x[:, None] ** powers
+        operators = np.linalg.pinv(weights[..., None] * terms * (powers <= degrees)[:, None], 1e-13) * weights[:, None]
+        polynomials, spare_points = operators @ y, (stops - starts - degrees - 1)[:, 0]
+        scores = (((polynomials @ terms.T - y) * weights) ** 2).sum(axis=1) / 2 - _PENALTY * spare_points
+
+        shares = np.exp(scores.min() - scores)
         kept = shares > _NEGLIGIBLE
         self.shares = shares[kept] / shares[kept].sum()
-        self.operator = np.tensordot(self.shares, np.array(operators)[kept], 1)
-        self.best, self.alternatives = self.operator @ y, np.array(operators)[kept] @ y
-        first, last, spare = np.transpose(windows)[:, kept]
-        self.reach = self.shares @ curve.x[first], self.shares @ curve.x[last]
-        self.nearly_interpolates = self.shares @ spare < 2
+        self.operator = np.tensordot(self.shares, operators[kept], 1)  # from the values to the best polynomial
+        self.best, self.alternatives = self.operator @ y, polynomials[kept]
+        self.reach = self.shares @ curve.x[starts[kept, 0]], self.shares @ curve.x[stops[kept, 0] - 1]
+        self.nearly_interpolates = self.shares @ spare_points[kept] < 2
         if 2 < len(x) <= _DEGREES[0] + 1:  # there is no choice, so half of what the last point changes stands in for it
             nearest = np.argsort(abs(x))[:-1]
             simpler = polynomial.polyfit(x[nearest], y[nearest], len(x) - 2)
-            self.alternatives, self.shares = np.pad(simpler, (0, len(self.best) - len(simpler)))[None], np.array([0.25])
+            self.alternatives, self.shares = np.pad(simpler, (0, len(powers) - len(simpler)))[None], np.array([0.25])
 
     def at(self, places: np.ndarray, polynomials: np.ndarray | None = None, derivative: int = 0) -> np.ndarray:
         """The places broadcast against the polynomials. By default that is the best one."""
@@ -81,16 +79,16 @@ class Fit:
         return np.clip(np.searchsorted(self.curve.x, places) - 1, 0, len(self.curve.x) - 2)
 
 
-def _candidates(x: np.ndarray) -> Iterator[tuple[slice, int]]:
-    """Windows about the place where x is 0, and degrees."""
+def _candidates(x: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    """The start and the stop of a window about the place where x is 0, and a degree."""
     count, after = len(x), int(np.searchsorted(x, 0))
     if count <= _DEGREES[0]:
-        yield slice(0, count), count - 1
+        yield 0, count, count - 1
         return
     lengths = {count, *np.rint(4 * 1.25 ** np.arange(np.log(count / 4) / np.log(1.25))).astype(int).tolist()}
     for length in sorted(lengths):
         for start in sorted({min(max(after - (length + shift) // 2, 0), count - length) for shift in (0, 1)}):
-            yield from ((slice(start, start + length), degree) for degree in _DEGREES if degree < length)
+            yield from ((start, start + length, degree) for degree in _DEGREES if degree < length)
 
 
 def _noise_of(curve: Curve) -> np.ndarray:

@@ -75,7 +75,7 @@ def _at_the_crossing(
     fits: tuple[Fit, ...], polynomials: tuple[np.ndarray, ...], near: float, ratio: float
 ) -> np.ndarray:
     """(row, quantity), from rows of polynomials for the two invariants and the two susceptibilities."""
-    fine = places_within(fits[:2])[::8]
+    fine = places_within(fits[:2])[::4]
     gaps = fits[1].at(fine, polynomials[1][:, None]) - fits[0].at(fine, polynomials[0][:, None])
     # A row without a crossing has it beyond the end where the curves are closer.
     beyond = np.where(gaps[:, 0] + gaps[:, -1] < 0, fine[0], fine[-1])
