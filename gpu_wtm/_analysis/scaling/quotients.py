@@ -43,7 +43,7 @@ def quotients(smaller: Size, larger: Size) -> tuple[np.ndarray, np.ndarray, str]
         fit.shares @ (found_with(*bests[:place], fit.alternatives, *bests[place + 1 :]) - best) ** 2
         for place, fit in enumerate(fits)
     ]
-    misfit = np.maximum(np.sqrt(np.sum(squares, axis=0)), _least_misfit(*fits[:2], best[0], ratio))
+    misfit = np.maximum(np.sqrt(np.sum(squares, axis=0)), _least_misfit(fits[0], fits[1], best[0], ratio))
     error, doubt = np.hypot(statistical, misfit), crossing.doubt
 
     is_coarse = any(each.nearly_interpolates for each in fits) and (misfit > LARGEST_MISFIT * statistical).any()
