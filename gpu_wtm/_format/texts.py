@@ -17,10 +17,8 @@ def with_numbers_for_texts(data: Data) -> Data:
     metadata: dict[str, xr.Variable] = {}
     for text, (witness, read) in _READERS.items():
         if text in data.coords and witness not in data.coords:
-            found = _read_each(data[text].variable, read)
-            metadata |= (
-                {name: at_each_point(each, data) for name, each in found.items()} if text == "protocol" else found
-            )
+            for name, values in _read_each(data[text].variable, read).items():
+                metadata[name] = at_each_point(values, data) if text == "protocol" else values
     return data.assign_coords(
         as_coordinates({name: each for name, each in metadata.items() if name not in data.coords})
     )
@@ -35,7 +33,10 @@ def histories_of(result: xr.Dataset) -> dict[str, xr.Variable]:
 
     def read(text: str) -> dict[str, Any]:
         temperature, field = _temperature_and_field(text)
-        found = at_the_points(temperature, field, points.values, 0, best_since)
+        # In a join, another part may go on for more periods than this one's sine allows.
+        is_reached = (result.variables["protocol"] == text) & result.variables.get("steady_since", points).notnull()
+        end = points.where(is_reached, 0).max()
+        found = at_the_points(temperature, field, np.minimum(points.values, end.values), 0, best_since)
         return {name: found[name] for name in ("field_since", "age_origin")}
 
     return _read_each(result.variables["protocol"], read, points)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -142,7 +142,9 @@ class Method(ABC):
 
     def _options(self) -> dict[str, Any]:
         """Those that tell one job from another."""
-        defaults = {each.name: each.default for each in fields(self)}  # type: ignore[arg-type]
+        # An option's default is that of the class which introduced it, whatever a subclass makes of it.
+        kinds = [kind for kind in type(self).__mro__ if is_dataclass(kind)]
+        defaults = {each.name: each.default for kind in kinds for each in fields(kind)}
         values = {name: getattr(self, name) for name in defaults}
         return {name: each for name, each in values.items() if name in self._first_options or each != defaults[name]}
 

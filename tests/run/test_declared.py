@@ -41,7 +41,7 @@ def run(method, glass=GLASS, **options):
 )
 def test_what_is_declared_is_what_an_older_result_reads_from_its_texts(glass, method, monkeypatch):
     with monkeypatch.context() as patched:
-        patched.setattr("ast.parse", None)
+        patched.setattr("gpu_wtm._model.schedules.ast", None)
         patched.setattr("gpu_wtm._model.labels._PATTERN", None)
         result = run(method, glass)
     xr.testing.assert_identical(gw.merge([result.drop_vars(FROM_TEXTS)]), result)
@@ -77,3 +77,19 @@ def test_a_new_option_at_its_default_leaves_old_checkpoints_valid(tmp_path):
     assert_same_bits(resumed(), gw.merge([FIXTURES / "format3-wtm.nc"]))
     with pytest.raises(ValueError, match="another job: stride"):
         resumed(stride=(2, 1))
+
+
+def test_a_subclass_with_another_default_still_records_the_option():
+    @dataclass(frozen=True, repr=False)
+    class Packed(gw.Metropolis):
+        multispin: bool = True
+
+    glass = gw.edwards_anderson((4, 4), 2, couplings="bimodal", seed=1)
+    assert_same_bits(run(Packed(1, order="sweep"), glass), run(gw.Metropolis(1, order="sweep", multispin=True), glass))
+
+
+def test_an_older_join_opens_though_one_part_outlasts_the_sine_of_another():
+    parts = [run(gw.WTM(1, field=gw.Sine(0.1, 2))), run(gw.WTM(0), time=[1e6])]
+    joined = gw.join(parts, "case", ["sine", "long"])
+    older = joined.drop_vars(["shared_start", "field_since", "age_origin"])
+    np.testing.assert_array_equal(gw.merge([older]).field_since.where(joined.has_time), joined.field_since)

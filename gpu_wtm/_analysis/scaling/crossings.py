@@ -110,7 +110,7 @@ def crossing_of(name: str, smaller: Curve, larger: Curve) -> Crossing:
         return Crossing(doubt=_why_not(name, fine, scores))
 
     # Noise makes further crossings where the curves merge. The true one has them furthest apart on its weaker side.
-    parting = np.array([_parting(scores, change) for change in changes])
+    parting = np.array([_parting(scores, change) for change in changes.tolist()])
     best = changes[parting == parting.max()]
     found = _fitted(name, curves, rough := fine[best[len(best) // 2]])
     points_between = max(np.ptp(np.searchsorted(each.x, [rough, found.mean])) for each in curves)
