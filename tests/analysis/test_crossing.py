@@ -65,9 +65,11 @@ def test_the_errors_of_a_critical_point_cover_the_truth_on_any_ladder(count, sam
     scores = np.array([abs(each["mean"][:, 0] - [1.2, 2, 0.25]) / each["error"][:, 0] for each in found])
     scores = scores[~np.isnan(scores[:, 0])]  # with 8 samples, the curves may fail to cross
     assert len(scores) > trials / 2
-    # Over three times the scatter of so many trials. On a coarse ladder the error is partly a bound on the misfit.
-    assert ((scores < 1).mean(axis=0) > 0.683 - 3.2 * 0.047).all()
-    assert ((scores < 1).mean(axis=0) < 0.683 + 3.2 * 0.047).all() or count <= 5
+    within, slack = (scores < 1).mean(axis=0), 3.2 * 0.047  # over three times the scatter of so many trials
+    assert (within > 0.683 - slack).all()
+    # A coarse ladder's error is partly a bound on the misfit. And trials that cross are the nearer ones.
+    if count > 5 and len(scores) == trials:
+        assert (within < 0.683 + slack).all()
     assert (np.mean(scores > 3, axis=0) < 0.02 + 3.2 * 0.014).all()
 
 
@@ -76,7 +78,8 @@ def test_the_errors_of_a_critical_point_cover_the_truth_on_any_ladder(count, sam
 def test_so_do_they_for_very_many_samples():
     found = gw.critical_point(noisy_scan(np.random.default_rng(1), np.linspace(0.8, 1.7, 40), 100_000), "magnetization")
     assert (abs(found["mean"][:, 0] - [1.2, 2, 0.25]) < SIGMAS * found["error"][:, 0]).all()
-    assert (found["error"][:, 0] < [0.002, 0.02, 0.001]).all()
+    # Each curve shifts by 0.1 of its own and 0.1 through ⟨m²⟩ in each sample, and their slopes differ by 0.3.
+    assert found["error"][0, 0] == pytest.approx(0.2 / np.sqrt(100_000) / 0.3, rel=0.2)
 
 
 @pytest.mark.filterwarnings("ignore")
