@@ -21,7 +21,7 @@ Staircase = tuple[np.ndarray, np.ndarray]  # where each stage starts, and its va
 _GROWTH = 1 + 1 / 64
 _LOG_GROWTH = 0.015504186535965254  # spelled out, since C libraries may round a logarithm differently
 _RAMP_STAGES = 256
-_MOST_RAMP_STAGES = 2**22
+MOST_RAMP_STAGES = 2**22
 _SINE_STAGES = 256
 _MOST_PERIODS = 2**14
 
@@ -120,7 +120,7 @@ class Ramp(Schedule):
             start=checks.real_number("a ramp's start", self.start),
             end=checks.real_number("a ramp's end", self.end),
             duration=checks.positive_number("a ramp's duration", self.duration),
-            steps=checks.whole_number("a ramp's steps", self.steps, most=_MOST_RAMP_STAGES),
+            steps=checks.whole_number("a ramp's steps", self.steps, most=MOST_RAMP_STAGES),
         )
 
     def __repr__(self) -> str:

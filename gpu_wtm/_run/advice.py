@@ -9,7 +9,7 @@ from .. import _backends
 from .._base.notices import listing, warn
 from .._job.job import Job, could_use_multispin
 from .._methods.base import SITE_FIELDS, as_tuple
-from .._model.schedules import Ramp, Schedule, Sine, Steps
+from .._model.schedules import MOST_RAMP_STAGES, Ramp, Schedule, Sine, Steps
 
 _MANY_ATTEMPTS = 2e10  # about a minute of one core
 _MANY_POINTS = 128  # that a ramp does not resolve; the first few of a logarithmic list do no harm
@@ -51,7 +51,7 @@ def _warn_of_a_coarse_ramp(ramp: Ramp, points: np.ndarray) -> None:
     inside = points[(points > 0) & (points <= ramp.duration)]
     steps_seen = len(np.unique(np.ceil(inside / ramp.duration * ramp.steps)))
     if len(inside) - steps_seen >= _MANY_POINTS:
-        wanted = min(math.ceil(round(ramp.duration / np.median(np.diff(inside)), 6)), 2**22)
+        wanted = min(math.ceil(round(ramp.duration / np.median(np.diff(inside)), 6)), MOST_RAMP_STAGES)
         warn(
             f"{ramp!r} changes in {ramp.steps} steps, and the points are finer. All that happens within a step, such "
             f"as several avalanches, then comes at once. For a step at each point, give it steps={wanted}"

@@ -92,6 +92,11 @@ def test_the_specific_heat_multiplies_only_what_is_independent():
     assert_is(gw.specific_heat(result), 1 - (0.5 + 0) / 2)
 
 
+def test_the_number_of_readings_behind_a_moment_is_not_guessed():
+    with pytest.raises(ValueError, match="needs 'looks'"):
+        gw.specific_heat(moments(1, e=-1, e2=1.25).drop_vars("looks"))
+
+
 def test_the_magnetic_susceptibilities():
     """N / T is 2."""
     values = {"m": [0.5, 0.25], "abs_m": 0.5, "m2": [[0.5], [0.75]]}

@@ -33,6 +33,4 @@ def origin_of(result: xr.Dataset, origin: float | None) -> xr.DataArray:
 
 def with_age(estimate: xr.Dataset, origin: xr.DataArray) -> xr.Dataset:
     """The coordinate `age` beside `time`."""
-    if "time" not in estimate.coords:
-        return estimate
     return estimate.assign_coords(age=(metadata_of(estimate, "time") - origin).variable)

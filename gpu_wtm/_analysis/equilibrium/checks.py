@@ -12,10 +12,10 @@ from ..errors.pairs import of_separate_runs
 from ..results.chunks import only, over_chunks
 from ..results.dimensions import among
 from ..results.entries import entry_dimensions, names_of
-from ..results.gaps import REPEATS
+from ..results.gaps import REPEATS, runs_in
 from ..results.inputs import is_ever
 from .criteria import DISAGREEMENT, DRIFT, Evidence, Tests
-from .windows import Series, Window
+from .windows import Series, Window, least_at_each_point
 
 
 @dataclass(frozen=True)
@@ -42,16 +42,14 @@ class _Examination:
         return found, []
 
     def _starts(self, chunk: xr.Dataset) -> np.ndarray:
-        starts = chunk["interval_start"].variable
-        return np.atleast_1d(starts.min(set(starts.dims) - {"time"}).values) - self.since
+        return least_at_each_point(chunk, "interval_start") - self.since
 
     def _plain(self, values: xr.DataArray) -> np.ndarray:
         """(entry, sample, run, point)"""
         variable = of_separate_runs(values).variable
-        repeats = among(variable, *REPEATS)
-        ordered = variable.transpose(*self.entries, ..., *repeats, "time").values
-        n_entries, runs = (math.prod(variable.sizes[name] for name in names) for names in (self.entries, repeats))
-        return ordered.reshape(n_entries, -1, runs, ordered.shape[-1])
+        ordered = variable.transpose(*self.entries, ..., *among(variable, *REPEATS), "time").values
+        n_entries = math.prod(variable.sizes[name] for name in self.entries)
+        return ordered.reshape(n_entries, -1, runs_in(variable), ordered.shape[-1])
 
 
 def check_equilibrium(

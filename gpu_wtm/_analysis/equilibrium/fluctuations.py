@@ -89,8 +89,7 @@ def _susceptibility(run: ThermalRun) -> xr.Dataset:
 def _fluctuation(run: ThermalRun, name: str, power: int, what: str) -> xr.Dataset:
     """N times the variance, over that power of T."""
     window, is_warm, runs = run.window, run.temperature > 0, run.result.sizes.get("run", 1)
-    if runs == 1 and run.fewest_states == 1:
-        raise ValueError(f"{what} needs two runs, or two points after the burn-in")
+    run.require_a_variance(what)
     scale = (run.n_sites / run.temperature.where(is_warm) ** power).variable
     units = run.means(
         name,
@@ -113,21 +112,25 @@ def _fluctuation(run: ThermalRun, name: str, power: int, what: str) -> xr.Datase
     return estimate.assign(error=np.maximum(widened(scatter, units)["error"], least))
 
 
-def squares_about_the_mean(window: Window, values: xr.DataArray, spread: xr.DataArray) -> xr.DataArray:
-    """At each point, about the mean of all the runs on a sample."""
+def _deviations(window: Window, values: xr.DataArray) -> xr.DataArray:
+    """At each point, from the mean of all the runs on a sample."""
     means = window.mean(values).variable
-    return (values - means.mean(among(means, "run"), skipna=False)) ** 2 + spread.variable
+    return values - means.mean(among(means, "run"), skipna=False)
+
+
+def _squares_about_the_mean(window: Window, values: xr.DataArray, spread: xr.DataArray) -> xr.DataArray:
+    return _deviations(window, values) ** 2 + spread.variable
 
 
 def variance_about_the_mean(window: Window, values: xr.DataArray, spread: xr.DataArray) -> xr.DataArray:
     """In the same units as a thermal average, to go with one. It takes all states for independent."""
     states = window.n_states * values.sizes.get("run", 1)
-    return window.units(squares_about_the_mean(window, values, spread)) * (states / (states - 1))
+    return window.units(_squares_about_the_mean(window, values, spread)) * (states / (states - 1))
 
 
 def variances(window: Window, values: xr.DataArray, spread: xr.DataArray, scale: xr.Variable) -> list[xr.DataArray]:
     """Of each sample. Squares about its own mean fall short by the variance of that mean, which is given too."""
-    squares = window.mean(squares_about_the_mean(window, values, spread))
+    squares = window.mean(_squares_about_the_mean(window, values, spread))
     squares = squares.mean(among(squares, "run"), skipna=False)
     if values.sizes.get("run", 1) == 1:
         shortfall = squares / (window.n_states - 1)
@@ -180,7 +183,6 @@ def _variance_of_one_sample(
 ) -> list[xr.DataArray]:
     """Its estimate, and the first two moments of each run or block of time, which give the error."""
     variance, _ = variances(window, values, spread, scale)
-    centre = window.mean(values).variable
-    first = window.units((values - centre.mean(among(centre, "run"), skipna=False)) * scale**0.5)
-    second = window.units(squares_about_the_mean(window, values, spread) * scale)
+    first = window.units(_deviations(window, values) * scale**0.5)
+    second = window.units(_squares_about_the_mean(window, values, spread) * scale)
     return [xr.zeros_like(first) + variance.variable.squeeze(among(variance, "sample")), first, second]

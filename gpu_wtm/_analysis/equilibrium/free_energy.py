@@ -73,8 +73,7 @@ def _integrated(run: ThermalRun, of_entropy: bool) -> xr.Dataset:
         raise ValueError(
             "the free energy and the entropy need a list of different, constant temperatures, as in Tempering"
         )
-    if run.fewest_states * result.sizes.get("run", 1) < 2:
-        raise ValueError("the energy's variance needs two runs, or two points after the burn-in")
+    run.require_a_variance("the energy's variance")
     units = run.means(
         "e",
         run.window.spread_of("e"),

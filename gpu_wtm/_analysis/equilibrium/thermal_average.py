@@ -9,8 +9,7 @@ from ..._base.notices import listing, warn
 from ..errors.blocks_of_time import with_error_from_blocks
 from ..errors.units import ENOUGH_UNITS
 from ..results.chunks import over_chunks
-from ..results.dimensions import among
-from ..results.gaps import REPEATS
+from ..results.gaps import runs_in
 from ..results.inputs import require
 from .thermal_run import ThermalRun, along_time, on_each_part, thermal_mean
 from .windows import AT_POINTS, Series, Window, series_of
@@ -80,7 +79,7 @@ def _of_each_run(run: ThermalRun, series: Series) -> xr.Dataset:
     if not run.is_single_sample:
         return found
     error = xr.DataArray(np.nan)
-    if np.prod([mean.sizes[name] for name in among(mean, *REPEATS)]) < ENOUGH_UNITS:
+    if runs_in(mean) < ENOUGH_UNITS:
         with warnings.catch_warnings(action="ignore"):  # they have been given
             units = run.means(series)
         error = thermal_mean(units)["error"] if units.count >= ENOUGH_UNITS else error

@@ -66,6 +66,10 @@ class ThermalRun:
         """That a run adds to the average."""
         return min(group.window.n_states for group in self.groups)
 
+    def require_a_variance(self, what: str) -> None:
+        if self.fewest_states * self.result.sizes.get("run", 1) < 2:
+            raise ValueError(f"{what} needs two runs, or two points after the burn-in")
+
     def has_no_field(self) -> xr.DataArray:
         return has_no_field(self.groups[-1].result)
 

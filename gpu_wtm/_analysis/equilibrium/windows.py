@@ -1,6 +1,5 @@
 """Which points of a run count in a thermal average, and how much."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from ..._base.notices import ThermalWarning, warn
 from ..errors.pairs import has_all_pairs, in_independent_pairs, of_separate_runs, shares_of_runs
 from ..errors.units import ENOUGH_UNITS
 from ..results.dimensions import among
-from ..results.gaps import REPEATS
+from ..results.gaps import REPEATS, runs_in
 from ..results.inputs import metadata_of
 from .criteria import Evidence, Tests
 
@@ -45,6 +44,12 @@ def series_of(variable: str, function: Callable[[Any], Any] = lambda values: val
     return Series((variable,), lambda chunk: function(chunk[variable]))
 
 
+def least_at_each_point(result: xr.Dataset, name: str) -> np.ndarray:
+    """Of that coordinate, among the parts of a join."""
+    values = metadata_of(result, name).variable
+    return np.broadcast_to(values.min(set(values.dims) - {"time"}).values, result.sizes["time"])
+
+
 class Window:
     """The points from the burn-in on. It holds nothing of the samples, so it can go with each chunk of them."""
 
@@ -57,7 +62,11 @@ class Window:
         if self.start > end:
             raise ValueError(f"burn_in={self.start:g} is after the last point, {end:g}")
         self.counted = self.times >= self.start
-        self.n_states = int(self.counted.sum())  # that each run adds to the average
+
+    @property
+    def n_states(self) -> int:
+        """That each run adds to the average."""
+        return int(self.counted.sum())
 
     def moment(self, name: str) -> Series:
         """What each point knows of the thermal average of a moment."""
@@ -93,7 +102,7 @@ class Window:
         if (pairs := in_independent_pairs(values, values)) is not None:
             values = pairs.rename(run="pair")
         repeats = among(values, *REPEATS)
-        runs, times = math.prod(values.sizes[name] for name in repeats), values["time"].values
+        runs, times = runs_in(values), values["time"].values
         allowed = 1 + int((times[-1] - times[0]) / (_SHORTEST_BLOCK * times[-1] or 1))
         entries = values.isel(dict.fromkeys(("sample", *repeats, "time"), 0), drop=True, missing_dims="ignore")
         ordered = values.transpose(*entries.dims, ..., "time").values
@@ -122,7 +131,7 @@ class Intervals(Window):
 
     def __init__(self, result: xr.Dataset, burn_in: float | None, is_single_sample: bool) -> None:
         super().__init__(result, burn_in, is_single_sample)
-        self.starts, end = self._along_time(result, "interval_start"), self.times[-1]
+        self.starts, end = least_at_each_point(result, "interval_start"), self.times[-1]
         lengths = np.maximum(self.times - self.starts, 0)
         # Points that round to one step have an interval of no length, whose one readout repeats the last.
         is_new = np.append(True, np.diff(self.starts, append=np.inf)[1:] > 0) & (lengths > 0)
@@ -142,13 +151,14 @@ class Intervals(Window):
                 f"followed by another; the last interval begins at {self.starts[-1]:g}"
             )
         self.weights = lengths[self.counted] / lengths[self.counted].mean()
-        if "looks" in result.variables:
-            self.n_states = int(self._along_time(result, "looks")[self.counted].sum())
+        # Time averages that are not of Moments have none.
+        self._looks = least_at_each_point(result, "looks") if "looks" in result.variables else None
 
-    def _along_time(self, result: xr.Dataset, name: str) -> np.ndarray:
-        """The least among the parts of a join."""
-        values = metadata_of(result, name).variable
-        return np.broadcast_to(values.min(set(values.dims) - {"time"}).values, self.times.shape)
+    @property
+    def n_states(self) -> int:
+        if self._looks is None:
+            raise ValueError("this needs 'looks', which the result has lost; select without drop=True")
+        return int(self._looks[self.counted].sum())
 
     def moment(self, name: str) -> Series:
         return series_of(f"moment_{name}")

@@ -4,20 +4,18 @@ That average has one value for each run, which says nothing of the blocks. So it
 and in another the values to which the error belongs. Those show whether it has been rescaled since.
 """
 
-import math
-
 import numpy as np
 import xarray as xr
 
 from ..._base.notices import FewRunsWarning, warn
 from ..results.dimensions import among
-from ..results.gaps import REPEATS
+from ..results.gaps import REPEATS, runs_in
 from .units import ENOUGH_UNITS
 
 
 def with_error_from_blocks(values: xr.DataArray, error: xr.DataArray) -> xr.DataArray:
     original = f"{values.name}_as_averaged"
-    attributes = {"long_name": "error of the mean of all runs", "error_of": original, "runs": _runs_in(values)}
+    attributes = {"long_name": "error of the mean of all runs", "error_of": original, "runs": runs_in(values)}
     spread = error.variable.set_dims(values.sizes).transpose(*values.dims).values.copy()
     return values.assign_coords(
         {original: (values.dims, values.values.copy()), f"{values.name}_error": (values.dims, spread, attributes)}
@@ -31,10 +29,10 @@ def error_from_blocks(values: xr.DataArray) -> tuple[xr.DataArray, xr.Variable |
         return values, None
     originals = [each.attrs["error_of"] for each in carried.values()]
     plain = values.drop_vars([*carried, *originals], errors="ignore")
-    if values.sizes.get("sample", 1) > 1 or _runs_in(values) >= ENOUGH_UNITS:
+    if values.sizes.get("sample", 1) > 1 or runs_in(values) >= ENOUGH_UNITS:
         return plain, None
     for original, error in zip(originals, carried.values(), strict=True):
-        is_whole = original in values.coords and error.attrs["runs"] == _runs_in(values) and error.shape == values.shape
+        is_whole = original in values.coords and error.attrs["runs"] == runs_in(values) and error.shape == values.shape
         if is_whole and (factor := _factor(values.values, values[original].values)):
             return plain, abs(factor) * error.max(among(error, "sample", *REPEATS), skipna=False)
     warn(
@@ -43,10 +41,6 @@ def error_from_blocks(values: xr.DataArray) -> tuple[xr.DataArray, xr.Variable |
         FewRunsWarning,
     )
     return plain, None
-
-
-def _runs_in(values: xr.DataArray) -> int:
-    return math.prod(values.sizes[name] for name in among(values, *REPEATS))
 
 
 def _factor(values: np.ndarray, originals: np.ndarray) -> float | None:

@@ -11,7 +11,7 @@ from ..aging import quakes as records
 from ..aging.age import origin_of, with_age
 from ..aging.events import time_reached
 from ..errors.averages import averaged
-from ..results.inputs import checked
+from ..results.inputs import checked, opened
 from .curves import DOTS, LABELS, curves_of, draw, estimate, finish, joined, new_axes, note, on_a_log_axis
 
 _OF_VALLEYS = {
@@ -175,7 +175,7 @@ def coherence_length(result: xr.Dataset, ax: Axes | None = None, **style: Any) -
     lengths, axis = coherence.coherence_length(result, **_taken(style, "axis")), result.attrs["axis"]
     origin = style.pop("origin", None)
     if axis == "time":
-        lengths = with_age(lengths, origin_of(checked(result), origin))
+        lengths = with_age(lengths, origin_of(opened(result), origin))
         lengths, axis = lengths.where(lengths["age"] >= 0), _age_or_time(lengths)
     ax = estimate(lengths, axis, ax, **{"ylabel": r"coherence length $\xi_{12}$"} | style)
     on_a_log_axis(ax)

@@ -4,6 +4,7 @@ A coordinate `has_<dimension>` marks which labels each part has. What a part lac
 what an interrupted run has not reached.
 """
 
+import math
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
@@ -28,6 +29,11 @@ _FIXED_ACROSS_SAMPLES = {
     "field_now": "fields",
     "gamma": "values of gamma",
 }
+
+
+def runs_in(values: xr.DataArray | xr.Variable) -> int:
+    """How many runs, pairs or quartets each sample has."""
+    return math.prod(values.sizes[name] for name in among(values, *REPEATS))
 
 
 def with_presence(result: xr.Dataset) -> xr.Dataset:

@@ -129,8 +129,7 @@ def _of_the_magnetization(run: ThermalRun, blocks: Blocks) -> Units:
     given = [is_symmetric(run, "m")]
     if not is_ever(run.result, "random_fields"):
         return run.means("m2", "m4", given=given, tallies=[blocks])
-    if run.fewest_states * run.result.sizes.get("run", 1) < 2:
-        raise ValueError("in random fields, the susceptibility needs two runs, or two points after the burn-in")
+    run.require_a_variance("in random fields, the susceptibility")
     return run.means(
         "m2", "m4", "m", run.window.spread_of("m"), given=given, tallies=[blocks], reduce=_with_the_variance
     )

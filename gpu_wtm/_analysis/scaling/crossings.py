@@ -100,11 +100,11 @@ def _if_lengths(smaller: Curve, larger: Curve) -> str:
 def crossing_of(name: str, smaller: Curve, larger: Curve) -> Crossing:
     """Straight lines between the points show whether and roughly where they cross. Fits then give the place."""
     curves = smaller, larger
-    if min(len(each.x) for each in curves) < 2 or max(each.x[0] for each in curves) >= min(
-        each.x[-1] for each in curves
-    ):
+    low = max(each.x.min(initial=np.inf) for each in curves)
+    high = min(each.x.max(initial=-np.inf) for each in curves)
+    if low >= high:
         return Crossing(doubt="have no range in common")
-    fine = np.linspace(max(each.x[0] for each in curves), min(each.x[-1] for each in curves), _FINE)
+    fine = np.linspace(low, high, _FINE)
     scores = _scores(np.interp(fine, larger.x, larger.y) - np.interp(fine, smaller.x, smaller.y), _noise(curves, fine))
     if not (changes := np.flatnonzero(np.diff(scores > 0))).size:
         return Crossing(doubt=_why_not(name, fine, scores))
@@ -183,7 +183,7 @@ def _fitted(name: str, curves: tuple[Curve, Curve], near: float) -> Crossing:
     error, doubt = np.nan if np.isnan(ends).all() else float(np.nanmean(abs(ends - place))), ""
     is_coarse = any(each.nearly_interpolates for each in fits)
     if is_coarse and np.interp(place, fine, misfit - LARGEST_MISFIT * statistical) > 0:
-        step = max(np.diff(x)[np.clip(np.searchsorted(x, place) - 1, 0, len(x) - 2)] for x, *_ in curves) / 5
+        step = max(np.diff(each.curve.x)[each.point_before(np.array(place))] for each in fits) / 5
         digits = 1 - int(np.floor(np.log10(step)))
         wanted = ", ".join(f"{round(place + shift * step, digits):g}" for shift in (-1, 0, 1))
         doubt = f"have so few {name}s near {place:.3g} that interpolation sets the error; add {wanted} for each size"

@@ -62,7 +62,7 @@ class Fit:
     def misfit(self, places: np.ndarray) -> np.ndarray:
         """How far the values there may be off through the choice of fit."""
         spread = np.sqrt(self.shares @ self.at(places, (self.alternatives - self.best)[:, None]) ** 2)
-        x, left = self.curve.x, self._point_before(places)
+        x, left = self.curve.x, self.point_before(places)
         rise, between = abs(np.diff(self.curve.y))[left], (places - x[left]) / np.diff(x)[left]
         return np.maximum(spread, rise * between * (1 - between) * self.coarseness(places))
 
@@ -72,10 +72,10 @@ class Fit:
         A curve bends within about half its height, so a step of that size is not resolved.
         """
         y = self.curve.y
-        step = np.minimum(2 * abs(np.diff(y))[self._point_before(places)] / (abs(y).max() or 1), 1)
+        step = np.minimum(2 * abs(np.diff(y))[self.point_before(places)] / (abs(y).max() or 1), 1)
         return self.nearly_interpolates * step ** (min(len(y), 4) - 1 if len(y) > 2 else 0)
 
-    def _point_before(self, places: np.ndarray) -> np.ndarray:
+    def point_before(self, places: np.ndarray) -> np.ndarray:
         return np.clip(np.searchsorted(self.curve.x, places) - 1, 0, len(self.curve.x) - 2)
 
 
